@@ -1,0 +1,50 @@
+/* corechase: all eigenvalues and eigenvectors of P(w) = P_0 + P_1 w + ... + P_d w^d.
+ *
+ * Matrices are k-by-k and column-major: entry (r, c) of P_i is coefficients[r + k * (c + k * i)].
+ * There are n = d * k eigenvalues, returned by ascending modulus. Vector j is right[k * j] to
+ * right[k * j + k - 1]. `right`, `left` and `backward_errors` may be NULL. `workers` is the most
+ * threads to use; 0 takes OpenMP's default. Every function may be called from several threads.
+ */
+#ifndef CORECHASE_H
+#define CORECHASE_H
+
+#ifdef __cplusplus
+#include <complex>
+typedef std::complex<double> corechase_complex;
+extern "C" {
+#else
+typedef double _Complex corechase_complex;
+#endif
+
+enum corechase_status {
+    CORECHASE_SUCCESS = 0,
+    CORECHASE_INACCURATE = 1, /* results are returned; see backward_errors */
+    CORECHASE_NO_CONVERGENCE = 2,
+    CORECHASE_BAD_SHAPE = 3,
+    CORECHASE_NOT_FINITE = 4,
+    CORECHASE_SINGULAR = 5,
+    CORECHASE_TOO_LARGE = 6,
+    CORECHASE_OUT_OF_MEMORY = 7
+};
+
+int corechase_polyeig_real(int k, int d, const double *coefficients, corechase_complex *eigenvalues,
+                           corechase_complex *right, corechase_complex *left,
+                           double *backward_errors, int workers);
+int corechase_polyeig_complex(int k, int d, const corechase_complex *coefficients,
+                              corechase_complex *eigenvalues, corechase_complex *right,
+                              corechase_complex *left, double *backward_errors, int workers);
+
+/* The d roots of a scalar polynomial with d + 1 coefficients, in ascending powers. */
+int corechase_roots_real(int d, const double *coefficients, corechase_complex *roots,
+                         double *backward_errors, int workers);
+int corechase_roots_complex(int d, const corechase_complex *coefficients, corechase_complex *roots,
+                            double *backward_errors, int workers);
+
+/* What a status means. The text is static. */
+const char *corechase_status_message(int status);
+
+#ifdef __cplusplus
+}
+#endif
+
+#endif

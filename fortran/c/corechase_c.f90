@@ -1,0 +1,72 @@
+!> The C interface; see corechase.h.
+module corechase_c
+   use, intrinsic :: iso_c_binding, only: c_char, c_double, c_double_complex, c_int, c_loc, c_null_char, c_ptr
+   use corechase, only: polyeig, corechase_bad_shape, corechase_success, corechase_too_large
+   use corechase_base, only: messages
+   use corechase_solver, only: is_too_large
+   implicit none(type, external)
+   private
+   public :: polyeig_real, polyeig_complex, roots_real, roots_complex, message
+
+contains
+
+   integer(c_int) function polyeig_real(k, d, coefficients, eigenvalues, right, left, backward_errors, workers) &
+      result(status) bind(c, name="corechase_polyeig_real")
+      integer(c_int), value :: k, d, workers
+      real(c_double), intent(in), optional :: coefficients(k, k, 0:d)
+      complex(c_double_complex), intent(out), optional :: eigenvalues(d*k), right(k, d*k), left(k, d*k)
+      real(c_double), intent(out), optional :: backward_errors(d*k)
+
+      status = admit(k, d, present(coefficients) .and. present(eigenvalues))
+      if (status == corechase_success) call polyeig(coefficients, eigenvalues, status, right, left, backward_errors, workers)
+   end function polyeig_real
+
+   integer(c_int) function polyeig_complex(k, d, coefficients, eigenvalues, right, left, backward_errors, workers) &
+      result(status) bind(c, name="corechase_polyeig_complex")
+      integer(c_int), value :: k, d, workers
+      complex(c_double_complex), intent(in), optional :: coefficients(k, k, 0:d)
+      complex(c_double_complex), intent(out), optional :: eigenvalues(d*k), right(k, d*k), left(k, d*k)
+      real(c_double), intent(out), optional :: backward_errors(d*k)
+
+      status = admit(k, d, present(coefficients) .and. present(eigenvalues))
+      if (status == corechase_success) call polyeig(coefficients, eigenvalues, status, right, left, backward_errors, workers)
+   end function polyeig_complex
+
+   integer(c_int) function roots_real(d, coefficients, values, backward_errors, workers) bind(c, name="corechase_roots_real")
+      integer(c_int), value :: d, workers
+      real(c_double), intent(in), optional :: coefficients(0:d)
+      complex(c_double_complex), intent(out), optional :: values(d)
+      real(c_double), intent(out), optional :: backward_errors(d)
+
+      roots_real = polyeig_real(1, d, coefficients, values, backward_errors=backward_errors, workers=workers)
+   end function roots_real
+
+   integer(c_int) function roots_complex(d, coefficients, values, backward_errors, workers) bind(c, name="corechase_roots_complex")
+      integer(c_int), value :: d, workers
+      complex(c_double_complex), intent(in), optional :: coefficients(0:d)
+      complex(c_double_complex), intent(out), optional :: values(d)
+      real(c_double), intent(out), optional :: backward_errors(d)
+
+      roots_complex = polyeig_complex(1, d, coefficients, values, backward_errors=backward_errors, workers=workers)
+   end function roots_complex
+
+   type(c_ptr) function message(status) bind(c, name="corechase_status_message")
+      integer(c_int), value :: status
+      integer :: i
+      ! Never written to; C needs an address that outlives the call.
+      character(kind=c_char, len=len(messages) + 1), target, save :: texts(-1:ubound(messages, 1)) = &
+         [character(len=len(messages) + 1) :: (trim(messages(i))//c_null_char, i=-1, ubound(messages, 1))]
+
+      message = c_loc(texts(merge(status, -1, status >= 0 .and. status <= ubound(messages, 1))))
+   end function message
+
+   pure integer function admit(k, d, has_arrays) result(status)
+      integer, intent(in) :: k, d
+      logical, intent(in) :: has_arrays
+
+      status = corechase_success
+      if (is_too_large(k, d)) status = corechase_too_large
+      if (k < 1 .or. d < 0 .or. .not. has_arrays) status = corechase_bad_shape
+   end function admit
+
+end module corechase_c

@@ -1,0 +1,141 @@
+!> All eigenvalues and eigenvectors of a matrix polynomial, by core chasing.
+!>
+!> The method is that of Aurentz, Mach, Robol, Vandebril and Watkins, arXiv:1611.10142.
+module corechase
+   use, intrinsic :: iso_fortran_env, only: int64
+   use omp_lib, only: omp_get_max_threads
+   use corechase_base, only: wp, run_t, corechase_success, corechase_inaccurate, corechase_no_convergence, &
+                             corechase_bad_shape, corechase_not_finite, corechase_singular, corechase_too_large, &
+                             corechase_out_of_memory, messages
+   use corechase_solver, only: is_too_large, solve
+   use corechase_types, only: pairs_t
+   implicit none(type, external)
+   private
+   public :: polyeig, roots, corechase_message
+   public :: corechase_success, corechase_inaccurate, corechase_no_convergence, corechase_bad_shape
+   public :: corechase_not_finite, corechase_singular, corechase_too_large, corechase_out_of_memory
+
+   !> Solve P(w) x = 0 and y^H P(w) = 0, where P(w) is the sum of coefficients(:, :, i) w^i.
+   interface polyeig
+      module procedure :: polyeig_real, polyeig_complex
+   end interface polyeig
+
+   !> The roots of the sum of coefficients(i) w^i.
+   interface roots
+      module procedure :: roots_real, roots_complex
+   end interface roots
+
+contains
+
+   subroutine polyeig_complex(coefficients, eigenvalues, status, right, left, backward_errors, workers)
+      complex(wp), intent(in) :: coefficients(:, :, 0:)         !! (k, k, 0:d), ascending powers
+      complex(wp), intent(out) :: eigenvalues(:)                !! (d k), by ascending modulus
+      integer, intent(out) :: status                            !! one of the corechase_* codes
+      complex(wp), intent(out), optional :: right(:, :)         !! (k, d k), the vectors x
+      complex(wp), intent(out), optional :: left(:, :)          !! (k, d k), the vectors y
+      real(wp), intent(out), optional :: backward_errors(:)     !! (d k)
+      integer, intent(in), optional :: workers                  !! most threads; OpenMP's default if absent or below 1
+      complex(wp), allocatable :: p(:, :, :)
+
+      call allocate_copy(shape(coefficients), p, status)
+      if (status == corechase_success) p(:, :, :) = coefficients
+      call solve_copy(p, eigenvalues, status, right, left, backward_errors, workers)
+   end subroutine polyeig_complex
+
+   subroutine polyeig_real(coefficients, eigenvalues, status, right, left, backward_errors, workers)
+      real(wp), intent(in) :: coefficients(:, :, 0:)
+      complex(wp), intent(out) :: eigenvalues(:)
+      integer, intent(out) :: status
+      complex(wp), intent(out), optional :: right(:, :), left(:, :)
+      real(wp), intent(out), optional :: backward_errors(:)
+      integer, intent(in), optional :: workers
+      complex(wp), allocatable :: p(:, :, :)
+
+      call allocate_copy(shape(coefficients), p, status)
+      if (status == corechase_success) p(:, :, :) = coefficients
+      call solve_copy(p, eigenvalues, status, right, left, backward_errors, workers)
+   end subroutine polyeig_real
+
+   subroutine roots_complex(coefficients, values, status, backward_errors, workers)
+      complex(wp), intent(in) :: coefficients(0:)             !! (0:d), ascending powers
+      complex(wp), intent(out) :: values(:)                   !! (d), by ascending modulus
+      integer, intent(out) :: status
+      real(wp), intent(out), optional :: backward_errors(:)   !! (d)
+      integer, intent(in), optional :: workers
+
+      call polyeig(reshape(coefficients, [1, 1, size(coefficients)]), values, status, &
+                   backward_errors=backward_errors, workers=workers)
+   end subroutine roots_complex
+
+   subroutine roots_real(coefficients, values, status, backward_errors, workers)
+      real(wp), intent(in) :: coefficients(0:)
+      complex(wp), intent(out) :: values(:)
+      integer, intent(out) :: status
+      real(wp), intent(out), optional :: backward_errors(:)
+      integer, intent(in), optional :: workers
+
+      call roots(cmplx(coefficients, kind=wp), values, status, backward_errors, workers)
+   end subroutine roots_real
+
+   !> What a status code means.
+   pure function corechase_message(status) result(message)
+      integer, intent(in) :: status
+      character(len=:), allocatable :: message
+
+      message = trim(messages(merge(status, -1, status >= 0 .and. status <= ubound(messages, 1))))
+   end function corechase_message
+
+   subroutine allocate_copy(extents, p, status)
+      integer, intent(in) :: extents(3)
+      complex(wp), allocatable, intent(out) :: p(:, :, :)
+      integer, intent(out) :: status
+
+      status = corechase_bad_shape
+      if (any(extents < 1) .or. extents(1) /= extents(2)) return
+      status = corechase_too_large
+      if (is_too_large(extents(1), extents(3) - 1)) return
+      allocate (p(extents(1), extents(2), 0:extents(3) - 1), stat=status)
+      status = merge(corechase_success, corechase_out_of_memory, status == 0)
+   end subroutine allocate_copy
+
+   subroutine solve_copy(p, eigenvalues, status, right, left, backward_errors, workers)
+      complex(wp), allocatable, intent(inout) :: p(:, :, :)
+      complex(wp), intent(out) :: eigenvalues(:)
+      integer, intent(inout) :: status
+      complex(wp), intent(out), optional :: right(:, :), left(:, :)
+      real(wp), intent(out), optional :: backward_errors(:)
+      integer, intent(in), optional :: workers
+      integer(int64), parameter :: worth_threads = 300000   ! in units of k n^2
+      type(pairs_t) :: pairs
+      type(run_t) :: run
+      integer :: k, n
+
+      if (status /= corechase_success) return
+      k = size(p, 1)
+      n = k*(size(p, 3) - 1)
+      status = corechase_bad_shape
+      if (size(eigenvalues) /= n .or. is_misshapen(right, k, n) .or. is_misshapen(left, k, n)) return
+      if (present(backward_errors)) then
+         if (size(backward_errors) /= n) return
+      end if
+      run%workers = omp_get_max_threads()
+      if (present(workers)) run%workers = merge(workers, run%workers, workers > 0)
+      if (k*int(n, int64)**2 < worth_threads) run%workers = 1
+      call solve(p, present(right), present(left), pairs, run)
+      status = run%status
+      if (all(status /= [corechase_success, corechase_inaccurate, corechase_singular]) .or. .not. allocated(pairs%values)) return
+      eigenvalues = pairs%values
+      if (present(right)) right = pairs%right
+      if (present(left)) left = pairs%left
+      if (present(backward_errors)) backward_errors = pairs%errors
+   end subroutine solve_copy
+
+   pure logical function is_misshapen(vectors, k, n)
+      complex(wp), intent(in), optional :: vectors(:, :)
+      integer, intent(in) :: k, n
+
+      is_misshapen = .false.
+      if (present(vectors)) is_misshapen = any(shape(vectors) /= [k, n])
+   end function is_misshapen
+
+end module corechase

@@ -1,0 +1,71 @@
+!> The steps of a solve on plain coefficient arrays, shared by the Fortran and Python interfaces.
+module corechase_steps
+   use corechase_base, only: wp, run_t
+   use corechase_dispatch, only: decompose
+   use corechase_types, only: form_t, pairs_t, pencil_t, polynomial_t
+   implicit none(type, external)
+   private
+   public :: chase_eigenvalues, make_polynomial, make_pairs
+
+contains
+
+   !> The eigenvalues of the companion pencil, conjugate pairs adjacent with the upper one first.
+   subroutine chase_eigenvalues(coefficients, is_real, monic_limit, values, run)
+      complex(wp), intent(in) :: coefficients(:, :, 0:)   !! with a norm of about 1
+      logical, intent(in) :: is_real
+      real(wp), intent(in) :: monic_limit
+      complex(wp), intent(out) :: values(:)
+      type(run_t), intent(inout) :: run
+      type(pencil_t) :: pencil
+      type(form_t) :: form
+      integer :: k, d, i, stat
+
+      k = size(coefficients, 1)
+      d = ubound(coefficients, 3)
+      values = 0
+      allocate (pencil%s_columns(d*k, k), pencil%t_columns(d*k, k), source=(0.0_wp, 0.0_wp), stat=stat)
+      call run%note_allocation(stat)
+      if (run%stopped()) return
+      do i = 0, d - 1
+         pencil%s_columns(i*k + 1:i*k + k, :) = coefficients(:, :, i)
+      end do
+      pencil%t_columns(d*k - k + 1:, :) = coefficients(:, :, d)
+      pencil%is_real = is_real
+      pencil%monic_limit = monic_limit
+      call decompose(pencil, form, run)
+      if (.not. run%stopped()) values = form%eigenvalues
+   end subroutine chase_eigenvalues
+
+   subroutine make_polynomial(coefficients, norms, polynomial, run)
+      complex(wp), intent(in) :: coefficients(:, :, 0:)
+      real(wp), intent(in) :: norms(0:)
+      type(polynomial_t), intent(out) :: polynomial
+      type(run_t), intent(inout) :: run
+      integer :: k, d, i, stat
+
+      k = size(coefficients, 1)
+      d = ubound(coefficients, 3)
+      allocate (polynomial%entries(0:d, k, k), polynomial%norms(0:d), stat=stat)
+      call run%note_allocation(stat)
+      if (stat /= 0) return
+      polynomial%norms(:) = norms
+      do i = 0, d
+         polynomial%entries(i, :, :) = coefficients(:, :, i)
+      end do
+   end subroutine make_polynomial
+
+   !> Room for n pairs. Left vectors need right ones.
+   subroutine make_pairs(k, n, right, left, pairs, run)
+      integer, intent(in) :: k, n
+      logical, intent(in) :: right, left
+      type(pairs_t), intent(out) :: pairs
+      type(run_t), intent(inout) :: run
+      integer :: stat
+
+      allocate (pairs%values(n), pairs%errors(n), pairs%conditions(n), pairs%right(k, merge(n, 0, right .or. left)), &
+                pairs%left(k, merge(n, 0, left)), stat=stat)
+      call run%note_allocation(stat)
+      if (stat == 0) pairs%conditions(:) = 0
+   end subroutine make_pairs
+
+end module corechase_steps

@@ -1,0 +1,195 @@
+!> Swapping neighbours in the Schur form, and the eigenvectors that this yields (paper,
+!> "Computation of eigenvectors"). Swaps two rows apart are independent, and run as a train.
+module corechase_reordering
+   use corechase_base, only: wp, eps, run_t
+   use corechase_cores, only: misfit_t, adjoint, fused, misfit_along, rephased
+   use corechase_entries, only: corner_t, corner_at
+   use corechase_field, only: conj
+   use corechase_iteration, only: iterate
+   use corechase_lanes, only: train_t, board, max_lanes, misfit_in, put_misfit, start_train
+   use corechase_passing, only: accumulate, deflate, fuse_on_left, fuse_on_right, pass_leftwards, pass_rightwards
+   use corechase_product, only: product_t, q_core, q_sine, set_q_core
+   implicit none(type, external)
+   private
+   public :: move_to_front, collect_vectors
+
+contains
+
+   !> Bring the selected eigenvalues to the top by odd-even rounds, keeping the order within both groups.
+   subroutine move_to_front(product, selected, run)
+      type(product_t), intent(inout) :: product
+      logical, intent(inout) :: selected(:)
+      type(run_t), intent(inout) :: run
+      logical :: wanted(max_lanes)
+      integer :: n, round, first, last, count
+
+      n = product%n
+      do round = 0, n
+         if (run%stopped() .or. .not. any(selected(2:) .and. .not. selected(:n - 1))) return
+         do first = 1 + mod(round, 2), n - 1, 2*max_lanes
+            count = min(max_lanes, (n + 1 - first)/2)
+            last = first + 2*(count - 1)
+            wanted(:count) = selected(first + 1:last + 1:2) .and. .not. selected(first:last:2)
+            call swap(product, first, wanted(:count), run)
+            where (wanted(:count))
+               selected(first:last:2) = .true.
+               selected(first + 1:last + 1:2) = .false.
+            end where
+         end do
+      end do
+   end subroutine move_to_front
+
+   !> Reverse the order of the eigenvalues so that each one visits the top, where the first column
+   !> of V is its right eigenvector; or the bottom, where the last column of U is its left one.
+   subroutine collect_vectors(product, at_top, vectors, run)
+      type(product_t), intent(inout) :: product
+      logical, intent(in) :: at_top
+      complex(wp), intent(out) :: vectors(:, :)   !! the tracked rows, in the order before the call
+      type(run_t), intent(inout) :: run
+      logical, parameter :: wanted(max_lanes) = .true.
+      integer :: n, round, nearest, farthest, first, last, row
+
+      n = product%n
+      do round = 0, 2*n - 2
+         if (run%stopped()) return
+         if (mod(round, 2) == 0 .and. at_top) vectors(:, 1 + round/2) = product%right(:, 1)
+         if (mod(round, 2) == 0 .and. .not. at_top) vectors(:, n - round/2) = product%left(:, n)
+         nearest = 1 + mod(round, 2)
+         farthest = min(round + 1, 2*n - 3 - round)
+         first = merge(nearest, n - farthest, at_top)
+         last = merge(farthest, n - nearest, at_top)
+         do row = first, last, 2*max_lanes
+            call swap(product, row, wanted(:min(max_lanes, (last - row)/2 + 1)), run)
+         end do
+      end do
+   end subroutine collect_vectors
+
+   !> Exchange the eigenvalues on the rows first + 2 i and first + 2 i + 1 for each wanted i.
+   !>
+   !> A swap is a QR step whose shift is the upper eigenvalue. Chased leftwards, it leaves a sine of
+   !> about eps |upper / lower| in Q, and chased rightwards the reciprocal, so each lane takes the
+   !> way that suits it.
+   subroutine swap(product, first, wanted, run)
+      type(product_t), intent(inout) :: product
+      integer, intent(in) :: first
+      logical, intent(in) :: wanted(:)
+      type(run_t), intent(inout) :: run
+      type(train_t) :: leftward, rightward
+      type(misfit_t) :: misfit
+      logical :: upper_is_larger
+      integer :: i, row
+
+      call start_train(leftward, first, 2)
+      rightward = leftward
+      do i = findloc(wanted, .true., 1, back=.true.), max(1, findloc(wanted, .true., 1)), -1
+         row = first + 2*(i - 1)
+         upper_is_larger = .false.
+         if (wanted(i)) call plan_swap(corner_at(product, row), misfit, upper_is_larger)
+         call board_if(leftward, row, misfit, wanted(i) .and. .not. upper_is_larger)
+         call board_if(rightward, row, misfit, upper_is_larger)
+      end do
+      if (any(leftward%busy /= 0)) call swap_leftwards(product, leftward)
+      if (any(rightward%busy /= 0)) call swap_rightwards(product, rightward)
+      do i = 1, size(wanted)
+         if (wanted(i)) call settle(product, first + 2*(i - 1), run)
+      end do
+   end subroutine swap
+
+   pure subroutine board_if(train, row, misfit, busy)
+      type(train_t), intent(inout) :: train
+      integer, intent(in) :: row
+      type(misfit_t), intent(in) :: misfit
+      logical, intent(in) :: busy
+
+      if (busy) then
+         call board(train, row, misfit)
+      else
+         call board(train, row)
+      end if
+   end subroutine board_if
+
+   !> The lower eigenvalue's eigenvector spans the range of t11 S - s11 T.
+   pure subroutine plan_swap(corner, misfit, upper_is_larger)
+      type(corner_t), intent(in) :: corner
+      type(misfit_t), intent(out) :: misfit
+      logical, intent(out) :: upper_is_larger
+      complex(wp) :: coupling, gap
+
+      associate (q => corner%q)
+         coupling = q(1, 1)*(corner%t11*corner%r12 - corner%r11*corner%t12)
+         gap = q(2, 2)*(corner%t11*corner%r22) - q(1, 1)*(corner%r11*corner%t22)
+      end associate
+      ! Equal eigenvalues without coupling have independent eigenvectors, which must change places.
+      if (coupling == 0 .and. gap == 0) gap = 1
+      misfit = misfit_along(coupling, gap)
+      upper_is_larger = abs(corner%r11*corner%t22) > 2*abs(corner%r22*corner%t11)
+   end subroutine plan_swap
+
+   subroutine swap_leftwards(product, train)
+      type(product_t), intent(inout) :: product
+      type(train_t), intent(inout) :: train
+      type(train_t) :: similarity
+      integer :: lane, row
+
+      similarity = train
+      call accumulate(product%left, train)
+      call pass_leftwards(product, 1, product%inverted, train)
+      call accumulate(product%right, train)
+      call pass_leftwards(product, product%inverted + 1, product%factors, train)
+      do lane = train%first, train%last
+         if (train%busy(lane) == 0) cycle
+         row = train%row + 2*(lane - train%first)
+         call fuse_on_left(product, row, misfit_in(similarity, lane))
+         call fuse_on_right(product, row, 1, misfit_in(train, lane))
+      end do
+   end subroutine swap_leftwards
+
+   !> Q becomes Q G G^H, where G is the planned rotation moved through Q, and G^H passes rightwards.
+   subroutine swap_rightwards(product, train)
+      type(product_t), intent(inout) :: product
+      type(train_t), intent(inout) :: train
+      type(misfit_t) :: above, core, below, misfit
+      integer :: lane, row
+
+      do lane = train%first, train%last
+         if (train%busy(lane) == 0) cycle
+         row = train%row + 2*(lane - train%first)
+         above = q_core(product, row - 1, 1)
+         core = q_core(product, row, 1)
+         below = q_core(product, row + 1, 1)
+         misfit = fused(adjoint(core), rephased(misfit_in(train, lane), conj(above%c)))
+         call set_q_core(product, row, 1, fused(core, misfit))
+         call put_misfit(train, lane, adjoint(rephased(misfit, conj(below%c))))
+      end do
+      call pass_rightwards(product, product%inverted + 1, product%factors, train)
+      call accumulate(product%right, adjoints(train))
+      call pass_rightwards(product, 1, product%inverted, train)
+      train = adjoints(train)
+      call accumulate(product%left, train)
+      do lane = train%first, train%last
+         if (train%busy(lane) /= 0) call fuse_on_left(product, train%row + 2*(lane - train%first), misfit_in(train, lane))
+      end do
+   end subroutine swap_rightwards
+
+   pure type(train_t) function adjoints(train)
+      type(train_t), intent(in) :: train
+
+      adjoints = train
+      adjoints%cosines(:, 2) = -train%cosines(:, 2)
+      adjoints%sines = -train%sines
+   end function adjoints
+
+   !> Drop the sine that a swap left in Q. More than rounding is left only where the two eigenvalues
+   !> are too close to tell apart, and then any order will do.
+   subroutine settle(product, row, run)
+      type(product_t), intent(inout) :: product
+      integer, intent(in) :: row
+      type(run_t), intent(inout) :: run
+      type(run_t) :: quiet
+
+      if (q_sine(product, row) > 8*eps*sqrt(real(product%factors + 2, wp))) call iterate(product, row, row + 1, quiet)
+      if (quiet%stopped()) run%status = quiet%status
+      call deflate(product, row)
+   end subroutine settle
+
+end module corechase_reordering

@@ -1,0 +1,164 @@
+!> The product QR iteration, from Hessenberg-triangular form to Schur form (paper, "Product
+!> eigenvalue problem" and "Removing infinite and zero eigenvalues").
+module corechase_iteration
+   use, intrinsic :: iso_fortran_env, only: int64
+   use corechase_base, only: wp, eps, run_t, corechase_no_convergence, quotient
+   use corechase_chase, only: chase_train, shifts_per_lane
+   use corechase_cores, only: misfit_t, vanishing
+   use corechase_entries, only: corner_at, diagonal
+   use corechase_field, only: parts, conj
+   use corechase_lanes, only: planes
+   use corechase_passing, only: deflate
+   use corechase_product, only: product_t, ascending, descending, q_core, q_sine
+   use corechase_shifts, only: max_shifts, exceptional_shift, splitting_shift, train_shifts, window_shifts
+   use corechase_single_shift, only: chase_single_shifts
+   use corechase_small, only: block_eigenvalues
+   use corechase_team, only: max_trains, pacer_t, signals_t
+   implicit none(type, external)
+   private
+   public :: iterate, read_eigenvalues
+
+   integer, parameter, public :: train_spacing = shifts_per_lane + 1
+   integer, parameter :: max_stalls = 400   !! sweeps in a row without a deflation
+
+contains
+
+   !> Deflate the rows `first` to `last`, down to single rows and, in a real pencil, conjugate pairs.
+   subroutine iterate(product, first, last, run)
+      type(product_t), intent(inout) :: product
+      integer, intent(in) :: first, last
+      type(run_t), intent(inout) :: run
+      type(pacer_t) :: pacer
+      complex(wp) :: pair(2)
+      integer :: lo, hi, length, stalls
+      logical :: singular
+
+      hi = last
+      length = 0
+      stalls = 0
+      singular = .true.
+      do while (hi >= first)
+         do lo = hi, first + 1, -1
+            if (q_sine(product, lo - 1) < eps) exit
+         end do
+         if (lo > first) call deflate(product, lo - 1)
+         stalls = merge(stalls + 1, 0, hi - lo + 1 == length)
+         if (hi - lo + 1 > length .or. stalls > 2) singular = .true.
+         length = hi - lo + 1
+         if (length == 2) pair = block_eigenvalues(corner_at(product, lo))
+         if (length == 1 .or. (length == 2 .and. parts == 1 .and. pair(1)%im /= 0)) then
+            call run%report(length)
+            hi = lo - 1
+            length = 0
+            cycle
+         end if
+         if (stalls > max_stalls) run%status = corechase_no_convergence
+         if (run%stopped()) return
+         if (singular) singular = has_zero(product, lo, hi)
+         if (singular .or. is_infinite(product, lo) .or. mod(stalls, 4) == 3) then
+            call single_step(product, lo, hi, (0.0_wp, 0.0_wp), run)
+         else if (length == 2) then
+            if (mod(stalls, 8) == 6) pair(2) = exceptional_shift(product, hi, stalls)
+            call single_step(product, lo, hi, splitting_shift(product, lo, pair), run)
+         else
+            call shifted_sweep(product, lo, hi, stalls, pacer, run)
+         end if
+      end do
+   end subroutine iterate
+
+   !> Whether R has a zero on its diagonal. Misfits would die there; a zero shift moves it down and out.
+   pure logical function has_zero(product, lo, hi)
+      type(product_t), intent(in) :: product
+      integer, intent(in) :: lo, hi
+      integer :: factor, row
+
+      has_zero = .true.
+      do factor = product%inverted + 1, product%factors
+         do row = lo, hi
+            if (abs(product%triangular(product%slot(row), planes, descending, factor)) < vanishing) return
+         end do
+      end do
+      has_zero = .false.
+   end function has_zero
+
+   !> Whether T has a zero on `row`. Every misfit lifts such a zero by one row, and at the top a zero shift deflates it.
+   pure logical function is_infinite(product, row)
+      type(product_t), intent(in) :: product
+      integer, intent(in) :: row
+      is_infinite = any(abs(product%triangular(product%slot(row), planes, ascending, :product%inverted)) < vanishing)
+   end function is_infinite
+
+   subroutine single_step(product, lo, hi, shift, run)
+      type(product_t), intent(inout) :: product
+      integer, intent(in) :: lo, hi
+      complex(wp), intent(in) :: shift
+      type(run_t), intent(inout) :: run
+      type(signals_t) :: signals
+
+      call chase_single_shifts(product, lo, hi, [shift], signals, 1)
+      run%shifts = run%shifts + 1
+      run%turnovers = run%turnovers + int(hi - lo, int64)*(2*product%factors + 1)
+   end subroutine single_step
+
+   !> Choose shifts and chase them, as one train or as one for each thread.
+   subroutine shifted_sweep(product, lo, hi, stalls, pacer, run)
+      type(product_t), intent(inout) :: product
+      integer, intent(in) :: lo, hi, stalls
+      type(pacer_t), intent(inout) :: pacer
+      type(run_t), intent(inout) :: run
+      integer, parameter :: least_lanes = 8, least_work = 20000   ! per thread
+      complex(wp) :: shifts(max_shifts)
+      type(signals_t) :: signals
+      integer(int64) :: work
+      integer :: count, lanes, threads, train
+
+      count = 0
+      if (mod(stalls, 8) < 4) call train_shifts(product, lo, hi, shifts, count)
+      if (mod(stalls, 8) == 5 .or. mod(stalls, 8) == 6) call window_shifts(product, lo, hi, 2, shifts_per_lane, shifts, count)
+      if (count == 0) then
+         count = shifts_per_lane
+         shifts(1) = exceptional_shift(product, hi, stalls + 1)
+         shifts(2) = conjg(shifts(1))
+      end if
+      lanes = count/shifts_per_lane
+      work = int(count, int64)*(hi - lo)*(2*product%factors + 1)
+      call pacer%start(int(min(work/least_work, int(min(run%workers, max_trains, lanes/least_lanes, &
+                                                        (hi - lo)/(2*lanes*train_spacing)), int64))), threads)
+      if (threads == 1) then
+         call chase_train(product, lo, hi, shifts(:count), signals, 1)
+      else
+         !$omp parallel do num_threads(threads) schedule(monotonic: dynamic)
+         do train = 1, threads
+            call chase_train(product, lo, hi, shifts((train - 1)*lanes/threads*shifts_per_lane + 1: &
+                                                     train*lanes/threads*shifts_per_lane), signals, train)
+         end do
+      end if
+      call pacer%finish(work)
+      run%shifts = run%shifts + count
+      run%turnovers = run%turnovers + work
+   end subroutine shifted_sweep
+
+   !> The eigenvalues of a deflated product, in diagonal order.
+   pure subroutine read_eigenvalues(product, values)
+      type(product_t), intent(in) :: product
+      complex(wp), intent(out) :: values(:)
+      type(misfit_t) :: above, below
+      real(wp) :: r, t
+      integer :: row
+
+      row = 1
+      do while (row <= product%n)
+         if (q_sine(product, row) > 0) then
+            values(row:row + 1) = block_eigenvalues(corner_at(product, row))
+            row = row + 2
+         else
+            above = q_core(product, row - 1, 1)
+            below = q_core(product, row, 1)
+            call diagonal(product, row, r, t)
+            values(row) = quotient(cmplx(conj(above%c)*below%c*r, kind=wp), t)
+            row = row + 1
+         end if
+      end do
+   end subroutine read_eigenvalues
+
+end module corechase_iteration

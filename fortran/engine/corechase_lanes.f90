@@ -1,0 +1,197 @@
+!> Cores laid out for vector instructions, and the turnovers of a whole train of misfits.
+!>
+!> An array of cores has one column for each real that a core consists of, so that neighbours in
+!> the array fill a vector. Loops cover whole vectors and write back what idle lanes held: every
+!> lane then sees the same instructions, and rounds alike wherever it lies.
+module corechase_lanes
+   use, intrinsic :: iso_fortran_env, only: int64
+   use corechase_base, only: wp
+   use corechase_cores, only: core_t, misfit_t, column_t, first_column, refactor, rephased
+   use corechase_field, only: scalar, parts, compose, conj, imaginary
+   implicit none(type, external)
+   private
+   public :: load_scalar, store_scalar, load_core, store_core, misfit_in, put_misfit
+   public :: start_train, board, alight, lanes, padded_lanes, front_row, reach, turn_over_train, rephase_train
+
+   integer, parameter, public :: planes = parts + 1   !! reals in a stored core
+   integer, parameter, public :: width = 8            !! reals in a vector; set per instruction set
+   integer, parameter, public :: max_lanes = 64
+   integer, parameter :: train_slots = max_lanes + width
+
+   !> Misfits on the rows row, row + spacing, ..., held in lanes first, first + 1, ..., last.
+   !> A train boards at its rear, which is the top, so it starts from the highest lane.
+   type, public :: train_t
+      real(wp) :: cosines(train_slots, parts), sines(train_slots, parts)
+      integer(int64) :: busy(train_slots)   !! as wide as a real, to give masks of the same length
+      integer :: first, last, row, spacing
+   end type train_t
+
+contains
+
+   pure complex(scalar) function load_scalar(array, slots, slot)
+      integer, intent(in) :: slots, slot
+      real(wp), intent(in) :: array(slots, parts)
+      load_scalar = compose(array(slot, 1), array(slot, parts))
+   end function load_scalar
+
+   pure subroutine store_scalar(array, slots, slot, z)
+      integer, intent(in) :: slots, slot
+      real(wp), intent(inout) :: array(slots, parts)
+      complex(scalar), intent(in) :: z
+
+      if (parts == 2) array(slot, parts) = imaginary(z)
+      array(slot, 1) = real(z, wp)
+   end subroutine store_scalar
+
+   pure type(core_t) function load_core(cores, slots, slot)
+      integer, intent(in) :: slots, slot
+      real(wp), intent(in) :: cores(slots, planes)
+      load_core = core_t(load_scalar(cores, slots, slot), cores(slot, planes))
+   end function load_core
+
+   pure subroutine store_core(cores, slots, slot, core)
+      integer, intent(in) :: slots, slot
+      real(wp), intent(inout) :: cores(slots, planes)
+      type(core_t), intent(in) :: core
+
+      call store_scalar(cores, slots, slot, core%c)
+      cores(slot, planes) = core%s
+   end subroutine store_core
+
+   pure type(misfit_t) function misfit_in(train, lane)
+      type(train_t), intent(in) :: train
+      integer, intent(in) :: lane
+      misfit_in = misfit_t(load_scalar(train%cosines, train_slots, lane), load_scalar(train%sines, train_slots, lane))
+   end function misfit_in
+
+   pure subroutine put_misfit(train, lane, misfit)
+      type(train_t), intent(inout) :: train
+      integer, intent(in) :: lane
+      type(misfit_t), intent(in) :: misfit
+
+      call store_scalar(train%cosines, train_slots, lane, misfit%c)
+      call store_scalar(train%sines, train_slots, lane, misfit%s)
+   end subroutine put_misfit
+
+   !> An empty train that will start from `row`.
+   pure subroutine start_train(train, row, spacing)
+      type(train_t), intent(out) :: train
+      integer, intent(in) :: row, spacing
+
+      train%cosines = 0
+      train%cosines(:, 1) = 1
+      train%sines = 0
+      train%busy = 0
+      train%first = max_lanes + 1
+      train%last = max_lanes
+      train%row = row
+      train%spacing = spacing
+   end subroutine start_train
+
+   !> Add a lane at the rear, idle if there is no misfit. `row` lies one spacing above the present rear.
+   pure subroutine board(train, row, misfit)
+      type(train_t), intent(inout) :: train
+      integer, intent(in) :: row
+      type(misfit_t), intent(in), optional :: misfit
+
+      train%first = train%first - 1
+      train%row = row
+      if (.not. present(misfit)) return
+      train%busy(train%first) = 1
+      call put_misfit(train, train%first, misfit)
+   end subroutine board
+
+   !> Take the front misfit off.
+   pure subroutine alight(train, misfit)
+      type(train_t), intent(inout) :: train
+      type(misfit_t), intent(out) :: misfit
+
+      misfit = misfit_in(train, train%last)
+      train%busy(train%last) = 0
+      train%last = train%last - 1
+   end subroutine alight
+
+   pure integer function lanes(train)
+      type(train_t), intent(in) :: train
+      lanes = train%last - train%first + 1
+   end function lanes
+
+   pure integer function padded_lanes(train)
+      type(train_t), intent(in) :: train
+      padded_lanes = iand(lanes(train) + width - 1, -width)
+   end function padded_lanes
+
+   pure integer function front_row(train)
+      type(train_t), intent(in) :: train
+      front_row = train%row + (train%last - train%first)*train%spacing
+   end function front_row
+
+   !> A row beyond the cache lines that the next round touches, idle lanes included.
+   pure integer function reach(train)
+      type(train_t), intent(in) :: train
+      reach = front_row(train) + (width + 8)*train%spacing
+   end function reach
+
+   !> Turn each misfit over with two cores of a sequence; the rear one's are in `slot_a` and `slot_b`.
+   !> In two short loops the processor overlaps successive vectors; in one long loop it cannot.
+   pure subroutine turn_over_train(cores, slots, slot_a, slot_b, train)
+      integer, value :: slots, slot_a, slot_b
+      real(wp), intent(inout) :: cores(slots, planes)
+      type(train_t), intent(inout) :: train
+      real(wp) :: tops(train_slots, parts), squares(train_slots), inverses(train_slots)
+      type(column_t) :: column
+      type(core_t) :: a, b
+      type(misfit_t) :: x
+      integer :: i, first, count
+
+      first = train%first
+      count = padded_lanes(train)
+      !GCC$ ivdep
+      do i = 0, count - 1
+         column = first_column(load_core(cores, slots, slot_a + i), load_core(cores, slots, slot_b + i), &
+                               misfit_in(train, first + i))
+         call store_scalar(tops, train_slots, 1 + i, column%top)
+         call put_misfit(train, first + i, column%rest)
+         squares(1 + i) = column%square
+         inverses(1 + i) = column%inverse
+      end do
+      !GCC$ ivdep
+      do i = 0, count - 1
+         a = load_core(cores, slots, slot_a + i)
+         b = load_core(cores, slots, slot_b + i)
+         column = column_t(load_scalar(tops, train_slots, 1 + i), misfit_in(train, first + i), squares(1 + i), inverses(1 + i))
+         call refactor(column, a, b, x)
+         a = chosen(a, load_core(cores, slots, slot_a + i), train%busy(first + i) /= 0)
+         b = chosen(b, load_core(cores, slots, slot_b + i), train%busy(first + i) /= 0)
+         call put_misfit(train, first + i, x)
+         call store_core(cores, slots, slot_a + i, a)
+         call store_core(cores, slots, slot_b + i, b)
+      end do
+   end subroutine turn_over_train
+
+   !> Multiply the sines of a train by the phases from `slot` on, or by their conjugates.
+   pure subroutine rephase_train(phases, slots, slot, train, conjugate)
+      integer, value :: slots, slot
+      real(wp), intent(in) :: phases(slots, parts)
+      type(train_t), intent(inout) :: train
+      logical, value :: conjugate
+      complex(scalar) :: phase
+      integer :: i, first
+
+      if (parts == 1) return
+      first = train%first
+      !GCC$ ivdep
+      do i = 0, padded_lanes(train) - 1
+         phase = load_scalar(phases, slots, slot + i)
+         if (conjugate) phase = conj(phase)
+         call put_misfit(train, first + i, rephased(misfit_in(train, first + i), phase))
+      end do
+   end subroutine rephase_train
+
+   elemental type(core_t) function chosen(new, old, busy)
+      type(core_t), intent(in) :: new, old
+      logical, intent(in) :: busy
+      chosen = core_t(merge(new%c, old%c, busy), merge(new%s, old%s, busy))
+   end function chosen
+
+end module corechase_lanes

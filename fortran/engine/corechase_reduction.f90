@@ -1,0 +1,112 @@
+!> Removing all sequences of Q but the first (paper, "Transformation to Hessenberg-triangular form").
+!>
+!> The top core of a sequence leaves it to the left, and goes round the product by similarities,
+!> k rows down each time, until it fuses at the bottom. Taking the cores of a row from the right,
+!> one per round, and then resting for a round, lines them up k + 1 rows apart: a train.
+module corechase_reduction
+   use, intrinsic :: iso_fortran_env, only: int64
+   use corechase_base, only: run_t
+   use corechase_cores, only: misfit_t
+   use corechase_lanes, only: train_t, board, lanes, max_lanes, reach, start_train
+   use corechase_passing, only: accumulate, pass_leftwards, pass_unitary
+   use corechase_product, only: product_t, q_core, set_q_core
+   use corechase_team, only: max_trains, pacer_t, signals_t
+   implicit none(type, external)
+   private
+   public :: reduce, chase_away
+
+contains
+
+   subroutine reduce(product, run)
+      type(product_t), intent(inout) :: product
+      type(run_t), intent(inout) :: run
+      integer, parameter :: shared_lanes = 16   ! in a train that has another on its heels
+      type(pacer_t) :: pacer
+      type(signals_t) :: signals
+      integer(int64) :: work
+      integer :: k, done, total, rounds, threads, length, train
+
+      k = product%sequences
+      total = (k - 1)*(product%n - 1)
+      done = 0
+      do while (done < total)
+         if (run%stopped()) return
+         rounds = (product%n - done/(k - 1))/k + 1
+         call pacer%start(min(run%workers, rounds/(2*shared_lanes)), threads)
+         length = merge(shared_lanes, max_lanes, threads > 1)
+         signals = signals_t()
+         !$omp parallel do num_threads(threads) schedule(monotonic: dynamic) if(threads > 1)
+         do train = 1, merge(max_trains, 1, threads > 1)
+            call run_train(product, done + (train - 1)*length, min(done + train*length, total), signals, train)
+         end do
+         length = min(length*merge(max_trains, 1, threads > 1), total - done)
+         done = done + length
+         work = int(length, int64)*rounds*(2*product%factors + k)
+         run%turnovers = run%turnovers + work
+         call pacer%finish(work)
+      end do
+   end subroutine reduce
+
+   !> Chase the cores numbered from `first` up to, but not including, `last` in the order of removal.
+   subroutine run_train(product, first, last, signals, number)
+      type(product_t), intent(inout) :: product
+      integer, intent(in) :: first, last, number
+      type(signals_t), intent(inout) :: signals
+      type(train_t) :: train
+      integer :: k, next, row, sequence, clear
+
+      k = product%sequences
+      next = first
+      clear = 0
+      call start_train(train, 0, product%spacing)
+      do while (next < last .or. lanes(train) > 0)
+         row = next/(k - 1) + 1
+         sequence = k - mod(next, k - 1)
+         if (lanes(train) == 0) train%row = row + sequence + 1
+         if (next >= last .or. train%row /= row + sequence + 1) sequence = 0
+         if (reach(train) >= clear) call signals%wait_for(number, reach(train), clear)
+         call go_round(product, train, row, sequence)
+         if (sequence > 0) next = next + 1
+         call signals%leave(number, merge(row, train%row, next < last))
+      end do
+      call signals%leave(number, huge(1))
+   end subroutine run_train
+
+   !> Remove a rotation that stands on the left of the unreduced product.
+   subroutine chase_away(product, row, misfit)
+      type(product_t), intent(inout) :: product
+      integer, intent(in) :: row
+      type(misfit_t), intent(in) :: misfit
+      type(train_t) :: train
+
+      if (misfit%c == 1 .and. misfit%s == 0) return
+      call start_train(train, row, product%spacing)
+      call board(train, row, misfit)
+      call accumulate(product%left, train)
+      do while (lanes(train) > 0)
+         call go_round(product, train, 0, 0)
+      end do
+   end subroutine chase_away
+
+   !> Take a train once through the whole product. The core on `row` of `source` boards it on the way.
+   pure subroutine go_round(product, train, row, source)
+      type(product_t), intent(inout) :: product
+      type(train_t), intent(inout) :: train
+      integer, intent(in) :: row, source
+      integer :: sequence, factor
+
+      call pass_leftwards(product, 1, product%inverted, train)
+      call accumulate(product%right, train)
+      if (.not. product%interleaved) call pass_leftwards(product, product%inverted + 1, product%factors, train)
+      do sequence = product%sequences, 1, -1
+         factor = product%factors + 1 - sequence
+         if (product%interleaved) call pass_leftwards(product, factor, factor, train)
+         call pass_unitary(product, sequence, product%n, train)
+         if (sequence /= source) cycle
+         call board(train, row, q_core(product, row, sequence))
+         call set_q_core(product, row, sequence, misfit_t(1, 0))
+      end do
+      call accumulate(product%left, train)
+   end subroutine go_round
+
+end module corechase_reduction

@@ -1,0 +1,118 @@
+!> The choice of shifts for a sweep.
+module corechase_shifts
+   use corechase_base, only: wp, is_finite
+   use corechase_chase, only: shifts_per_lane
+   use corechase_entries, only: apply_factor, apply_unitary, corner_at, diagonal, start_dense
+   use corechase_field, only: scalar, parts
+   use corechase_lanes, only: width
+   use corechase_product, only: product_t
+   use corechase_small, only: block_eigenvalues, first_to_deflate
+   implicit none(type, external)
+   private
+   public :: train_shifts, window_shifts, splitting_shift, exceptional_shift
+
+   integer, parameter, public :: max_shifts = 64
+   integer, parameter :: max_window = 96
+
+contains
+
+   !> Many shifts fill the lanes, and a window wider than their number makes them better. Both pay
+   !> only when a sweep is long. The plan never depends on the threads, so neither does the result.
+   subroutine train_shifts(product, lo, hi, shifts, count)
+      type(product_t), intent(in) :: product
+      integer, intent(in) :: lo, hi
+      complex(wp), intent(out) :: shifts(:)
+      integer, intent(out) :: count
+      integer :: length, lanes, window
+      real(wp) :: work
+
+      length = hi - lo + 1
+      work = real(length, wp)*(2*product%factors + 1)
+      lanes = min(int(sqrt(work)/product%tune(1)), int(length/(product%tune(2)*shifts_per_lane)), int(product%tune(3))/shifts_per_lane)
+      if (lanes > 2) lanes = 4*((lanes + 1)/4)
+      lanes = max(lanes, 1)
+      window = min(length, max_window, max(2, int(product%tune(4)*lanes*shifts_per_lane)))
+      call window_shifts(product, lo, hi, window, lanes*shifts_per_lane, shifts, count)
+   end subroutine train_shifts
+
+   !> Up to `wanted` eigenvalues of the trailing block of S T^-1; for a real pencil, in real or conjugate pairs.
+   subroutine window_shifts(product, lo, hi, window, wanted, shifts, count)
+      type(product_t), intent(in) :: product
+      integer, intent(in) :: lo, hi, window, wanted
+      complex(wp), intent(out) :: shifts(:)
+      integer, intent(out) :: count
+      complex(scalar) :: block(min(window + 1, hi - lo + 1), min(window + 1, hi - lo + 1)), carried(size(block, 1), 2)
+      complex(scalar) :: h(window, window)
+      complex(wp) :: values(wanted + 1)
+      integer :: m, factor, found
+
+      m = size(block, 1)
+      call start_dense(block)
+      do factor = 1, product%factors
+         call apply_factor(product, factor, factor <= product%inverted, hi - m + 1, block, carried)
+      end do
+      call apply_unitary(product, hi - m + 1, block)
+      h = transpose(block(m - window + 1:, m - window + 1:))
+      call first_to_deflate(h, wanted, values, found)
+      count = 0
+      if (.not. all(is_finite(values(:found)))) return
+      if (parts == 1) then
+         call pair_up(values(:found), shifts(:wanted), count)
+      else
+         count = min(found, wanted)
+         shifts(:count) = values(:count)
+      end if
+   end subroutine window_shifts
+
+   !> Bring real values together in twos, between the conjugate pairs. An odd one out is taken twice.
+   pure subroutine pair_up(values, shifts, count)
+      complex(wp), intent(in) :: values(:)
+      complex(wp), intent(out) :: shifts(:)
+      integer, intent(out) :: count
+      integer :: i, vacant
+
+      count = 0
+      vacant = 0
+      do i = 1, size(values)
+         if (values(i)%im == 0 .and. vacant > 0) then
+            shifts(vacant) = values(i)
+            vacant = 0
+         else if (values(i)%im >= 0 .and. count < size(shifts)) then
+            shifts(count + 1:count + 2) = [values(i), conjg(values(i))]
+            count = count + 2
+            if (values(i)%im == 0) vacant = count
+         end if
+      end do
+   end subroutine pair_up
+
+   !> The eigenvalue to send to the bottom of a 2-by-2 block. A much larger one would not stay
+   !> there; of two similar ones, the nearer needs the smaller rotation.
+   pure complex(wp) function splitting_shift(product, lo, values) result(shift)
+      type(product_t), intent(in) :: product
+      integer, intent(in) :: lo
+      complex(wp), intent(in) :: values(2)   !! the larger first
+      complex(wp) :: bottom
+
+      shift = values(2)
+      if (.not. is_finite(shift)) shift = 0
+      if (.not. abs(values(1)) < 2*abs(shift)) return
+      associate (corner => corner_at(product, lo))
+         bottom = corner%q(2, 2)*corner%r22*corner%r_scale
+         if (abs(bottom - values(1)*corner%t22*corner%t_scale) < abs(bottom - shift*corner%t22*corner%t_scale)) shift = values(1)
+      end associate
+   end function splitting_shift
+
+   !> A point of about the modulus of the last eigenvalue, at an angle that no symmetry prefers.
+   pure complex(wp) function exceptional_shift(product, hi, attempt) result(shift)
+      type(product_t), intent(in) :: product
+      integer, intent(in) :: hi, attempt
+      real(wp), parameter :: golden_angle = 2.399963229728653_wp
+      real(wp) :: r, t, modulus
+
+      call diagonal(product, hi, r, t)
+      modulus = 1
+      if (min(abs(r), abs(t)) > 1.0e-100_wp*max(abs(r), abs(t))) modulus = abs(r/t)
+      shift = modulus*(1 + 0.25_wp*cos(1.0_wp*attempt))*exp(cmplx(0, golden_angle*attempt, wp))
+   end function exceptional_shift
+
+end module corechase_shifts

@@ -1,0 +1,50 @@
+!> A triangular Schur form as the plain arrays that Python keeps.
+module corechase_transfer
+   use corechase_base, only: wp, run_t
+   use corechase_types, only: form_t
+   implicit none(type, external)
+   private
+   public :: import_cores, import_vectors, export_form
+
+contains
+
+   subroutine import_cores(cosines, sines, phases, form, run)
+      complex(wp), intent(in) :: cosines(:, :, :), phases(0:)
+      real(wp), intent(in) :: sines(:, :, :)
+      type(form_t), intent(inout) :: form
+      type(run_t), intent(inout) :: run
+      integer :: stat
+
+      form%inverted = size(sines, 3)/2
+      allocate (form%cosines, source=cosines, stat=stat)
+      if (stat == 0) allocate (form%sines, source=sines, stat=stat)
+      if (stat == 0) allocate (form%q_cosines(0:ubound(phases, 1)), source=phases, stat=stat)
+      if (stat == 0) allocate (form%q_sines(0:ubound(phases, 1)), source=(0.0_wp, 0.0_wp), stat=stat)
+      call run%note_allocation(stat)
+   end subroutine import_cores
+
+   subroutine import_vectors(left, right, form, run)
+      complex(wp), intent(in) :: left(:, :), right(:, :)
+      type(form_t), intent(inout) :: form
+      type(run_t), intent(inout) :: run
+      integer :: stat
+
+      allocate (form%left, source=left, stat=stat)
+      if (stat == 0) allocate (form%right, source=right, stat=stat)
+      call run%note_allocation(stat)
+   end subroutine import_vectors
+
+   subroutine export_form(form, cosines, sines, phases, left, right, values)
+      type(form_t), intent(in) :: form
+      complex(wp), intent(out) :: cosines(:, :, :), phases(:), left(:, :), right(:, :), values(:)
+      real(wp), intent(out) :: sines(:, :, :)
+
+      cosines = form%cosines
+      sines = form%sines
+      phases = form%q_cosines
+      left = form%left
+      right = form%right
+      values = form%eigenvalues
+   end subroutine export_form
+
+end module corechase_transfer

@@ -1,0 +1,131 @@
+fortran = meson.get_compiler('fortran')
+if fortran.get_id() != 'gcc'
+  error('corechase needs gfortran: its kernels rely on GCC\'s vectoriser and flags')
+endif
+openmp = dependency('openmp', language: 'fortran')
+specialise = find_program('specialise.py')
+
+support = static_library(
+  'support',
+  'support/corechase_base.f90',
+  'support/corechase_cpu.c',
+  'support/corechase_extended.f90',
+  'support/corechase_sorting.f90',
+  'support/corechase_team.f90',
+  'support/corechase_types.f90',
+  dependencies: openmp,
+  pic: true,
+)
+
+# In dependency order. A folder's name stands for the field.
+engine_modules = [
+  '@0@/corechase_field',
+  'corechase_cores',
+  'corechase_lanes',
+  'corechase_product',
+  'corechase_passing',
+  'corechase_reduction',
+  'corechase_factoring',
+  'corechase_entries',
+  'corechase_small',
+  'corechase_single_shift',
+  '@0@/corechase_chase',
+  'corechase_shifts',
+  'corechase_iteration',
+  'corechase_schur',
+]
+complex_modules = [
+  'complex/corechase_reordering',
+  'complex/corechase_forms',
+  'complex/corechase_evaluation',
+  'complex/corechase_elimination',
+  'complex/corechase_inspection',
+  'complex/corechase_polishing',
+  'complex/corechase_census',
+]
+
+# None of these reorders arithmetic. They let branch-free loops vectorise, and their calls inline.
+engine_args = [
+  '-fcx-limited-range',
+  '-finline-limit=1000',
+  '-fno-math-errno',
+  '-fno-semantic-interposition',
+  '-fno-signed-zeros',
+  '-fno-trapping-math',
+]
+x86 = host_machine.cpu_family() == 'x86_64'
+instruction_sets = {
+  'generic': {'width': '2', 'args': []},
+  'avx2': {'width': '4', 'args': ['-mavx2', '-mfma']},
+  'avx512': {
+    'width': '8',
+    'args': ['-mavx512f', '-mavx512dq', '-mavx512vl', '-mfma', '-mprefer-vector-width=512'],
+  },
+}
+
+engines = []
+engine_sources = {}
+foreach field : ['real', 'complex']
+  sources = []
+  foreach module : engine_modules + (field == 'complex' ? complex_modules : [])
+    sources += files('engine' / module.format(field) + '.f90')
+  endforeach
+  engine_sources += {field: sources}
+  foreach name, set : instruction_sets
+    suffix = field + '_' + name
+    joined = custom_target(
+      input: sources,
+      output: 'engine_' + suffix + '.f90',
+      command: [specialise, field, set['width'], suffix, '@OUTPUT@', '@INPUT@'],
+    )
+    engines += static_library(
+      suffix,
+      joined,
+      # Other processors never choose the x86 copies, but the dispatcher names them.
+      fortran_args: engine_args + (x86 ? set['args'] : []),
+      link_with: support,
+      dependencies: openmp,
+      pic: true,
+    )
+  endforeach
+endforeach
+
+steps = static_library(
+  'steps',
+  'corechase_dispatch.f90',
+  'corechase_steps.f90',
+  link_with: engines + support,
+  dependencies: openmp,
+  pic: true,
+)
+
+if get_option('python')
+  subdir('f2py')
+else
+  library = library(
+    'corechase',
+    'c/corechase_c.f90',
+    'corechase.f90',
+    'corechase_scaling.f90',
+    'corechase_solver.f90',
+    link_with: [steps, support] + engines,
+    dependencies: openmp,
+    version: meson.project_version(),
+    install: true,
+  )
+  install_headers('c/corechase.h', subdir: 'corechase')
+  module_file = custom_target(
+    input: library,
+    output: 'corechase.mod',
+    command: ['cp', '@INPUT@.p/corechase.mod', '@OUTPUT@'],
+    install: true,
+    install_dir: get_option('includedir') / 'corechase',
+  )
+  # The run path lets a program find the library under any prefix; the eigenvalues need libm.
+  import('pkgconfig').generate(
+    name: 'corechase',
+    description: 'Eigenvalues and eigenvectors of matrix polynomials by core chasing',
+    subdirs: 'corechase',
+    libraries: ['-L${libdir}', '-Wl,-rpath,${libdir}', '-lcorechase', '-lm'],
+  )
+endif
