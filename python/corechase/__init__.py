@@ -1,0 +1,31 @@
+"""All eigenvalues and eigenvectors of a matrix polynomial, by core chasing.
+
+The method is that of Aurentz, Mach, Robol, Vandebril and Watkins, "Fast and backward stable
+computation of eigenvalues and eigenvectors of matrix polynomials", arXiv:1611.10142.
+"""
+
+from ._backward_error import backward_error
+from ._config import __version__, show_config
+from ._errors import AccuracyWarning, ConvergenceError, SingularPolynomialWarning
+from ._plot import plot_spectrum
+from ._polyeig import polyeig, polyeigvals
+from ._result import PolyeigResult
+from ._roots import polyroots, roots
+from ._schur import SchurForm, schur
+
+__all__ = [
+    "AccuracyWarning",
+    "ConvergenceError",
+    "PolyeigResult",
+    "SchurForm",
+    "SingularPolynomialWarning",
+    "__version__",
+    "backward_error",
+    "plot_spectrum",
+    "polyeig",
+    "polyeigvals",
+    "polyroots",
+    "roots",
+    "schur",
+    "show_config",
+]

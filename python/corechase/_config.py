@@ -1,0 +1,39 @@
+"""What this installation runs."""
+
+import os
+import warnings
+from importlib.metadata import version
+
+import numpy as np
+import scipy
+
+from . import _native
+
+__version__ = version("corechase")
+
+if os.environ.get("CORECHASE_ISA", "") not in ("", *_native.INSTRUCTION_SETS):
+    warnings.warn(
+        f"CORECHASE_ISA={os.environ['CORECHASE_ISA']!r} is ignored: "
+        f"it is none of {', '.join(_native.INSTRUCTION_SETS)}",
+        RuntimeWarning,
+        stacklevel=1,
+    )
+
+
+def show_config() -> None:
+    """Print the versions, the kernels' instruction set and the default number of threads.
+
+    The environment variable ``CORECHASE_ISA`` (``generic``, ``avx2`` or ``avx512``) forces a
+    lower instruction set than the processor's best.
+
+    Examples
+    --------
+    >>> corechase.show_config()
+    corechase: ...
+    instruction set: ...
+    """
+    chosen, available, threads = _native.configuration()
+    print(f"corechase: {__version__} (NumPy {np.__version__}, SciPy {scipy.__version__})")
+    print(f"instruction set: {chosen}")
+    print(f"available: {', '.join(available)}")
+    print(f"threads: {threads}")

@@ -1,0 +1,96 @@
+"""SciPy's QZ on stacks of pencils.
+
+The wrappers in ``scipy.linalg`` hold the GIL, which would block Ctrl-C and other threads. So the
+same routines are called through the pointers that ``scipy.linalg.cython_lapack`` exports.
+"""
+
+import ctypes
+from collections.abc import Callable
+from functools import cache
+
+import numpy as np
+from scipy.linalg import cython_lapack
+
+from ._typing import Array
+
+_BLOCK = 64  # columns of workspace, enough for LAPACK's blocked QR
+_TINY = 8  # handing the GIL over costs more than a pencil up to this size
+
+
+@cache
+def _routine(name: str, arguments: int, release: bool) -> Callable[..., None]:
+    capsule = cython_lapack.__pyx_capi__[name]
+    pointer, anything, text = ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p
+    signature = ctypes.PYFUNCTYPE(text, anything)(("PyCapsule_GetName", ctypes.pythonapi))(capsule)
+    if signature.count(b",") + 1 != arguments or not signature.endswith(b" int *)"):
+        raise RuntimeError(f"SciPy's {name} has an unexpected signature: {signature.decode()}")
+    unwrap = ctypes.PYFUNCTYPE(pointer, anything, text)(("PyCapsule_GetPointer", ctypes.pythonapi))
+    prototype = ctypes.CFUNCTYPE if release else ctypes.PYFUNCTYPE
+    return prototype(None, *[pointer] * arguments)(unwrap(capsule, signature))
+
+
+def _call(name: str, shape: tuple[int, ...], *arguments: bytes | int | Array) -> Array:
+    """Call once for each pencil, and say where that succeeded.
+
+    One-dimensional arrays are shared workspace; the others have an item for each pencil.
+    """
+    info = np.zeros((shape[0], 1), np.intc)
+    held = [ctypes.c_int(a) if isinstance(a, int) else a for a in (*arguments, info)]
+    routine = _routine(name, len(held), shape[-1] > _TINY)
+    pointers = [
+        a if isinstance(a, bytes) else a.ctypes.data if isinstance(a, np.ndarray) else ctypes.byref(a)
+        for a in held
+    ]  # fmt: skip
+    steps = [(i, a.strides[0]) for i, a in enumerate(held) if getattr(a, "ndim", 0) > 1]  # type: ignore[union-attr]
+    for _ in range(shape[0]):
+        routine(*pointers)
+        for i, step in steps:
+            pointers[i] += step  # type: ignore[operator]
+    succeeded: Array = info[:, 0] == 0
+    return succeeded
+
+
+def _outputs(a: Array) -> tuple[str, list[Array], list[Array | int]]:
+    """The prefix, the eigenvalue arrays and the workspace arguments for a's type."""
+    m, n, _ = a.shape
+    work = np.empty(_BLOCK * n + 16, a.dtype)
+    if np.isrealobj(a):
+        return "d", list(np.empty((3, m, n))), [work, len(work)]
+    return "z", list(np.empty((2, m, n), complex)), [work, len(work), np.empty(8 * n)]
+
+
+def qz(a: Array, b: Array) -> tuple[Array, Array, Array, Array]:
+    """S, T, Q, Z with a = Q S Z^H and b = Q T Z^H. Where QZ fails, Q = Z = I."""
+    n = a.shape[-1]
+    s, t = (np.array(x.swapaxes(1, 2), order="C") for x in (a, b))
+    q, z = np.empty_like(s), np.empty_like(s)
+    prefix, values, work = _outputs(s)
+    unused = np.empty(n, np.intc)
+    arguments = (b"V", b"V", b"N", unused, n, s, n, t, n, 0, *values, q, n, z, n, *work, unused)
+    failed = ~_call(prefix + "gges", s.shape, *arguments)
+    s, t, q, z = (x.swapaxes(1, 2) for x in (s, t, q, z))
+    if failed.any():
+        s[failed], t[failed], q[failed], z[failed] = a[failed], b[failed], np.eye(n), np.eye(n)
+    return s, t, q, z
+
+
+def eig(s: Array, t: Array, right: bool, left: bool) -> tuple[Array, Array, Array]:
+    """Eigenvalues, NaN where QZ failed, and eigenvectors as rows. `s` and `t` come transposed."""
+    m, n, _ = s.shape
+    x, y = (np.zeros((m, n, n * wanted), s.dtype) for wanted in (right, left))
+    prefix, parts, work = _outputs(s)
+    jobs = (b"V" if left else b"N", b"V" if right else b"N")
+    succeeded = _call(prefix + "ggev", s.shape, *jobs, n, s, n, t, n, *parts, y, n, x, n, *work)
+    if prefix == "z":
+        values = parts[0] / parts[1]
+    else:
+        values = parts[0] / parts[2] + 1j * (parts[1] / parts[2])
+        x, y = x.astype(complex), y.astype(complex)
+        problem, first = np.nonzero((parts[1] > 0) & succeeded[:, None])
+        for array in (x, y):
+            array[problem, first] += 1j * array[problem, first + 1]
+        for array in (values, x, y):
+            array[problem, first + 1] = array[problem, first].conj()
+    values[~np.isfinite(values)] = np.inf
+    values[~succeeded] = np.nan
+    return values, x, y

@@ -1,0 +1,74 @@
+"""Drawing a spectrum."""
+
+from typing import TYPE_CHECKING, Literal
+
+import numpy as np
+
+from ._result import PolyeigResult
+from ._validation import check_choice
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+def plot_spectrum(
+    result: PolyeigResult,
+    ax: "Axes | None" = None,
+    *,
+    color: Literal["backward_error", "condition"] = "backward_error",
+    unit_circle: bool = False,
+) -> "Axes":
+    """Draw the finite eigenvalues in the complex plane. The title counts the infinite ones.
+
+    Needs matplotlib, which the extra ``plot`` installs.
+
+    Parameters
+    ----------
+    result : PolyeigResult
+        From `polyeig`. The spectra of a stack are drawn together.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw; a new figure by default.
+    color : {"backward_error", "condition"}
+        What the colours show. The condition needs ``polyeig(..., left=True)``.
+    unit_circle : bool
+        Also draw the unit circle.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> P = np.random.default_rng(0).standard_normal((21, 3, 3))
+    >>> corechase.plot_spectrum(corechase.polyeig(P), unit_circle=True).get_title()
+    '60 finite and 0 infinite eigenvalues'
+    """
+    if not isinstance(result, PolyeigResult):
+        raise TypeError(f"result must come from polyeig, not be a {type(result).__name__}")
+    check_choice("color", color, ("backward_error", "condition"))
+    if getattr(result, color) is None:
+        raise ValueError("the result has no condition numbers: call polyeig with left=True")
+    try:
+        from matplotlib import colors, patches, pyplot
+    except ImportError as error:
+        raise ImportError("plot_spectrum needs matplotlib: install the extra 'plot'") from error
+
+    if ax is None:
+        ax = pyplot.subplots(layout="constrained")[1]
+    finite = np.isfinite(result.eigenvalues)
+    values, shades = result.eigenvalues[finite], getattr(result, color)[finite]
+    # A logarithmic scale has no place for exact or infinite values, so they take its ends.
+    drawable = shades[(shades > 1e-20) & np.isfinite(shades)]
+    low, high = (drawable.min(), drawable.max()) if drawable.size else (1e-17, 1e-16)
+    high = max(high, 10 * low)
+    if unit_circle:
+        ax.add_patch(patches.Circle((0, 0), 1, fill=False, color="0.6", linewidth=0.8, zorder=0))
+    points = ax.scatter(
+        values.real, values.imag, c=shades.clip(low, high), s=14, norm=colors.LogNorm(low, high)
+    )
+    ax.figure.colorbar(points, ax=ax, label=color.replace("_", " "))
+    title = f"{len(values)} finite and {finite.size - len(values)} infinite eigenvalues"
+    ax.set(xlabel="real part", ylabel="imaginary part", title=title)
+    if unit_circle:
+        ax.set_aspect("equal", adjustable="datalim")
+    return ax

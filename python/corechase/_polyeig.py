@@ -1,0 +1,118 @@
+"""The eigenvalue functions for matrix polynomials."""
+
+from typing import Any
+
+import numpy as np
+
+from . import _validation
+from ._driver import solve
+from ._result import PolyeigResult
+from ._typing import Array, Method, Progress
+
+
+def polyeig(
+    *coefficients: Any,
+    left: bool = False,
+    method: Method = "auto",
+    refine: bool = True,
+    workers: int | None = None,
+    progress: Progress | None = None,
+) -> PolyeigResult:
+    """Solve ``(P_0 + w P_1 + ... + w^d P_d) x = 0`` for all n = d k eigenpairs.
+
+    Parameters
+    ----------
+    *coefficients : array_like
+        In ascending powers: one array of shape (d + 1, k, k), one list of matrices, or the
+        matrices one by one. An array of shape (..., d + 1, k, k) is a stack of problems.
+    left : bool
+        Also find left eigenvectors and condition numbers.
+    method : {"auto", "chase", "dense"}
+        Core chasing takes O(d^2 k^3) time, and LAPACK's QZ on the companion pencil O(d^3 k^3).
+        "auto" takes the faster.
+    refine : bool
+        Check every pair, and improve those whose backward error exceeds ``1e-14 + 4 d eps``.
+        Without it the error is small only beside the largest coefficient.
+    workers : int, optional
+        The most threads to use. The default is OpenMP's, which follows ``OMP_NUM_THREADS`` and
+        threadpoolctl. The result does not depend on it.
+    progress : callable, optional
+        Called now and then as ``progress(found, total)``, in the calling thread.
+
+    Returns
+    -------
+    PolyeigResult
+        It unpacks as ``eigenvalues, eigenvectors``, of shapes (n,) and (k, n).
+
+    Raises
+    ------
+    ValueError, TypeError
+        For bad input, naming the coefficient and the cause.
+    MemoryError
+        If the problem does not fit.
+    ConvergenceError
+        If the iteration reaches its limit.
+
+    Warns
+    -----
+    AccuracyWarning
+        If a pair misses the tolerance, or an eigenvalue is missing or doubled.
+    SingularPolynomialWarning
+        If det P is identically zero.
+
+    Examples
+    --------
+    >>> K, C, M = np.diag([2.0, 12.0]), np.diag([3.0, 7.0]), np.eye(2)
+    >>> w, X = corechase.polyeig(K, C, M)
+    >>> w.real.round(12)
+    array([-1., -2., -3., -4.])
+    >>> np.allclose(K @ X + C @ X * w + M @ X * w**2, 0)
+    True
+    """
+    p = _validation.coefficients(coefficients)
+    _validation.check_entries(p)
+    solution, ran = solve(
+        p, right=True, left=left, method=method, refine=refine, workers=workers, progress=progress
+    )
+    stack = p.shape[:-3]
+    values, x, y, errors, conditions = (a.reshape(stack + a.shape[1:]) for a in solution.pairs)
+    shifts = np.reshape(solution.shifts, stack)
+    return PolyeigResult(
+        eigenvalues=values,
+        eigenvectors=x.swapaxes(-1, -2),
+        left_eigenvectors=y.swapaxes(-1, -2) if left else None,
+        backward_error=errors,
+        condition=conditions if left else None,
+        method=ran,
+        iterations=shifts if stack else int(shifts),
+    )
+
+
+def polyeigvals(
+    *coefficients: Any,
+    method: Method = "auto",
+    refine: bool = True,
+    workers: int | None = None,
+    progress: Progress | None = None,
+) -> Array:
+    """The n = d k roots of ``det(P_0 + w P_1 + ... + w^d P_d)``, infinite ones included.
+
+    The parameters, errors, warnings and accuracy are those of `polyeig`.
+
+    Returns
+    -------
+    (..., n) complex ndarray
+        By ascending modulus.
+
+    Examples
+    --------
+    A singular leading coefficient gives an infinite eigenvalue:
+
+    >>> corechase.polyeigvals(np.diag([2.0, 1.0]), np.diag([4.0, 0.0])).real.round(12)
+    array([-0.5,  inf])
+    """
+    p = _validation.coefficients(coefficients)
+    _validation.check_entries(p)
+    solution, _ = solve(p, method=method, refine=refine, workers=workers, progress=progress)
+    values = solution.pairs.values
+    return values.reshape(p.shape[:-3] + values.shape[1:])

@@ -1,0 +1,65 @@
+"""What a solve is asked for, what that will cost, and what it gives back."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ._native import Pairs
+from ._typing import Array
+
+MOST_MISMATCH = 1e-6  # in log|det P|, beyond which eigenvalues count as missing or doubled
+
+
+@dataclass(frozen=True)
+class Request:
+    """The options of a solve."""
+
+    method: str
+    refine: bool
+    right: bool
+    left: bool
+    tolerance: float
+
+    @property
+    def goal(self) -> float:
+        """What refinement aims at. The margin covers rounding in the measurement itself."""
+        return 0.6 * self.tolerance
+
+    @property
+    def limit(self) -> float:
+        """The most that a measured error may be for the true one to meet the tolerance."""
+        return 0.9 * self.tolerance
+
+    def blank(self, values: Array, k: int) -> Pairs:
+        """Pairs with a copy of these values and room for the rest."""
+        right, left = (np.zeros((*values.shape, k * on), complex) for on in (self.right, self.left))
+        return Pairs(values.astype(complex, order="C"), right, left, *np.zeros((2, *values.shape)))
+
+
+class Solution(NamedTuple):
+    """The outcome for one problem, or for a stack."""
+
+    pairs: Pairs
+    shifts: Array | int
+    complete: Array | bool = True
+    singular: Array | bool = False
+
+
+def seconds(method: str, k: int, degree: int, is_real: bool) -> float:
+    """The time of a solve on one core, from a fit to measurements. See docs/performance.md."""
+    n = k * degree
+    if method == "dense":
+        return (1.2e-4 * n + 4.5e-9 * n**3) if False else (2.5e-7 * n**2 + 4.5e-9 * n**3) * (1 if is_real else 3.5)
+    return (1e-7 + 1.2e-7 * k) * n**2 * (0.7 if is_real else 1) + 3e-6 * k * n
+
+
+def faster_method(k: int, degree: int, is_real: bool) -> str:
+    """What ``method="auto"`` runs."""
+    return min(("chase", "dense"), key=lambda method: seconds(method, k, degree, is_real))
+
+
+def memory(method: str, k: int, degree: int, workers: int) -> float:
+    """An upper estimate of the bytes that one solve needs."""
+    shared = 400.0 * (degree + 1) * k**2 + 300.0 * k**2 * workers
+    return shared + (96.0 * (k * degree) ** 2 if method == "dense" else 0)

@@ -1,0 +1,69 @@
+"""The result of `polyeig`."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from ._scaling import times_power_of_two
+from ._typing import Array
+
+
+@dataclass(frozen=True, eq=False)
+class PolyeigResult:
+    """Eigenpairs with their diagnostics. It unpacks as ``eigenvalues, eigenvectors``.
+
+    For a stack, every array has the stack's shape in front.
+
+    Attributes
+    ----------
+    eigenvalues : (n,) complex ndarray
+        By ascending modulus, with infinite ones last as ``inf + 0j``. For real coefficients a
+        conjugate pair is adjacent, the one above the real axis first.
+    eigenvectors : (k, n) complex ndarray
+        Columns x with ``P(w) x = 0``, of unit 2-norm, the largest entry real and positive.
+    left_eigenvectors : (k, n) complex ndarray or None
+        Columns y with ``y^H P(w) = 0``, normalised alike. Needs ``left=True``.
+    backward_error : (n,) ndarray
+        ``||P(w) x|| / sum(|w|^i ||P_i||_2)``; with ``left=True``, the larger of this and the
+        same for y.
+    condition : (n,) ndarray or None
+        ``sum(|w|^i ||P_i||_2) / |w y^H P'(w) x|``. Times `backward_error` it estimates the
+        relative error of a simple eigenvalue. For w = 0 the factor w is left out, and it refers to
+        the absolute error; for w = inf, to that of 1 / w. Needs ``left=True``.
+    method : str
+        ``"chase"`` or ``"dense"``, whichever ran.
+    iterations : int
+        The number of shifts chased; 0 for the dense method, since LAPACK does not tell.
+    alpha, beta : (n,) complex ndarray
+        ``w = alpha / beta`` exactly, with both at most about 1. Infinity is 1 / 0.
+    """
+
+    __module__ = "corechase"
+
+    eigenvalues: Array
+    eigenvectors: Array
+    left_eigenvectors: Array | None
+    backward_error: Array
+    condition: Array | None
+    method: str
+    iterations: int | Array
+
+    def __iter__(self) -> Iterator[Array]:
+        """The eigenvalues, then the right eigenvectors."""
+        return iter((self.eigenvalues, self.eigenvectors))
+
+    @property
+    def alpha(self) -> Array:
+        """The numerators of the eigenvalues."""
+        w = self.eigenvalues
+        return np.where(np.isinf(w), 1, times_power_of_two(w, -self._exponents()))
+
+    @property
+    def beta(self) -> Array:
+        """The denominators of the eigenvalues: powers of two, or zero."""
+        return np.where(np.isinf(self.eigenvalues), 0j, np.ldexp(1.0, -self._exponents()))
+
+    def _exponents(self) -> Array:
+        w = self.eigenvalues
+        return np.asarray(np.frexp(np.maximum(abs(w.real), abs(w.imag)))[1].clip(0, 1022))

@@ -1,0 +1,10 @@
+"""Type aliases."""
+
+from collections.abc import Callable
+from typing import Any, Literal
+
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+Method = Literal["auto", "chase", "dense"]
+Progress = Callable[[int, int], object]
