@@ -20,6 +20,7 @@ module corechase_iteration
 
    integer, parameter, public :: train_spacing = shifts_per_lane + 1
    integer, parameter :: max_stalls = 400   !! sweeps in a row without a deflation
+   integer, parameter :: no_remedy = 0, zero_shift = 1, exceptional = 2, one_shift = 3
 
 contains
 
@@ -43,7 +44,7 @@ contains
          end do
          if (lo > first) call deflate(product, lo - 1)
          stalls = merge(stalls + 1, 0, hi - lo + 1 == length)
-         if (hi - lo + 1 > length .or. stalls > 2) singular = .true.
+         if (hi - lo + 1 > length .or. stalls > 3) singular = .true.
          length = hi - lo + 1
          if (length == 2) pair = block_eigenvalues(corner_at(product, lo))
          if (length == 1 .or. (length == 2 .and. parts == 1 .and. pair(1)%im /= 0)) then
@@ -55,16 +56,25 @@ contains
          if (stalls > max_stalls) run%status = corechase_no_convergence
          if (run%stopped()) return
          if (singular) singular = has_zero(product, lo, hi)
-         if (singular .or. is_infinite(product, lo) .or. mod(stalls, 4) == 3) then
+         if (singular .or. is_infinite(product, lo) .or. remedy(stalls) == zero_shift) then
             call single_step(product, lo, hi, (0.0_wp, 0.0_wp), run)
          else if (length == 2) then
-            if (mod(stalls, 8) == 6) pair(2) = exceptional_shift(product, hi, stalls)
+            if (remedy(stalls) == exceptional) pair(2) = exceptional_shift(product, hi, stalls)
             call single_step(product, lo, hi, splitting_shift(product, lo, pair), run)
          else
             call shifted_sweep(product, lo, hi, stalls, pacer, run)
          end if
       end do
    end subroutine iterate
+
+   !> What to try after so many sweeps without a deflation. A nearly zero eigenvalue can hide one,
+   !> a symmetric spectrum gives useless shifts, and a graded window inaccurate ones.
+   pure integer function remedy(stalls)
+      integer, intent(in) :: stalls
+      integer, parameter :: turns(0:11) = [no_remedy, no_remedy, no_remedy, no_remedy, zero_shift, exceptional, &
+                                           no_remedy, no_remedy, zero_shift, one_shift, one_shift, one_shift]
+      remedy = turns(mod(stalls, size(turns)))
+   end function remedy
 
    !> Whether R has a zero on its diagonal. Misfits would die there; a zero shift moves it down and out.
    pure logical function has_zero(product, lo, hi)
@@ -113,8 +123,8 @@ contains
       integer :: count, lanes, threads, train
 
       count = 0
-      if (mod(stalls, 8) < 4) call train_shifts(product, lo, hi, shifts, count)
-      if (mod(stalls, 8) == 5 .or. mod(stalls, 8) == 6) call window_shifts(product, lo, hi, 2, shifts_per_lane, shifts, count)
+      if (remedy(stalls) == no_remedy) call train_shifts(product, lo, hi, shifts, count)
+      if (remedy(stalls) == one_shift) call window_shifts(product, lo, hi, 2, shifts_per_lane, shifts, count)
       if (count == 0) then
          count = shifts_per_lane
          shifts(1) = exceptional_shift(product, hi, stalls + 1)

@@ -62,8 +62,8 @@ contains
       do while (next < last .or. lanes(train) > 0)
          row = next/(k - 1) + 1
          sequence = k - mod(next, k - 1)
-         if (lanes(train) == 0) train%row = row + sequence + 1
-         if (next >= last .or. train%row /= row + sequence + 1) sequence = 0
+         if (lanes(train) == 0) train%row = row + sequence
+         if (next >= last .or. train%row /= row + sequence) sequence = 0
          if (reach(train) >= clear) call signals%wait_for(number, reach(train), clear)
          call go_round(product, train, row, sequence)
          if (sequence > 0) next = next + 1

@@ -8,12 +8,12 @@ from . import _pencil
 from ._aberth import aberth, restore_conjugates
 from ._backward_error import measure
 from ._control import Control
-from ._eigenspaces import exact_pairs, separate_vectors
+from ._eigenspaces import separate_vectors
 from ._errors import ConvergenceError
 from ._native import Pairs
 from ._refinement import polish, refine, unscale
 from ._request import MOST_MISMATCH, Request, Solution
-from ._scaling import EPS, Scaled, balance, level, nonzero_range, scale, times_power_of_two, tropical_pieces
+from ._scaling import EPS, Scaled, balance, level, scale, times_power_of_two, tropical_pieces
 from ._structure import Deflated, deflate_ends, is_singular
 from ._typing import Array
 
@@ -21,10 +21,8 @@ _MOST_GRADING = 1e9  # costs as many digits, which refinement wins back
 
 
 def solve_carefully(p: Array, request: Request, control: Control) -> Solution:
-    """All pairs of one problem, conjugates adjacent."""
-    k, degree = p.shape[1], len(p) - 1
-    low, high = nonzero_range(p)
-    original = scale(p[low : high + 1])
+    """The pairs of one problem with non-zero ends, but for those at zero and infinity."""
+    original = scale(p)
     balanced = balance(original.p)
     working = original if balanced is None else scale(balanced)
     deflated = None if is_singular(working) else deflate_ends(working, original, request.tolerance)
@@ -33,19 +31,16 @@ def solve_carefully(p: Array, request: Request, control: Control) -> Solution:
         pairs, shifts = _solve_singular(original, request, control)
     else:
         zeros = deflated.zeros
-        shift = 0 if balanced is None else int(working.shift)
         values, shifts = _finite_values(deflated, working is original, request, control)
-        values = times_power_of_two(values, shift)
+        if working is not original:
+            values = times_power_of_two(values, working.shift)
         pairs, mismatch = refine(original, values, zeros, request, control)
-        if request.right and k > 1:
+        if request.right and p.shape[1] > 1:
             separate_vectors(original, pairs, request, control)
     lost = ~unscale(pairs.values, original.shift)
     pairs.errors[lost] = np.maximum(pairs.errors[lost], measure(p, pairs.values[lost]))
-    zeros += low * k
-    infinite = degree * k - zeros - len(pairs.values)
-    parts = (exact_pairs(p, zeros, 0, request), pairs, exact_pairs(p[::-1], infinite, np.inf, request))
-    joined = Pairs(*(np.concatenate(fields) for fields in zip(*parts, strict=True)))
-    return Solution(joined, shifts, mismatch <= MOST_MISMATCH and not lost.any(), deflated is None)
+    complete = mismatch <= MOST_MISMATCH and not lost.any()
+    return Solution(pairs, shifts, complete, deflated is None, zeros)
 
 
 def _finite_values(

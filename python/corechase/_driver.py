@@ -63,7 +63,7 @@ def _join(parts: list[Solution]) -> Solution:
     if len(parts) == 1:
         return parts[0]
     pairs, *rest = zip(*parts, strict=True)
-    return Solution(Pairs(*map(np.concatenate, zip(*pairs, strict=True))), *map(np.concatenate, rest))
+    return Solution(Pairs.join(pairs), *map(np.concatenate, rest))
 
 
 def _warn(solution: Solution, request: Request, name: partial[str]) -> None:

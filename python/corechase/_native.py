@@ -3,6 +3,7 @@
 A stack of coefficients has shape (m, d + 1, k, k), and a stack of vectors (m, n, k).
 """
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -28,6 +29,11 @@ class Pairs(NamedTuple):
     def pick(self, index: object) -> "Pairs":
         """Index every field alike."""
         return Pairs(*(field[index] for field in self))  # type: ignore[call-overload]
+
+    @staticmethod
+    def join(parts: "Iterable[Pairs]") -> "Pairs":
+        """Concatenate every field."""
+        return Pairs(*map(np.concatenate, zip(*parts, strict=True)))
 
 
 class Cores(NamedTuple):

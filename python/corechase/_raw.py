@@ -6,16 +6,15 @@ from . import _native, _pencil
 from ._control import Control
 from ._errors import ConvergenceError
 from ._request import Request, Solution
-from ._scaling import nonzero_range, normalise, scale
+from ._scaling import normalise, scale
 from ._schur import decompose
 from ._structure import is_singular
 from ._typing import Array
 
 
 def solve_raw(p: Array, request: Request, control: Control) -> Solution:
-    """All pairs of one problem, conjugates adjacent."""
-    low, high = nonzero_range(p)
-    singular = is_singular(scale(p[low : high + 1]))
+    """The pairs of one problem with non-zero ends."""
+    singular = is_singular(scale(p))
     if len(p) == 1:
         return Solution(request.blank(np.empty(0), p.shape[1]), 0, singular=singular)
     p, shifts = normalise(p), 0

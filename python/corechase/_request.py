@@ -44,6 +44,7 @@ class Solution(NamedTuple):
     shifts: Array | int
     complete: Array | bool = True
     singular: Array | bool = False
+    zeros: Array | int = 0  # exact zero eigenvalues that `pairs` leaves out
 
 
 def seconds(method: str, k: int, degree: int, is_real: bool) -> float:

@@ -7,13 +7,13 @@ import numpy as np
 from . import _native, _pencil
 from ._careful import solve_carefully
 from ._control import Control
-from ._eigenspaces import has_neighbours, separate_vectors
+from ._eigenspaces import exact_pairs, has_neighbours, separate_vectors
 from ._errors import ConvergenceError
 from ._native import Pairs
 from ._raw import solve_raw
 from ._refinement import SETTLED, unscale
 from ._request import Request, Solution
-from ._scaling import scale
+from ._scaling import nonzero_range, scale
 from ._typing import Array
 
 _MOST_GRADING = 1e6  # of a norm over those of the ends
@@ -34,14 +34,24 @@ def solve_stack(p: Array, request: Request, name: Callable[[int], str], control:
     for i in np.flatnonzero(waiting):
         control.check()
         try:
-            one = (solve_carefully if request.refine else solve_raw)(p[i], request, control)
+            one = _solve_one(p[i], request, control)
         except ConvergenceError as error:
             raise ConvergenceError(f"{name(i)}{error}") from None
         _assign(pairs, i, one.pairs)
         shifts[i] += one.shifts
         complete[i], singular[i] = one.complete, one.singular
     order = np.argsort(abs(pairs.values), axis=1, kind="stable")
-    return Solution(pairs.pick((np.arange(m)[:, None], order)), shifts, complete, singular)
+    return Solution(pairs.pick((np.arange(m)[:, None], order)), shifts, complete, singular, np.zeros(m, int))
+
+
+def _solve_one(p: Array, request: Request, control: Control) -> Solution:
+    """Zero end coefficients give exact eigenvalues, and take no part in the solve."""
+    low, high = nonzero_range(p)
+    inner = (solve_carefully if request.refine else solve_raw)(p[low : high + 1], request, control)
+    zeros = low * p.shape[1] + int(inner.zeros)
+    infinite = (len(p) - 1) * p.shape[1] - zeros - len(inner.pairs.values)
+    parts = (exact_pairs(p, zeros, 0, request), inner.pairs, exact_pairs(p[::-1], infinite, np.inf, request))
+    return inner._replace(pairs=Pairs.join(parts), zeros=0)
 
 
 def _assign(target: Pairs, index: object, source: Pairs) -> None:

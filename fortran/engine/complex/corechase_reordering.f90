@@ -13,6 +13,15 @@ module corechase_reordering
    private
    public :: move_to_front, collect_vectors
 
+   integer, parameter :: leftwards = 1, rightwards = 2
+
+   !> The eigenvalue alpha / beta that a swap sends down, and the way in which the swap is chased.
+   type :: shift_t
+      complex(wp) :: alpha
+      real(wp) :: beta
+      integer :: way
+   end type shift_t
+
 contains
 
    !> Bring the selected eigenvalues to the top by odd-even rounds, keeping the order within both groups.
@@ -68,62 +77,79 @@ contains
    !>
    !> A swap is a QR step whose shift is the upper eigenvalue. Chased leftwards, it leaves a sine of
    !> about eps |upper / lower| in Q, and chased rightwards the reciprocal, so each lane takes the
-   !> way that suits it.
+   !> way that suits it. An ill-conditioned block leaves more, and takes further steps.
    subroutine swap(product, first, wanted, run)
       type(product_t), intent(inout) :: product
       integer, intent(in) :: first
       logical, intent(in) :: wanted(:)
       type(run_t), intent(inout) :: run
-      type(train_t) :: leftward, rightward
+      integer, parameter :: max_steps = 5
+      type(train_t) :: trains(2)
+      type(shift_t) :: shifts(max_lanes)
       type(misfit_t) :: misfit
-      logical :: upper_is_larger
-      integer :: i, row
+      type(run_t) :: quiet
+      logical :: pending(max_lanes)
+      integer :: m, step, i, row
 
-      call start_train(leftward, first, 2)
-      rightward = leftward
-      do i = findloc(wanted, .true., 1, back=.true.), max(1, findloc(wanted, .true., 1)), -1
-         row = first + 2*(i - 1)
-         upper_is_larger = .false.
-         if (wanted(i)) call plan_swap(corner_at(product, row), misfit, upper_is_larger)
-         call board_if(leftward, row, misfit, wanted(i) .and. .not. upper_is_larger)
-         call board_if(rightward, row, misfit, upper_is_larger)
+      m = size(wanted)
+      pending(:m) = wanted
+      do step = 1, max_steps
+         if (.not. any(pending(:m))) return
+         call start_train(trains(leftwards), first, 2)
+         trains(rightwards) = trains(leftwards)
+         do i = findloc(pending(:m), .true., 1, back=.true.), findloc(pending(:m), .true., 1), -1
+            row = first + 2*(i - 1)
+            if (pending(i)) then
+               if (step == 1) call plan_swap(corner_at(product, row), shifts(i), misfit)
+               if (step > 1) misfit = plan_repeat(corner_at(product, row), shifts(i))
+               call board(trains(shifts(i)%way), row, misfit)
+               call board(trains(leftwards + rightwards - shifts(i)%way), row)
+            else
+               call board(trains(leftwards), row)
+               call board(trains(rightwards), row)
+            end if
+         end do
+         if (any(trains(leftwards)%busy /= 0)) call swap_leftwards(product, trains(leftwards))
+         if (any(trains(rightwards)%busy /= 0)) call swap_rightwards(product, trains(rightwards))
+         do i = 1, m
+            row = first + 2*(i - 1)
+            if (.not. pending(i)) cycle
+            pending(i) = q_sine(product, row) > 8*eps*sqrt(real(product%factors + 2, wp))
+            ! Two eigenvalues that resist all steps are too close to tell apart, and any order will do.
+            if (pending(i) .and. step == max_steps) call iterate(product, row, row + 1, quiet)
+            if (.not. pending(i)) call deflate(product, row)
+         end do
       end do
-      if (any(leftward%busy /= 0)) call swap_leftwards(product, leftward)
-      if (any(rightward%busy /= 0)) call swap_rightwards(product, rightward)
-      do i = 1, size(wanted)
-         if (wanted(i)) call settle(product, first + 2*(i - 1), run)
-      end do
+      if (quiet%stopped()) run%status = quiet%status
    end subroutine swap
 
-   pure subroutine board_if(train, row, misfit, busy)
-      type(train_t), intent(inout) :: train
-      integer, intent(in) :: row
-      type(misfit_t), intent(in) :: misfit
-      logical, intent(in) :: busy
-
-      if (busy) then
-         call board(train, row, misfit)
-      else
-         call board(train, row)
-      end if
-   end subroutine board_if
-
    !> The lower eigenvalue's eigenvector spans the range of t11 S - s11 T.
-   pure subroutine plan_swap(corner, misfit, upper_is_larger)
+   pure subroutine plan_swap(corner, shift, misfit)
       type(corner_t), intent(in) :: corner
+      type(shift_t), intent(out) :: shift
       type(misfit_t), intent(out) :: misfit
-      logical, intent(out) :: upper_is_larger
       complex(wp) :: coupling, gap
 
       associate (q => corner%q)
          coupling = q(1, 1)*(corner%t11*corner%r12 - corner%r11*corner%t12)
          gap = q(2, 2)*(corner%t11*corner%r22) - q(1, 1)*(corner%r11*corner%t22)
+         shift = shift_t(q(1, 1)*corner%r11*corner%r_scale, corner%t11*corner%t_scale, leftwards)
       end associate
       ! Equal eigenvalues without coupling have independent eigenvectors, which must change places.
       if (coupling == 0 .and. gap == 0) gap = 1
       misfit = misfit_along(coupling, gap)
-      upper_is_larger = abs(corner%r11*corner%t22) > 2*abs(corner%r22*corner%t11)
+      if (abs(corner%r11*corner%t22) > 2*abs(corner%r22*corner%t11)) shift%way = rightwards
    end subroutine plan_swap
+
+   !> Once Q has a sine, the first column of the shifted block gives it with relative accuracy.
+   pure type(misfit_t) function plan_repeat(corner, shift) result(misfit)
+      type(corner_t), intent(in) :: corner
+      type(shift_t), intent(in) :: shift
+      real(wp) :: weight
+
+      weight = shift%beta/corner%t_scale*corner%r11
+      misfit = misfit_along(weight*corner%q(1, 1) - shift%alpha/corner%r_scale*corner%t11, weight*corner%q(2, 1))
+   end function plan_repeat
 
    subroutine swap_leftwards(product, train)
       type(product_t), intent(inout) :: product
@@ -178,18 +204,5 @@ contains
       adjoints%cosines(:, 2) = -train%cosines(:, 2)
       adjoints%sines = -train%sines
    end function adjoints
-
-   !> Drop the sine that a swap left in Q. More than rounding is left only where the two eigenvalues
-   !> are too close to tell apart, and then any order will do.
-   subroutine settle(product, row, run)
-      type(product_t), intent(inout) :: product
-      integer, intent(in) :: row
-      type(run_t), intent(inout) :: run
-      type(run_t) :: quiet
-
-      if (q_sine(product, row) > 8*eps*sqrt(real(product%factors + 2, wp))) call iterate(product, row, row + 1, quiet)
-      if (quiet%stopped()) run%status = quiet%status
-      call deflate(product, row)
-   end subroutine settle
 
 end module corechase_reordering
