@@ -25,6 +25,7 @@ engine_modules = [
   'corechase_product',
   'corechase_passing',
   'corechase_reduction',
+  'corechase_wavefront',
   'corechase_factoring',
   'corechase_entries',
   'corechase_small',

@@ -88,16 +88,17 @@ contains
       train%spacing = spacing
    end subroutine start_train
 
-   !> Add a lane at the rear, idle if there is no misfit. `row` lies one spacing above the present rear.
-   pure subroutine board(train, row, misfit)
+   !> Add a lane at the rear. `row` lies one spacing above the present rear.
+   pure subroutine board(train, row, misfit, busy)
       type(train_t), intent(inout) :: train
       integer, intent(in) :: row
-      type(misfit_t), intent(in), optional :: misfit
+      type(misfit_t), intent(in) :: misfit
+      logical, intent(in), optional :: busy   !! false for a lane that only keeps the spacing
 
       train%first = train%first - 1
       train%row = row
-      if (.not. present(misfit)) return
       train%busy(train%first) = 1
+      if (present(busy)) train%busy(train%first) = merge(1, 0, busy)
       call put_misfit(train, train%first, misfit)
    end subroutine board
 
@@ -129,7 +130,7 @@ contains
    !> A row beyond the cache lines that the next round touches, idle lanes included.
    pure integer function reach(train)
       type(train_t), intent(in) :: train
-      reach = front_row(train) + (width + 8)*train%spacing
+      reach = front_row(train) + (width + 16)*train%spacing
    end function reach
 
    !> Turn each misfit over with two cores of a sequence; the rear one's are in `slot_a` and `slot_b`.

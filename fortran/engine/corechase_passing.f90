@@ -2,13 +2,34 @@
 module corechase_passing
    use corechase_cores, only: misfit_t, adjoint, fused, rephased, renormalised, rotate_columns
    use corechase_field, only: scalar, parts, conj
-   use corechase_lanes, only: train_t, alight, front_row, lanes, misfit_in, rephase_train, turn_over_train
+   use corechase_lanes, only: train_t, alight, front_row, lanes, misfit_in, planes, reach, rephase_train, turn_over_train
    use corechase_product, only: product_t, ascending, descending, q_core, set_q_core
+   use corechase_team, only: signals_t, prefetch
    implicit none(type, external)
    private
-   public :: pass_leftwards, pass_rightwards, pass_unitary, accumulate, fuse_on_left, fuse_on_right, deflate
+   public :: keep_pace, pass_leftwards, pass_rightwards, pass_unitary, turn_over_unitary
+   public :: accumulate, fuse_on_left, fuse_on_right, deflate
 
 contains
+
+   !> Before each round of a sweep: tell the train behind how far this one is, wait for the one
+   !> ahead, and fetch the cores that come next, which may lie in another processor's cache.
+   subroutine keep_pace(product, train, boarding, signals, number, clear)
+      type(product_t), intent(in) :: product
+      type(train_t), intent(in) :: train
+      logical, intent(in) :: boarding
+      type(signals_t), intent(inout) :: signals
+      integer, intent(in) :: number
+      integer, intent(inout) :: clear   !! rows before this one are known to be free
+      integer :: row
+
+      if (.not. boarding .and. mod(train%row, 4) == 0) call signals%leave(number, train%row)
+      if (reach(train) >= clear) call signals%wait_for(number, reach(train), clear)
+      row = reach(train) - 6*train%spacing
+      if (row > product%n .or. mod(row/train%spacing, 8) /= 0) return
+      call prefetch(product%triangular(product%slot(row), 1, 1, 1), 1, product%slots, 2*planes*product%factors)
+      call prefetch(product%unitary(product%slot(row), 1, 1), 1, product%slots, planes)
+   end subroutine keep_pace
 
    !> Move a train from the right of the triangular factors `first` to `last` to their left.
    !> Its rows stay the same. A `follower` one row above it passes each sequence second.
@@ -58,22 +79,25 @@ contains
       integer, intent(in) :: sequence, hi
       type(train_t), intent(inout) :: train
       type(misfit_t) :: misfit
-      integer :: upper, lower
 
       if (lanes(train) > 0 .and. front_row(train) == hi - 1) then
          call alight(train, misfit)
          call fuse_on_right(product, hi - 1, sequence, misfit)
       end if
-      if (lanes(train) > 0) then
-         upper = product%slot(train%row)
-         lower = product%slot(train%row + 1)
-         ! The phases of Q's sines are a diagonal similarity, which the misfits enter and leave.
-         call rephase_train(product%phases(:, :, sequence), product%slots, upper, train, conjugate=.true.)
-         call turn_over_train(product%unitary(:, :, sequence), product%slots, upper, lower, train)
-         call rephase_train(product%phases(:, :, sequence), product%slots, lower, train, conjugate=.false.)
-      end if
+      if (lanes(train) > 0) call turn_over_unitary(product, sequence, product%slot(train%row), product%slot(train%row + 1), train)
       train%row = train%row + 1
    end subroutine pass_unitary
+
+   !> The phases of Q's sines are a diagonal similarity, which the misfits enter and leave.
+   pure subroutine turn_over_unitary(product, sequence, upper, lower, train)
+      type(product_t), intent(inout) :: product
+      integer, value :: sequence, upper, lower
+      type(train_t), intent(inout) :: train
+
+      call rephase_train(product%phases(:, :, sequence), product%slots, upper, train, conjugate=.true.)
+      call turn_over_train(product%unitary(:, :, sequence), product%slots, upper, lower, train)
+      call rephase_train(product%phases(:, :, sequence), product%slots, lower, train, conjugate=.false.)
+   end subroutine turn_over_unitary
 
    !> Multiply the tracked rows of U or V by a train.
    pure subroutine accumulate(vectors, train)

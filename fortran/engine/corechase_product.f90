@@ -31,7 +31,6 @@ module corechase_product
       logical :: interleaved = .false.   !! Q R_1 Q R_2 ..., not Q Q ... R_1 R_2 ...
       integer :: spacing = 0             !! rows this far apart are neighbours in memory
       integer :: slots = 0
-      real(wp) :: tune(6) = [4.0_wp, 3.0_wp, 32.0_wp, 1.5_wp, 0.0_wp, 0.0_wp]
       integer, allocatable :: slot(:)    !! where each row is stored
       real(wp), allocatable :: triangular(:, :, :, :)   !! (slot, plane, sequence, factor)
       real(wp), allocatable :: unitary(:, :, :)         !! (slot, plane, sequence)

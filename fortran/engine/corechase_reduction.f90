@@ -7,10 +7,10 @@ module corechase_reduction
    use, intrinsic :: iso_fortran_env, only: int64
    use corechase_base, only: run_t
    use corechase_cores, only: misfit_t
-   use corechase_lanes, only: train_t, board, lanes, max_lanes, reach, start_train
+   use corechase_lanes, only: train_t, board, lanes, max_lanes, planes, reach, start_train
    use corechase_passing, only: accumulate, pass_leftwards, pass_unitary
    use corechase_product, only: product_t, q_core, set_q_core
-   use corechase_team, only: max_trains, pacer_t, signals_t
+   use corechase_team, only: max_trains, pacer_t, signals_t, prefetch
    implicit none(type, external)
    private
    public :: reduce, chase_away
@@ -65,12 +65,29 @@ contains
          if (lanes(train) == 0) train%row = row + sequence
          if (next >= last .or. train%row /= row + sequence) sequence = 0
          if (reach(train) >= clear) call signals%wait_for(number, reach(train), clear)
+         call fetch_next_round(product, train)
          call go_round(product, train, row, sequence)
          if (sequence > 0) next = next + 1
          call signals%leave(number, merge(row, train%row, next < last))
       end do
       call signals%leave(number, huge(1))
    end subroutine run_train
+
+   !> Every round meets other cache lines, which the processor cannot foresee.
+   pure subroutine fetch_next_round(product, train)
+      type(product_t), intent(in) :: product
+      type(train_t), intent(in) :: train
+      integer :: k, sequence, row
+
+      k = product%sequences
+      if (train%row + k > product%n) return
+      call prefetch(product%triangular(product%slot(train%row + k), 1, 1, 1), lanes(train) + 4, product%slots, &
+                    2*planes*product%factors)
+      do sequence = 1, k
+         row = train%row + 2*k - sequence
+         if (row <= product%n) call prefetch(product%unitary(product%slot(row), 1, sequence), lanes(train) + 4, product%slots, planes)
+      end do
+   end subroutine fetch_next_round
 
    !> Remove a rotation that stands on the left of the unreduced product.
    subroutine chase_away(product, row, misfit)

@@ -6,6 +6,7 @@ module corechase_schur
    use corechase_product, only: product_t, restore_cores, restore_vectors, save_cores, save_vectors
    use corechase_reduction, only: reduce
    use corechase_types, only: form_t, pencil_t
+   use corechase_wavefront, only: reduce_by_wavefronts
    implicit none(type, external)
    private
    public :: decompose, save_result
@@ -18,13 +19,16 @@ contains
       type(form_t), intent(inout) :: form
       type(run_t), intent(inout) :: run
       type(product_t) :: product
-      character(len=200) :: text
 
-      call get_environment_variable("TUNE", text)
-      if (text /= "") read (text, *) product%tune
       call restore_vectors(product, form, run)
       if (.not. run%stopped()) call factor_pencil(pencil, product, run)
-      if (.not. run%stopped()) call reduce(product, run)
+      if (run%stopped()) return
+      ! A train has about d / 2 lanes and a wavefront about k / 2.
+      if (product%sequences > 1 .and. product%n <= product%sequences**2 .and. .not. product%interleaved) then
+         call reduce_by_wavefronts(product, run)
+      else
+         call reduce(product, run)
+      end if
       ! The iteration's trains are spaced more closely than the reduction's.
       if (.not. run%stopped()) call save_cores(product, form, run)
       if (.not. run%stopped()) call restore_cores(product, form, train_spacing, run)

@@ -4,15 +4,14 @@ module corechase_shifts
    use corechase_chase, only: shifts_per_lane
    use corechase_entries, only: apply_factor, apply_unitary, corner_at, diagonal, start_dense
    use corechase_field, only: scalar, parts
-   use corechase_lanes, only: width
    use corechase_product, only: product_t
-   use corechase_small, only: block_eigenvalues, first_to_deflate
+   use corechase_small, only: first_to_deflate
    implicit none(type, external)
    private
    public :: train_shifts, window_shifts, splitting_shift, exceptional_shift
 
-   integer, parameter, public :: max_shifts = 64
-   integer, parameter :: max_window = 96
+   integer, parameter :: most_lanes = 32
+   integer, parameter, public :: max_shifts = most_lanes*shifts_per_lane
 
 contains
 
@@ -28,10 +27,10 @@ contains
 
       length = hi - lo + 1
       work = real(length, wp)*(2*product%factors + 1)
-      lanes = min(int(sqrt(work)/product%tune(1)), int(length/(product%tune(2)*shifts_per_lane)), int(product%tune(3))/shifts_per_lane)
+      lanes = min(int(0.3_wp*sqrt(work)), length/(3*shifts_per_lane), most_lanes)
       if (lanes > 2) lanes = 4*((lanes + 1)/4)
       lanes = max(lanes, 1)
-      window = min(length, max_window, max(2, int(product%tune(4)*lanes*shifts_per_lane)))
+      window = min(length, max(2, 3*lanes*shifts_per_lane/2))
       call window_shifts(product, lo, hi, window, lanes*shifts_per_lane, shifts, count)
    end subroutine train_shifts
 

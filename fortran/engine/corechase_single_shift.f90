@@ -4,8 +4,8 @@ module corechase_single_shift
    use corechase_cores, only: misfit_t, misfit_along, rephased, rotate_columns
    use corechase_entries, only: diagonal
    use corechase_field, only: conj, narrowed
-   use corechase_lanes, only: train_t, board, lanes, reach, start_train
-   use corechase_passing, only: accumulate, fuse_on_left, pass_leftwards, pass_unitary
+   use corechase_lanes, only: train_t, board, lanes, start_train
+   use corechase_passing, only: accumulate, fuse_on_left, keep_pace, pass_leftwards, pass_unitary
    use corechase_product, only: product_t, q_core, set_q_core
    use corechase_team, only: signals_t
    implicit none(type, external)
@@ -27,7 +27,7 @@ contains
       next = 1
       clear = 0
       do while (next <= size(shifts) .or. lanes(train) > 0)
-         if (reach(train) >= clear) call signals%wait_for(number, reach(train), clear)
+         call keep_pace(product, train, next <= size(shifts), signals, number, clear)
          if (next <= size(shifts) .and. (lanes(train) == 0 .or. train%row == lo + train%spacing)) then
             call create(product, lo, shifts(next), train)
             next = next + 1
@@ -37,7 +37,6 @@ contains
          call pass_leftwards(product, product%inverted + 1, product%factors, train)
          call pass_unitary(product, 1, hi, train)
          call accumulate(product%left, train)
-         if (next > size(shifts)) call signals%leave(number, train%row)
       end do
       call signals%leave(number, huge(1))
    end subroutine chase_single_shifts

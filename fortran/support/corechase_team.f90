@@ -3,11 +3,12 @@
 !> A train waits until the one ahead has left the rows it needs. Every core therefore meets the
 !> same misfits in the same order, and results do not depend on the threads or their timing.
 module corechase_team
-   use, intrinsic :: iso_c_binding, only: c_int
+   use, intrinsic :: iso_c_binding, only: c_double, c_int
    use, intrinsic :: iso_fortran_env, only: int64
    use corechase_base, only: wp
    implicit none(type, external)
    private
+   public :: prefetch
 
    integer, parameter, public :: max_trains = 16
    integer, parameter :: cache_line = 16   ! in default integers
@@ -33,6 +34,13 @@ module corechase_team
          import :: c_int
          implicit none(type, external)
       end function sched_yield
+
+      pure subroutine prefetch(first, length, stride, columns) bind(c, name="corechase_prefetch")
+         import :: c_double, c_int
+         implicit none(type, external)
+         real(c_double), intent(in) :: first
+         integer(c_int), value :: length, stride, columns
+      end subroutine prefetch
    end interface
 
 contains

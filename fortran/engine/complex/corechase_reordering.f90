@@ -89,25 +89,22 @@ contains
       type(misfit_t) :: misfit
       type(run_t) :: quiet
       logical :: pending(max_lanes)
-      integer :: m, step, i, row
+      integer :: m, step, way, i, row
 
       m = size(wanted)
       pending(:m) = wanted
+      shifts(:m)%way = leftwards
       do step = 1, max_steps
          if (.not. any(pending(:m))) return
          call start_train(trains(leftwards), first, 2)
          trains(rightwards) = trains(leftwards)
          do i = findloc(pending(:m), .true., 1, back=.true.), findloc(pending(:m), .true., 1), -1
             row = first + 2*(i - 1)
-            if (pending(i)) then
-               if (step == 1) call plan_swap(corner_at(product, row), shifts(i), misfit)
-               if (step > 1) misfit = plan_repeat(corner_at(product, row), shifts(i))
-               call board(trains(shifts(i)%way), row, misfit)
-               call board(trains(leftwards + rightwards - shifts(i)%way), row)
-            else
-               call board(trains(leftwards), row)
-               call board(trains(rightwards), row)
-            end if
+            if (pending(i) .and. step == 1) call plan_swap(corner_at(product, row), shifts(i), misfit)
+            if (pending(i) .and. step > 1) misfit = plan_repeat(corner_at(product, row), shifts(i))
+            do way = leftwards, rightwards
+               call board(trains(way), row, misfit, pending(i) .and. shifts(i)%way == way)
+            end do
          end do
          if (any(trains(leftwards)%busy /= 0)) call swap_leftwards(product, trains(leftwards))
          if (any(trains(rightwards)%busy /= 0)) call swap_rightwards(product, trains(rightwards))

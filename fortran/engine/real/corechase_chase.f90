@@ -9,8 +9,8 @@ module corechase_chase
    use corechase_base, only: wp, homogeneous
    use corechase_cores, only: core_t, misfit_t, adjoint, fused, misfit_along, rephased, rotate_columns, turn_over
    use corechase_entries, only: corner_t, corner_at, hessenberg_corner
-   use corechase_lanes, only: train_t, alight, board, lanes, misfit_in, padded_lanes, put_misfit, reach, start_train
-   use corechase_passing, only: accumulate, pass_leftwards, pass_unitary
+   use corechase_lanes, only: train_t, alight, board, lanes, misfit_in, padded_lanes, put_misfit, start_train
+   use corechase_passing, only: accumulate, keep_pace, pass_leftwards, pass_unitary
    use corechase_product, only: product_t, q_core, set_q_core
    use corechase_small, only: double_shift_column
    use corechase_team, only: signals_t
@@ -37,7 +37,7 @@ contains
       next = 1
       clear = 0
       do while (next < size(shifts) .or. lanes(y) > 0)
-         if (reach(y) >= clear) call signals%wait_for(number, reach(y), clear)
+         call keep_pace(product, y, next < size(shifts), signals, number, clear)
          if (next < size(shifts) .and. (lanes(y) == 0 .or. y%row == lo + y%spacing)) then
             call create(product, lo, shifts(next:next + 1), w, x, y)
             next = next + 2
@@ -51,7 +51,6 @@ contains
          call regroup(w, x, y)
          call accumulate(product%left, x)
          call accumulate(product%left, y)
-         if (next > size(shifts)) call signals%leave(number, y%row)
       end do
       call signals%leave(number, huge(1))
    end subroutine chase_train
