@@ -11,13 +11,14 @@ contains
 
    !> The eigenvalues of the companion pencil, conjugate pairs adjacent with the upper one first.
    subroutine chase_eigenvalues(coefficients, is_real, monic_limit, values, run)
-      complex(wp), intent(in) :: coefficients(:, :, 0:)   !! with a norm of about 1
+      complex(wp), intent(in) :: coefficients(:, :, 0:)
       logical, intent(in) :: is_real
       real(wp), intent(in) :: monic_limit
       complex(wp), intent(out) :: values(:)
       type(run_t), intent(inout) :: run
       type(pencil_t) :: pencil
       type(form_t) :: form
+      real(wp) :: factor
       integer :: k, d, i, stat
 
       k = size(coefficients, 1)
@@ -26,10 +27,12 @@ contains
       allocate (pencil%s_columns(d*k, k), pencil%t_columns(d*k, k), source=(0.0_wp, 0.0_wp), stat=stat)
       call run%note_allocation(stat)
       if (run%stopped()) return
+      ! The paper's bound needs a norm of about 1.
+      factor = scale(1.0_wp, -exponent(hypot(norm2(real(coefficients, wp)), norm2(aimag(coefficients)))))
       do i = 0, d - 1
-         pencil%s_columns(i*k + 1:i*k + k, :) = coefficients(:, :, i)
+         pencil%s_columns(i*k + 1:i*k + k, :) = factor*coefficients(:, :, i)
       end do
-      pencil%t_columns(d*k - k + 1:, :) = coefficients(:, :, d)
+      pencil%t_columns(d*k - k + 1:, :) = factor*coefficients(:, :, d)
       pencil%is_real = is_real
       pencil%monic_limit = monic_limit
       call decompose(pencil, form, run)

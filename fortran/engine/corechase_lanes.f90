@@ -134,11 +134,12 @@ contains
    end function reach
 
    !> Turn each misfit over with two cores of a sequence; the rear one's are in `slot_a` and `slot_b`.
-   !> In two short loops the processor overlaps successive vectors; in one long loop it cannot.
    pure subroutine turn_over_train(cores, slots, slot_a, slot_b, train)
       integer, value :: slots, slot_a, slot_b
       real(wp), intent(inout) :: cores(slots, planes)
       type(train_t), intent(inout) :: train
+      ! A complex turnover is too long for the processor to overlap with the next, but its halves are not.
+      logical, parameter :: in_halves = parts == 2
       real(wp) :: tops(train_slots, parts), squares(train_slots), inverses(train_slots)
       type(column_t) :: column
       type(core_t) :: a, b
@@ -148,7 +149,7 @@ contains
       first = train%first
       count = padded_lanes(train)
       !GCC$ ivdep
-      do i = 0, count - 1
+      do i = 0, merge(count - 1, -1, in_halves)
          column = first_column(load_core(cores, slots, slot_a + i), load_core(cores, slots, slot_b + i), &
                                misfit_in(train, first + i))
          call store_scalar(tops, train_slots, 1 + i, column%top)
@@ -160,7 +161,11 @@ contains
       do i = 0, count - 1
          a = load_core(cores, slots, slot_a + i)
          b = load_core(cores, slots, slot_b + i)
-         column = column_t(load_scalar(tops, train_slots, 1 + i), misfit_in(train, first + i), squares(1 + i), inverses(1 + i))
+         if (in_halves) then
+            column = column_t(load_scalar(tops, train_slots, 1 + i), misfit_in(train, first + i), squares(1 + i), inverses(1 + i))
+         else
+            column = first_column(a, b, misfit_in(train, first + i))
+         end if
          call refactor(column, a, b, x)
          a = chosen(a, load_core(cores, slots, slot_a + i), train%busy(first + i) /= 0)
          b = chosen(b, load_core(cores, slots, slot_b + i), train%busy(first + i) /= 0)

@@ -32,7 +32,8 @@ contains
    end subroutine keep_pace
 
    !> Move a train from the right of the triangular factors `first` to `last` to their left.
-   !> Its rows stay the same. A `follower` one row above it passes each sequence second.
+   !> Its rows stay the same. A `follower` one row above it stays a sequence behind, so that
+   !> successive turnovers are independent and the processor overlaps them.
    pure subroutine pass_leftwards(product, first, last, train, follower)
       type(product_t), intent(inout) :: product
       integer, intent(in) :: first, last
@@ -46,12 +47,14 @@ contains
       lower = product%slot(train%row + 1)
       do factor = first, last
          call turn_over_train(product%triangular(:, :, descending, factor), product%slots, upper, lower, train)
-         if (present(follower)) &
-            call turn_over_train(product%triangular(:, :, descending, factor), product%slots, above, upper, follower)
+         if (present(follower) .and. factor > first) &
+            call turn_over_train(product%triangular(:, :, ascending, factor - 1), product%slots, upper, above, follower)
          call turn_over_train(product%triangular(:, :, ascending, factor), product%slots, lower, upper, train)
          if (present(follower)) &
-            call turn_over_train(product%triangular(:, :, ascending, factor), product%slots, upper, above, follower)
+            call turn_over_train(product%triangular(:, :, descending, factor), product%slots, above, upper, follower)
       end do
+      if (present(follower) .and. last >= first) &
+         call turn_over_train(product%triangular(:, :, ascending, last), product%slots, upper, above, follower)
    end subroutine pass_leftwards
 
    !> Move a train from the left of the triangular factors `last` to `first` to their right.

@@ -30,7 +30,7 @@ contains
       lanes = min(int(0.3_wp*sqrt(work)), length/(3*shifts_per_lane), most_lanes)
       if (lanes > 2) lanes = 4*((lanes + 1)/4)
       lanes = max(lanes, 1)
-      window = min(length, max(2, 3*lanes*shifts_per_lane/2))
+      window = min(length, 3*lanes*shifts_per_lane/2 + merge(2, parts - 1, lanes > 1))
       call window_shifts(product, lo, hi, window, lanes*shifts_per_lane, shifts, count)
    end subroutine train_shifts
 

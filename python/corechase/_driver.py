@@ -76,6 +76,8 @@ def _warn(solution: Solution, request: Request, name: partial[str]) -> None:
     if not request.refine:
         return
     missing = ~(errors <= request.limit)
+    if not missing.any() and np.all(solution.complete):
+        return
     messages = []
     for i in np.flatnonzero((missing.any(axis=1) | ~np.asarray(solution.complete)) & ~singular):
         if missing[i].any():

@@ -7,6 +7,7 @@ same routines are called through the pointers that ``scipy.linalg.cython_lapack`
 import ctypes
 from collections.abc import Callable
 from functools import cache
+from typing import Any
 
 import numpy as np
 from scipy.linalg import cython_lapack
@@ -35,17 +36,22 @@ def _call(name: str, shape: tuple[int, ...], *arguments: bytes | int | Array) ->
     One-dimensional arrays are shared workspace; the others have an item for each pencil.
     """
     info = np.zeros((shape[0], 1), np.intc)
-    held = [ctypes.c_int(a) if isinstance(a, int) else a for a in (*arguments, info)]
-    routine = _routine(name, len(held), shape[-1] > _TINY)
-    pointers = [
-        a if isinstance(a, bytes) else a.ctypes.data if isinstance(a, np.ndarray) else ctypes.byref(a)
-        for a in held
-    ]  # fmt: skip
-    steps = [(i, a.strides[0]) for i, a in enumerate(held) if getattr(a, "ndim", 0) > 1]  # type: ignore[union-attr]
+    pointers: list[Any] = []
+    steps = []
+    for argument in (*arguments, info):
+        if isinstance(argument, np.ndarray):
+            if argument.ndim > 1:
+                steps.append((len(pointers), argument.strides[0]))
+            pointers.append(argument.ctypes.data)
+        elif isinstance(argument, int):
+            pointers.append(ctypes.byref(ctypes.c_int(argument)))
+        else:
+            pointers.append(argument)
+    routine = _routine(name, len(pointers), shape[-1] > _TINY)
     for _ in range(shape[0]):
         routine(*pointers)
         for i, step in steps:
-            pointers[i] += step  # type: ignore[operator]
+            pointers[i] += step
     succeeded: Array = info[:, 0] == 0
     return succeeded
 
@@ -87,10 +93,11 @@ def eig(s: Array, t: Array, right: bool, left: bool) -> tuple[Array, Array, Arra
         values = parts[0] / parts[2] + 1j * (parts[1] / parts[2])
         x, y = x.astype(complex), y.astype(complex)
         problem, first = np.nonzero((parts[1] > 0) & succeeded[:, None])
-        for array in (x, y):
-            array[problem, first] += 1j * array[problem, first + 1]
-        for array in (values, x, y):
-            array[problem, first + 1] = array[problem, first].conj()
+        values[problem, first + 1] = values[problem, first].conj()
+        for vectors in (x, y):
+            if vectors.size:
+                vectors[problem, first] += 1j * vectors[problem, first + 1]
+                vectors[problem, first + 1] = vectors[problem, first].conj()
     values[~np.isfinite(values)] = np.inf
     values[~succeeded] = np.nan
     return values, x, y

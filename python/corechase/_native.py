@@ -4,7 +4,7 @@ A stack of coefficients has shape (m, d + 1, k, k), and a stack of vectors (m, n
 """
 
 from collections.abc import Iterable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -26,9 +26,9 @@ class Pairs(NamedTuple):
     errors: Array
     conditions: Array
 
-    def pick(self, index: object) -> "Pairs":
+    def pick(self, index: Any) -> "Pairs":
         """Index every field alike."""
-        return Pairs(*(field[index] for field in self))  # type: ignore[call-overload]
+        return Pairs(*(field[index] for field in self))
 
     @staticmethod
     def join(parts: "Iterable[Pairs]") -> "Pairs":

@@ -4,7 +4,7 @@ import numpy as np
 
 from . import _lapack, _native
 from ._control import Control
-from ._scaling import EPS, normalise
+from ._scaling import EPS
 from ._typing import Array
 
 
@@ -26,15 +26,17 @@ def flush_diagonal(a: Array) -> None:
 
 def chase(p: Array, monic_limit: float, control: Control) -> tuple[Array, Array]:
     """A stack's eigenvalues by core chasing, NaN where that failed, and its numbers of shifts."""
-    values, work = _native.chase(triangularise_ends(normalise(p))[0], monic_limit, control)
+    values, work = _native.chase(triangularise_ends(p)[0], monic_limit, control)
     return values, work[:, 0]
 
 
 def dense(p: Array, right: bool, left: bool, control: Control) -> tuple[Array, Array, Array]:
-    """A stack's eigenvalues by QZ, NaN where that failed, and its eigenvectors as rows."""
+    """A stack's eigenvalues by QZ, NaN where that failed, and its eigenvectors as rows.
+
+    The coefficients should have norms of about 1, like the pencil's identity blocks.
+    """
     m, terms, k, _ = p.shape
     n = (terms - 1) * k
-    p = normalise(p)
     s, t = np.zeros((2, m, n, n), p.dtype)
     inner = np.arange(n - k)
     s[:, inner, inner + k] = t[:, inner, inner] = 1
@@ -42,7 +44,7 @@ def dense(p: Array, right: bool, left: bool, control: Control) -> tuple[Array, A
     t[:, -k:, -k:] = p[:, -1].swapaxes(1, 2)
     values, x, y = _lapack.eig(s, t, right, left)
     control.report(values.size)
-    return values, x[..., -k:].copy(), left_block(y, values, k)
+    return values, x[..., -k:].copy(), left_block(y, values, k) if left else y
 
 
 def left_block(vectors: Array, values: Array, k: int) -> Array:

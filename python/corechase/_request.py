@@ -33,8 +33,9 @@ class Request:
 
     def blank(self, values: Array, k: int) -> Pairs:
         """Pairs with a copy of these values and room for the rest."""
-        right, left = (np.zeros((*values.shape, k * on), complex) for on in (self.right, self.left))
-        return Pairs(values.astype(complex, order="C"), right, left, *np.zeros((2, *values.shape)))
+        shape = values.shape
+        right, left = np.zeros((*shape, k * self.right), complex), np.zeros((*shape, k * self.left), complex)
+        return Pairs(values.astype(complex, order="C"), right, left, np.zeros(shape), np.zeros(shape))
 
 
 class Solution(NamedTuple):

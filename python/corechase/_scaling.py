@@ -1,6 +1,7 @@
 """Scaling of the variable, of the coefficients, and of rows and columns."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -23,9 +24,9 @@ class Scaled:
         """The 2-norms of the coefficients."""
         return self.singular_values[..., 0]
 
-    def pick(self, index: object) -> "Scaled":
+    def pick(self, index: Any) -> "Scaled":
         """Index the stack."""
-        return Scaled(*(a[index] for a in (self.p, self.shift, self.singular_values)))  # type: ignore[call-overload]
+        return Scaled(*(a[index] for a in (self.p, self.shift, self.singular_values)))
 
 
 def tolerance(degree: int) -> float:

@@ -1,6 +1,7 @@
 """Solving a stack: well-behaved problems all at once, and the others one by one."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from ._native import Pairs
 from ._raw import solve_raw
 from ._refinement import SETTLED, unscale
 from ._request import Request, Solution
-from ._scaling import nonzero_range, scale
+from ._scaling import Scaled, nonzero_range, scale
 from ._typing import Array
 
 _MOST_GRADING = 1e6  # of a norm over those of the ends
@@ -26,12 +27,17 @@ _MONIC_LIMIT = 1e5
 def solve_stack(p: Array, request: Request, name: Callable[[int], str], control: Control) -> Solution:
     """Solve problems of shape (m, d + 1, k, k), whose messages begin with `name(i)`."""
     m, terms, k, _ = p.shape
-    pairs = request.blank(np.zeros((m, (terms - 1) * k)), k)
     shifts, complete, singular = np.zeros(m, np.int64), np.ones(m, bool), np.zeros(m, bool)
-    waiting = np.ones(m, bool)
-    if request.refine and terms > 1:
-        waiting[_solve_plain(p, request, pairs, shifts, control)] = False
-    for i in np.flatnonzero(waiting):
+    solved = np.zeros(m, bool)
+    chosen, scaled = _choose_plain(p) if request.refine and terms > 1 else (np.arange(0), None)
+    if scaled is not None:
+        pairs, shifts[chosen], solved[chosen] = _solve_plain(scaled, request, control)
+    if scaled is None or len(chosen) < m:
+        everything = request.blank(np.zeros((m, (terms - 1) * k)), k)
+        if scaled is not None:
+            _assign(everything, chosen, pairs)
+        pairs = everything
+    for i in np.nonzero(~solved)[0]:
         control.check()
         try:
             one = _solve_one(p[i], request, control)
@@ -40,7 +46,7 @@ def solve_stack(p: Array, request: Request, name: Callable[[int], str], control:
         _assign(pairs, i, one.pairs)
         shifts[i] += one.shifts
         complete[i], singular[i] = one.complete, one.singular
-    order = np.argsort(abs(pairs.values), axis=1, kind="stable")
+    order = abs(pairs.values).argsort(axis=1, kind="stable")
     return Solution(pairs.pick((np.arange(m)[:, None], order)), shifts, complete, singular, np.zeros(m, int))
 
 
@@ -54,43 +60,48 @@ def _solve_one(p: Array, request: Request, control: Control) -> Solution:
     return inner._replace(pairs=Pairs.join(parts), zeros=0)
 
 
-def _assign(target: Pairs, index: object, source: Pairs) -> None:
+def _assign(target: Pairs, index: Any, source: Pairs) -> None:
     for into, field in zip(target, source, strict=True):
         if into.size:
-            into[index] = field  # type: ignore[call-overload]
+            into[index] = field
 
 
-def _solve_plain(p: Array, request: Request, out: Pairs, shifts: Array, control: Control) -> Array:
-    """Fill in the problems that need no more than scaling and Newton's method, and list them."""
-    chosen = np.flatnonzero(p[:, [0, -1]].any(axis=(2, 3)).all(axis=1))
+def _choose_plain(p: Array) -> tuple[Array, Scaled | None]:
+    """The problems with regular ends that one scaling serves."""
+    ends = slice(None, None, p.shape[1] - 1)
+    chosen = np.nonzero(p[:, ends].any(axis=(2, 3)).all(axis=1))[0]
     if not chosen.size:
-        return chosen
-    scaled = scale(p[chosen])
-    ends = scaled.singular_values[:, [0, -1]]
-    plain = (ends[..., 0] < _MOST_CONDITION * ends[..., -1]).all(axis=1)
-    plain &= scaled.norms.max(axis=1) < _MOST_GRADING * ends[..., 0].min(axis=1)
-    if not plain.all():
-        chosen, scaled = chosen[plain], scaled.pick(plain)
-    if not chosen.size:
-        return chosen
+        return chosen, None
+    scaled = scale(p if len(chosen) == len(p) else p[chosen])
+    largest, smallest = scaled.singular_values[:, ends, 0], scaled.singular_values[:, ends, -1]
+    graded = scaled.norms.max(axis=1, keepdims=True) > _MOST_GRADING * largest
+    unusual = (graded | (largest > _MOST_CONDITION * smallest)).any(axis=1)
+    if unusual.any():
+        chosen, scaled = chosen[~unusual], scaled.pick(~unusual)
+    return chosen, scaled if chosen.size else None
 
+
+def _solve_plain(scaled: Scaled, request: Request, control: Control) -> tuple[Pairs, Array | int, Array]:
+    """The pairs, the numbers of shifts, and where Newton's method was enough."""
+    p, norms = scaled.p, scaled.norms
     _, terms, k, _ = p.shape
     # QZ's own vectors spare an LU for each eigenvalue, which pays when k is large.
     given = request.method == "dense" and k > 8 * (terms - 1) ** 2
+    shifts: Array | int = 0
     if request.method == "chase":
-        values, shifts[chosen] = _pencil.chase(scaled.p, _MONIC_LIMIT, control)
+        values, shifts = _pencil.chase(p, _MONIC_LIMIT, control)
     else:
-        values, right, left = _pencil.dense(scaled.p, given, given and request.left, control)
+        unit = p / norms.max(axis=1)[:, None, None, None]
+        values, right, left = _pencil.dense(unit, given, given and request.left, control)
     pairs = request.blank(values, k)
     if given:
         pairs = pairs._replace(right=right, left=left)
-    pairs = _native.polish(scaled.p, scaled.norms, pairs, request.goal, given=given, control=control)
+    pairs = _native.polish(p, norms, pairs, request.goal, given=given, control=control)
     good = (np.isfinite(values) & (values != 0) & (pairs.errors <= request.goal)).all(axis=1)
-    good &= _native.census(scaled.p, scaled.norms, pairs.values, request.tolerance, control) <= SETTLED
+    good &= _native.census(p, norms, pairs.values, request.tolerance, control) <= SETTLED
     if request.right and k > 1:
-        for i in np.flatnonzero(good & has_neighbours(pairs.values)):
+        for i in np.nonzero(good & has_neighbours(pairs.values))[0]:
             separate_vectors(scaled.pick(i), pairs.pick(i), request, control)
-    good &= unscale(pairs.values, scaled.shift[:, None]).all(axis=1)
-    _assign(out, chosen, pairs)
-    solved: Array = chosen[good]
-    return solved
+    if scaled.shift.any():
+        good &= unscale(pairs.values, scaled.shift[:, None]).all(axis=1)
+    return pairs, shifts, good
