@@ -49,12 +49,12 @@ contains
          call insert_sorted(inner, k*low, pairs, run)
    end subroutine solve
 
-   !> Try the monic pencil, which is twice as fast, and then the full one.
+   !> Try with the shortcuts first, and then without.
    subroutine solve_trimmed(p, pairs, run)
       complex(wp), intent(inout) :: p(:, :, 0:)
       type(pairs_t), intent(inout) :: pairs
       type(run_t), intent(inout) :: run
-      real(wp), parameter :: monic_limits(2) = [1.0e4_wp, 0.0_wp], most_mismatch = 1.0e-6_wp
+      real(wp), parameter :: most_mismatch = 1.0e-6_wp
       type(engine_t) :: engine
       type(polynomial_t) :: polynomial
       real(wp) :: tolerance, mismatch, clearance
@@ -65,8 +65,8 @@ contains
       pairs%mirrored = all(aimag(p) == 0)
       call equalise_ends(p, shift)
       call make_polynomial(p, [(norm_from_below(p(:, :, i)), i=0, ubound(p, 3))], polynomial, run)
-      do attempt = 1, size(monic_limits)
-         if (.not. run%stopped()) call chase_eigenvalues(p, pairs%mirrored, monic_limits(attempt), pairs%values, run)
+      do attempt = 1, 2
+         if (.not. run%stopped()) call chase_eigenvalues(p, pairs%mirrored, attempt == 1, pairs%values, run)
          if (.not. run%stopped()) call engine%polish(polynomial, pairs, tolerance/2, run)
          if (.not. run%stopped()) call engine%take_census(polynomial, pairs%values, tolerance, mismatch, clearance, run)
          if (run%stopped()) return
@@ -75,7 +75,7 @@ contains
       ! Scaling back is exact unless a value leaves the range of the numbers.
       where (scaled(scaled(pairs%values, shift), -shift) /= pairs%values) pairs%errors = 1
       pairs%values(:) = quotient(scaled(pairs%values, shift), 1.0_wp)
-      if (attempt > size(monic_limits) .or. any(pairs%errors > tolerance)) run%status = corechase_inaccurate
+      if (attempt > 2 .or. any(pairs%errors > tolerance)) run%status = corechase_inaccurate
       if (clearance <= tolerance) run%status = corechase_singular
    end subroutine solve_trimmed
 

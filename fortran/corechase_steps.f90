@@ -10,10 +10,10 @@ module corechase_steps
 contains
 
    !> The eigenvalues of the companion pencil, conjugate pairs adjacent with the upper one first.
-   subroutine chase_eigenvalues(coefficients, is_real, monic_limit, values, run)
+   subroutine chase_eigenvalues(coefficients, is_real, shortcuts, values, run)
       complex(wp), intent(in) :: coefficients(:, :, 0:)
       logical, intent(in) :: is_real
-      real(wp), intent(in) :: monic_limit
+      logical, intent(in) :: shortcuts   !! trade a few digits for speed; Newton's method wins them back
       complex(wp), intent(out) :: values(:)
       type(run_t), intent(inout) :: run
       type(pencil_t) :: pencil
@@ -34,7 +34,9 @@ contains
       end do
       pencil%t_columns(d*k - k + 1:, :) = factor*coefficients(:, :, d)
       pencil%is_real = is_real
-      pencil%monic_limit = monic_limit
+      if (shortcuts) pencil%monic_limit = 1.0e5_wp
+      ! For a scalar polynomial a Newton step is far cheaper than the last sweep before a deflation.
+      if (shortcuts .and. k == 1 .and. d >= 32) pencil%negligible = 1.0e-9_wp
       call decompose(pencil, form, run)
       if (.not. run%stopped()) values = form%eigenvalues
    end subroutine chase_eigenvalues

@@ -35,6 +35,7 @@ contains
       call triangularise_trailing(s(:k, :), pencil%frobenius, rotations, rows)
 
       product%n = n
+      product%negligible = pencil%negligible
       product%factors = product%inverted + k
       product%sequences = k
       product%interleaved = pencil%frobenius

@@ -2,7 +2,7 @@
 !> eigenvalue problem" and "Removing infinite and zero eigenvalues").
 module corechase_iteration
    use, intrinsic :: iso_fortran_env, only: int64
-   use corechase_base, only: wp, eps, run_t, corechase_no_convergence, quotient
+   use corechase_base, only: wp, run_t, corechase_no_convergence, quotient
    use corechase_chase, only: chase_train, shifts_per_lane
    use corechase_cores, only: misfit_t, vanishing
    use corechase_entries, only: corner_at, diagonal
@@ -40,7 +40,7 @@ contains
       singular = .true.
       do while (hi >= first)
          do lo = hi, first + 1, -1
-            if (q_sine(product, lo - 1) < eps) exit
+            if (q_sine(product, lo - 1) < product%negligible) exit
          end do
          if (lo > first) call deflate(product, lo - 1)
          stalls = merge(stalls + 1, 0, hi - lo + 1 == length)

@@ -11,7 +11,7 @@
 !> sequence, or k of them before the reduction. Its cores on rows 0 and n are diagonal sentinels,
 !> so that the ends look like any other deflation.
 module corechase_product
-   use corechase_base, only: wp, run_t
+   use corechase_base, only: wp, eps, run_t
    use corechase_cores, only: core_t, misfit_t
    use corechase_field, only: scalar, parts, narrowed, split_phase
    use corechase_lanes, only: planes, width, load_core, store_core, load_scalar, store_scalar
@@ -30,6 +30,7 @@ module corechase_product
       integer :: sequences = 1           !! of Q, counted from the left
       logical :: interleaved = .false.   !! Q R_1 Q R_2 ..., not Q Q ... R_1 R_2 ...
       integer :: spacing = 0             !! rows this far apart are neighbours in memory
+      real(wp) :: negligible = eps       !! a sine of Q that deflates
       integer :: slots = 0
       integer, allocatable :: slot(:)    !! where each row is stored
       real(wp), allocatable :: triangular(:, :, :, :)   !! (slot, plane, sequence, factor)

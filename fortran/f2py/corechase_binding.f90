@@ -18,14 +18,13 @@ contains
       threads = omp_get_max_threads()
    end subroutine configuration
 
-   subroutine chase(k, terms, m, p, is_real, monic_limit, workers, monitor, values, work, status)
+   subroutine chase(k, terms, m, p, is_real, shortcuts, workers, monitor, values, work, status)
       use corechase_base, only: run_t
       use corechase_steps, only: chase_eigenvalues
       !f2py threadsafe
       integer, intent(in) :: k, terms, m, workers
       complex(wp), intent(in) :: p(k, k, terms, m)
-      logical, intent(in) :: is_real
-      real(wp), intent(in) :: monic_limit
+      logical, intent(in) :: is_real, shortcuts
       integer, target, intent(inout) :: monitor(2)
       complex(wp), intent(out) :: values(k*(terms - 1), m)
       integer(int64), intent(out) :: work(2, m)   ! shifts and turnovers
@@ -35,7 +34,7 @@ contains
 
       do i = 1, m
          run = run_t(workers, monitor)
-         call chase_eigenvalues(p(:, :, :, i), is_real, monic_limit, values(:, i), run)
+         call chase_eigenvalues(p(:, :, :, i), is_real, shortcuts, values(:, i), run)
          work(:, i) = [run%shifts, run%turnovers]
          status(i) = run%status
       end do

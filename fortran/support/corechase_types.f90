@@ -1,6 +1,6 @@
 !> What goes into the engine and what comes out, the same for every field and instruction set.
 module corechase_types
-   use corechase_base, only: wp
+   use corechase_base, only: wp, eps
    implicit none(type, external)
    private
 
@@ -18,6 +18,7 @@ module corechase_types
       !> T is left out if dividing by N_d keeps the norm below this. For eigenvalues only, with
       !> N_1 to N_{d-1} zero.
       real(wp) :: monic_limit = 0
+      real(wp) :: negligible = eps   !! a sine of Q that deflates
    end type pencil_t
 
    !> The product S T^-1 = Q R_1 ... R_k T_k^-1 ... T_1^-1, with its rows in their natural order.

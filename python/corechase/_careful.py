@@ -69,7 +69,7 @@ def _start_values(scaled: Scaled, method: str, control: Control) -> tuple[Array,
     for low, high in tropical_pieces(scaled.norms, _MOST_GRADING):
         p, radius = level(scaled.p[low : high + 1], scaled.norms[low : high + 1])
         if method == "chase":
-            values, count = _pencil.chase(p[None], 0, control)
+            values, count = _pencil.chase(p[None], False, control)
             shifts += int(count[0])
         else:
             values = _pencil.dense(p[None], False, False, control)[0]

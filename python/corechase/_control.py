@@ -17,7 +17,7 @@ T = TypeVar("T")
 
 _FOUND, _CANCEL = 0, 1
 _POLL_SECONDS = 0.05
-_BRIEF_SECONDS = 2e-3  # starting threads would cost a noticeable share of less than this
+_BRIEF_SECONDS = 0.02  # starting threads would cost a noticeable share of less than this
 
 
 class Cancelled(Exception):

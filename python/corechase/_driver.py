@@ -68,7 +68,7 @@ def _join(parts: list[Solution]) -> Solution:
 
 def _warn(solution: Solution, request: Request, name: partial[str]) -> None:
     errors, singular = solution.pairs.errors, np.asarray(solution.singular)
-    if singular.any():
+    if np.count_nonzero(singular):
         text = "the polynomial is singular (det P is identically zero), so some or all of the "
         text += "returned eigenvalues are arbitrary"
         messages = [name(i) + text for i in np.flatnonzero(singular)]
@@ -76,7 +76,7 @@ def _warn(solution: Solution, request: Request, name: partial[str]) -> None:
     if not request.refine:
         return
     missing = ~(errors <= request.limit)
-    if not missing.any() and np.all(solution.complete):
+    if not np.count_nonzero(missing) and np.count_nonzero(solution.complete) == len(errors):
         return
     messages = []
     for i in np.flatnonzero((missing.any(axis=1) | ~np.asarray(solution.complete)) & ~singular):

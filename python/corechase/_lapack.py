@@ -1,7 +1,10 @@
-"""SciPy's QZ on stacks of pencils.
+"""SciPy's LAPACK on stacks of matrices.
 
 The wrappers in ``scipy.linalg`` hold the GIL, which would block Ctrl-C and other threads. So the
 same routines are called through the pointers that ``scipy.linalg.cython_lapack`` exports.
+
+NumPy and SciPy each bring a BLAS whose threads spin for a while after a call. Taking turns between
+the two can cost more than a solve, so matrices large enough for threads all go to SciPy's.
 """
 
 import ctypes
@@ -10,12 +13,13 @@ from functools import cache
 from typing import Any
 
 import numpy as np
-from scipy.linalg import cython_lapack
+from scipy.linalg import blas, cython_lapack
 
 from ._typing import Array
 
 _BLOCK = 64  # columns of workspace, enough for LAPACK's blocked QR
 _TINY = 8  # handing the GIL over costs more than a pencil up to this size
+_UNTHREADED = 40  # BLAS starts no threads up to this size
 
 
 @cache
@@ -63,6 +67,31 @@ def _outputs(a: Array) -> tuple[str, list[Array], list[Array | int]]:
     if np.isrealobj(a):
         return "d", list(np.empty((3, m, n))), [work, len(work)]
     return "z", list(np.empty((2, m, n), complex)), [work, len(work), np.empty(8 * n)]
+
+
+def singular_values(a: Array) -> Array:
+    """Of square matrices, in descending order."""
+    n = a.shape[-1]
+    if n <= _UNTHREADED:
+        return abs(a[..., 0]) if n == 1 else np.linalg.svd(a, compute_uv=False)
+    matrices = np.array(a, order="C").reshape(-1, n, n)
+    prefix, _, work = _outputs(matrices)
+    sigma, unused = np.empty((len(matrices), n)), np.empty(1, a.dtype)
+    arguments = (b"N", b"N", n, n, matrices, n, sigma, unused, 1, unused, 1, *work)
+    if not _call(prefix + "gesvd", matrices.shape, *arguments).all():
+        raise np.linalg.LinAlgError("the SVD of a coefficient did not converge")
+    return sigma.reshape(a.shape[:-1])
+
+
+def transform(q: Array, p: Array, z: Array) -> Array:
+    """Q^H P_i Z for each coefficient of each problem."""
+    if p.shape[-1] <= _UNTHREADED:
+        return np.asarray(q.conj().swapaxes(1, 2)[:, None] @ p @ z[:, None])
+    gemm = blas.get_blas_funcs("gemm", (q, p))
+    product = np.empty(p.shape, gemm.dtype)
+    for i, j in np.ndindex(p.shape[:2]):
+        product[i, j] = gemm(1, q[i], gemm(1, p[i, j], z[i]), trans_a=2)
+    return product
 
 
 def qz(a: Array, b: Array) -> tuple[Array, Array, Array, Array]:

@@ -73,10 +73,10 @@ def configuration() -> tuple[str, tuple[str, ...], int]:
     return INSTRUCTION_SETS[chosen - 1], INSTRUCTION_SETS[:best], threads
 
 
-def chase(p: Array, monic_limit: float, control: Control) -> tuple[Array, Array]:
+def chase(p: Array, shortcuts: bool, control: Control) -> tuple[Array, Array]:
     """A stack's eigenvalues, NaN where the iteration failed, and its (shifts, turnovers)."""
     values, work, statuses = binding.chase(
-        _columns_first(p), np.isrealobj(p), monic_limit, control.workers, control.monitor
+        _columns_first(p), np.isrealobj(p), shortcuts, control.workers, control.monitor
     )
     for status in set(statuses.tolist()) - {0}:
         values[:, statuses == status] = np.nan

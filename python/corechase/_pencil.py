@@ -13,7 +13,7 @@ def triangularise_ends(p: Array) -> tuple[Array, Array, Array]:
     if p.shape[-1] == 1:
         return p.copy(), np.ones_like(p[:, 0]), np.ones_like(p[:, 0])
     first, last, q, z = _lapack.qz(p[:, 0], p[:, -1])
-    p = q.conj().swapaxes(1, 2)[:, None] @ p @ z[:, None]
+    p = _lapack.transform(q, p, z)
     p[:, 0], p[:, -1] = first, last
     return p, q, z
 
@@ -24,9 +24,12 @@ def flush_diagonal(a: Array) -> None:
     a[rows, rows] = 0
 
 
-def chase(p: Array, monic_limit: float, control: Control) -> tuple[Array, Array]:
-    """A stack's eigenvalues by core chasing, NaN where that failed, and its numbers of shifts."""
-    values, work = _native.chase(triangularise_ends(p)[0], monic_limit, control)
+def chase(p: Array, shortcuts: bool, control: Control) -> tuple[Array, Array]:
+    """A stack's eigenvalues by core chasing, NaN where that failed, and its numbers of shifts.
+
+    The `shortcuts` trade a few digits for speed, and are for values that Newton's method will see.
+    """
+    values, work = _native.chase(triangularise_ends(p)[0], shortcuts, control)
     return values, work[:, 0]
 
 

@@ -49,16 +49,17 @@ class Solution(NamedTuple):
 
 
 def seconds(method: str, k: int, degree: int, is_real: bool) -> float:
-    """The time of a solve on one core, from a fit to measurements. See docs/performance.md."""
+    """Roughly the time of a solve, to decide whether threads are worth starting."""
     n = k * degree
     if method == "dense":
-        return (1.2e-4 * n + 4.5e-9 * n**3) if False else (2.5e-7 * n**2 + 4.5e-9 * n**3) * (1 if is_real else 3.5)
-    return (1e-7 + 1.2e-7 * k) * n**2 * (0.7 if is_real else 1) + 3e-6 * k * n
+        return (2e-7 * n**2 + 6e-9 * n**3) * (1 if is_real else 3)
+    return (2e-6 * k * n + 4e-8 * k * n**2) * (0.6 if is_real else 1)
 
 
 def faster_method(k: int, degree: int, is_real: bool) -> str:
-    """What ``method="auto"`` runs."""
-    return min(("chase", "dense"), key=lambda method: seconds(method, k, degree, is_real))
+    """What ``method="auto"`` runs: chasing, from the degree at which it was measured to win."""
+    least = min(8, 3.2 + 12 / k**0.5) if is_real else min(6, 2 + 8 / k**0.5)
+    return "chase" if k == 1 or degree >= least else "dense"
 
 
 def memory(method: str, k: int, degree: int, workers: int) -> float:

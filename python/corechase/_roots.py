@@ -96,4 +96,4 @@ def _scalar_polynomial(value: Any, descending: bool) -> Array:
     check_size(len(c) - 1, "the polynomial")
     p = (c[::-1] if descending else c)[:, None, None]
     check_entries(p, lambda power: len(c) - 1 - power if descending else power)
-    return p[: np.flatnonzero(p)[-1] + 1]
+    return p[: p.nonzero()[0][-1] + 1]

@@ -5,10 +5,12 @@ from typing import Any
 
 import numpy as np
 
+from . import _lapack
 from ._typing import Array
 
 EPS = float(np.finfo(float).eps)
 _HEADROOM = 960  # the largest exponent that leaves room for sums
+_HARMLESS = 100  # exponents up to which products are safe as they stand
 
 
 @dataclass(frozen=True)
@@ -61,13 +63,14 @@ def scale(p: Array, variable: bool = True) -> Scaled:
     degree = p.shape[-3] - 1
     sizes = np.log2(peaks(p))
     shift = np.rint((sizes[..., 0] - sizes[..., -1]) * variable / max(degree, 1)).astype(np.intc)
-    exponents = shift[..., None] * np.arange(degree + 1, dtype=np.intc)
-    sizes += exponents
-    top = sizes.max(axis=-1)
-    centre = np.maximum((top + np.minimum(sizes[..., 0], sizes[..., -1])) / 2, top - _HEADROOM)
-    exponents -= centre.astype(np.intc)[..., None]
-    p = times_power_of_two(p, exponents[..., None, None])
-    return Scaled(p, shift, abs(p[..., 0]) if p.shape[-1] == 1 else np.linalg.svd(p, compute_uv=False))
+    if np.count_nonzero(shift) or np.count_nonzero(abs(sizes) > _HARMLESS):
+        exponents = shift[..., None] * np.arange(degree + 1, dtype=np.intc)
+        sizes += exponents
+        top = sizes.max(axis=-1)
+        centre = np.maximum((top + np.minimum(sizes[..., 0], sizes[..., -1])) / 2, top - _HEADROOM)
+        exponents -= centre.astype(np.intc)[..., None]
+        p = times_power_of_two(p, exponents[..., None, None])
+    return Scaled(p, shift, _lapack.singular_values(p))
 
 
 def norm_exponent(p: Array) -> Array:

@@ -10,6 +10,7 @@ import scipy.linalg
 
 from . import _control, _native
 from ._control import Control
+from ._lapack import transform
 from ._native import Cores, Form
 from ._pencil import flush_diagonal, triangularise_ends
 from ._request import memory, seconds
@@ -248,7 +249,7 @@ def decompose(
     p, q, z = (a[0] for a in triangularise_ends(p[None]))
     flush_diagonal(p[0])
     flush_diagonal(p[-1])
-    shares = q.conj().T @ shares @ z
+    shares = transform(q[None], shares[None], z[None])[0]
     s_columns = np.concatenate([p[:1], p[1:-1] - shares]).reshape(n, k)
     t_columns = np.concatenate([shares, p[-1:]]).reshape(n, k)
     # U starts as diag(Q, ..., Q) and V as diag(Q, ..., Q, Z).

@@ -19,9 +19,6 @@ from ._typing import Array
 
 _MOST_GRADING = 1e6  # of a norm over those of the ends
 _MOST_CONDITION = 1e7  # of an end coefficient
-# Dividing by P_d halves the chase and costs a factor of about the quotient's norm in accuracy,
-# which Newton's method wins back.
-_MONIC_LIMIT = 1e5
 
 
 def solve_stack(p: Array, request: Request, name: Callable[[int], str], control: Control) -> Solution:
@@ -76,7 +73,7 @@ def _choose_plain(p: Array) -> tuple[Array, Scaled | None]:
     largest, smallest = scaled.singular_values[:, ends, 0], scaled.singular_values[:, ends, -1]
     graded = scaled.norms.max(axis=1, keepdims=True) > _MOST_GRADING * largest
     unusual = (graded | (largest > _MOST_CONDITION * smallest)).any(axis=1)
-    if unusual.any():
+    if np.count_nonzero(unusual):
         chosen, scaled = chosen[~unusual], scaled.pick(~unusual)
     return chosen, scaled if chosen.size else None
 
@@ -89,7 +86,7 @@ def _solve_plain(scaled: Scaled, request: Request, control: Control) -> tuple[Pa
     given = request.method == "dense" and k > 8 * (terms - 1) ** 2
     shifts: Array | int = 0
     if request.method == "chase":
-        values, shifts = _pencil.chase(p, _MONIC_LIMIT, control)
+        values, shifts = _pencil.chase(p, True, control)
     else:
         unit = p / norms.max(axis=1)[:, None, None, None]
         values, right, left = _pencil.dense(unit, given, given and request.left, control)
@@ -102,6 +99,6 @@ def _solve_plain(scaled: Scaled, request: Request, control: Control) -> tuple[Pa
     if request.right and k > 1:
         for i in np.nonzero(good & has_neighbours(pairs.values))[0]:
             separate_vectors(scaled.pick(i), pairs.pick(i), request, control)
-    if scaled.shift.any():
+    if np.count_nonzero(scaled.shift):
         good &= unscale(pairs.values, scaled.shift[:, None]).all(axis=1)
     return pairs, shifts, good

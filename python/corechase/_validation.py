@@ -19,12 +19,14 @@ def as_numbers(value: Any, name: str) -> Array:
     if hasattr(value, "toarray"):
         check_size(math.prod(value.shape), name)
         value = value.toarray()
-    if np.ma.is_masked(value):
+    if hasattr(value, "mask") and np.ma.is_masked(value):
         raise ValueError(f"{name} has masked entries")
     try:
         array = np.asarray(value)
     except ValueError as error:
         raise ValueError(f"{name} is ragged: its rows differ in length") from error
+    if array.dtype in (float, complex):
+        return array
     if array.dtype.kind == "O":
         return _from_objects(array, name)
     if array.dtype.kind not in "biufc":
@@ -32,7 +34,7 @@ def as_numbers(value: Any, name: str) -> Array:
         raise TypeError(f"{name} holds {held}, not numbers")
     check_memory(16 * array.size, name)
     with np.errstate(over="ignore"):
-        return array.astype(complex if array.dtype.kind == "c" else float, copy=False)
+        return array.astype(complex if array.dtype.kind == "c" else float)
 
 
 def _from_objects(array: Array, name: str) -> Array:
