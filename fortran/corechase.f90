@@ -6,7 +6,7 @@ module corechase
    use omp_lib, only: omp_get_max_threads
    use corechase_base, only: wp, run_t, corechase_success, corechase_inaccurate, corechase_no_convergence, &
                              corechase_bad_shape, corechase_not_finite, corechase_singular, corechase_too_large, &
-                             corechase_out_of_memory, messages
+                             corechase_out_of_memory, message_number, messages
    use corechase_solver, only: is_too_large, solve
    use corechase_types, only: pairs_t
    implicit none(type, external)
@@ -82,7 +82,7 @@ contains
       integer, intent(in) :: status
       character(len=:), allocatable :: message
 
-      message = trim(messages(merge(status, -1, status >= 0 .and. status <= ubound(messages, 1))))
+      message = trim(messages(message_number(status)))
    end function corechase_message
 
    subroutine allocate_copy(extents, p, status)
@@ -95,7 +95,7 @@ contains
       status = corechase_too_large
       if (is_too_large(extents(1), extents(3) - 1)) return
       allocate (p(extents(1), extents(2), 0:extents(3) - 1), stat=status)
-      status = merge(corechase_success, corechase_out_of_memory, status == 0)
+      if (status /= 0) status = corechase_out_of_memory
    end subroutine allocate_copy
 
    subroutine solve_copy(p, eigenvalues, status, right, left, backward_errors, workers)

@@ -45,8 +45,9 @@ contains
       call fill_with_unit_vectors(pairs%right)
       call fill_with_unit_vectors(pairs%left)
       if (high > low) call solve_trimmed(p(:, :, low:high), inner, run)
-      if (any(run%status == [corechase_success, corechase_inaccurate, corechase_singular])) &
+      if (any(run%status == [corechase_success, corechase_inaccurate, corechase_singular])) then
          call insert_sorted(inner, k*low, pairs, run)
+      end if
    end subroutine solve
 
    !> Try with the shortcuts first, and then without.

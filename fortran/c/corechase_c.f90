@@ -2,7 +2,7 @@
 module corechase_c
    use, intrinsic :: iso_c_binding, only: c_char, c_double, c_double_complex, c_int, c_loc, c_null_char, c_ptr
    use corechase, only: polyeig, corechase_bad_shape, corechase_success, corechase_too_large
-   use corechase_base, only: messages
+   use corechase_base, only: message_number, messages
    use corechase_solver, only: is_too_large
    implicit none(type, external)
    private
@@ -54,10 +54,10 @@ contains
       integer(c_int), value :: status
       integer :: i
       ! Never written to; C needs an address that outlives the call.
-      character(kind=c_char, len=len(messages) + 1), target, save :: texts(-1:ubound(messages, 1)) = &
-         [character(len=len(messages) + 1) :: (trim(messages(i))//c_null_char, i=-1, ubound(messages, 1))]
+      character(kind=c_char, len=len(messages) + 1), target, save :: texts(size(messages)) = &
+         [character(len=len(messages) + 1) :: (trim(messages(i))//c_null_char, i=1, size(messages))]
 
-      message = c_loc(texts(merge(status, -1, status >= 0 .and. status <= ubound(messages, 1))))
+      message = c_loc(texts(message_number(status)))
    end function message
 
    pure integer function admit(k, d, has_arrays) result(status)

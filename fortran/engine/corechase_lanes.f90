@@ -144,12 +144,13 @@ contains
       type(column_t) :: column
       type(core_t) :: a, b
       type(misfit_t) :: x
-      integer :: i, first, count
+      integer :: i, first, count, halved
 
       first = train%first
       count = padded_lanes(train)
+      halved = merge(count, 0, in_halves)
       !GCC$ ivdep
-      do i = 0, merge(count - 1, -1, in_halves)
+      do i = 0, halved - 1
          column = first_column(load_core(cores, slots, slot_a + i), load_core(cores, slots, slot_b + i), &
                                misfit_in(train, first + i))
          call store_scalar(tops, train_slots, 1 + i, column%top)

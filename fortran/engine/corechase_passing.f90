@@ -47,14 +47,17 @@ contains
       lower = product%slot(train%row + 1)
       do factor = first, last
          call turn_over_train(product%triangular(:, :, descending, factor), product%slots, upper, lower, train)
-         if (present(follower) .and. factor > first) &
+         if (present(follower) .and. factor > first) then
             call turn_over_train(product%triangular(:, :, ascending, factor - 1), product%slots, upper, above, follower)
+         end if
          call turn_over_train(product%triangular(:, :, ascending, factor), product%slots, lower, upper, train)
-         if (present(follower)) &
+         if (present(follower)) then
             call turn_over_train(product%triangular(:, :, descending, factor), product%slots, above, upper, follower)
+         end if
       end do
-      if (present(follower) .and. last >= first) &
+      if (present(follower) .and. last >= first) then
          call turn_over_train(product%triangular(:, :, ascending, last), product%slots, upper, above, follower)
+      end if
    end subroutine pass_leftwards
 
    !> Move a train from the left of the triangular factors `last` to `first` to their right.

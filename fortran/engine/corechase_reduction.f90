@@ -85,7 +85,8 @@ contains
                     2*planes*product%factors)
       do sequence = 1, k
          row = train%row + 2*k - sequence
-         if (row <= product%n) call prefetch(product%unitary(product%slot(row), 1, sequence), lanes(train) + 4, product%slots, planes)
+         if (row > product%n) cycle
+         call prefetch(product%unitary(product%slot(row), 1, sequence), lanes(train) + 4, product%slots, planes)
       end do
    end subroutine fetch_next_round
 

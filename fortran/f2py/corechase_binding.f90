@@ -2,7 +2,7 @@
 !> The last extent m counts the problems of a stack.
 module corechase_binding
    use corechase_base, only: int64, wp
-   implicit none
+   implicit none(type, external)
    private
    public :: configuration, chase, polish, census, evaluate, extended_derivative, schur, reorder, eigenvectors, expand
 

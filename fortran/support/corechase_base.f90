@@ -3,7 +3,7 @@ module corechase_base
    use, intrinsic :: iso_fortran_env, only: int64, real64
    implicit none(type, external)
    private
-   public :: int64, is_finite, quotient, homogeneous
+   public :: int64, is_finite, quotient, homogeneous, message_number
 
    integer, parameter, public :: wp = real64
    real(wp), parameter, public :: eps = epsilon(1.0_wp)
@@ -21,8 +21,7 @@ module corechase_base
    integer, parameter, public :: corechase_out_of_memory = 7
    integer, parameter, public :: corechase_cancelled = 8
 
-   character(len=*), parameter, public :: messages(-1:7) = [character(len=80) :: &
-      "unknown status", &
+   character(len=*), parameter, public :: messages(9) = [character(len=80) :: &
       "success", &
       "some eigenpairs miss the promised backward error, or the set is incomplete", &
       "the iteration did not converge", &
@@ -30,7 +29,8 @@ module corechase_base
       "a coefficient holds NaN or infinity", &
       "the polynomial is singular to working precision", &
       "the problem is too large: d k^2 may be 2^27 at most", &
-      "out of memory"]
+      "out of memory", &
+      "unknown status"]
 
    !> Entries of the monitor array, through which another thread watches and stops a solve.
    integer, parameter, public :: monitor_found = 1, monitor_cancel = 2
@@ -46,6 +46,11 @@ module corechase_base
    end type run_t
 
 contains
+
+   pure integer function message_number(status)
+      integer, intent(in) :: status
+      message_number = merge(status + 1, size(messages), status >= 0 .and. status < size(messages))
+   end function message_number
 
    elemental logical function is_finite(z)
       complex(wp), intent(in) :: z

@@ -45,7 +45,10 @@ def aberth(
             control.check()
             rows = active[chunk]
             if extended:
-                slopes, errors = _native.extended_derivatives(scaled.p, current[rows], control), np.inf
+                slopes, errors = (
+                    _native.extended_derivatives(scaled.p, current[rows], control),
+                    np.inf,
+                )
             else:
                 slopes, errors = _logarithmic_derivatives(scaled, current[rows])
             steps = _steps(current[rows], slopes - zeros, np.concatenate([fixed, current]))

@@ -48,7 +48,9 @@ def backward_error(P: Any, w: Any, X: Any = None) -> Array:
     given = as_numbers(w, "w")
     values = np.atleast_1d(given).astype(complex)
     if values.shape[:-1] != stack:
-        raise ValueError(f"w has shape {given.shape}, but the coefficients call for {(*stack, 'm')}")
+        raise ValueError(
+            f"w has shape {given.shape}, but the coefficients call for {(*stack, 'm')}"
+        )
     vectors = None
     if X is not None:
         vectors, wanted = as_numbers(X, "X"), (*stack, k, values.shape[-1])
@@ -59,7 +61,9 @@ def backward_error(P: Any, w: Any, X: Any = None) -> Array:
     errors = np.empty(values.shape)
     with np.errstate(all="ignore"):
         for index in np.ndindex(stack):
-            errors[index] = measure(p[index], values[index], None if vectors is None else vectors[index].T)
+            errors[index] = measure(
+                p[index], values[index], None if vectors is None else vectors[index].T
+            )
     return errors.reshape(given.shape)
 
 

@@ -56,7 +56,9 @@ def _finite_values(
         values = _restart(regular, values, lost, request, control)
     if len(deflated.markers) or not is_original:
         # Here backward errors say more than on the original, whose ends are singular or lopsided.
-        values = refine(regular, values, 0, replace(request, right=False, left=False), control)[0].values
+        values = refine(regular, values, 0, replace(request, right=False, left=False), control)[
+            0
+        ].values
     values = times_power_of_two(values, regular.shift)
     for marker in deflated.markers:
         values = np.delete(values, abs(values - marker).argmin())
@@ -79,7 +81,9 @@ def _start_values(scaled: Scaled, method: str, control: Control) -> tuple[Array,
     return np.concatenate(pieces), shifts
 
 
-def _restart(scaled: Scaled, values: Array, lost: Array, request: Request, control: Control) -> Array:
+def _restart(
+    scaled: Scaled, values: Array, lost: Array, request: Request, control: Control
+) -> Array:
     """Find the eigenvalues that came out as zero or infinite although the ends are regular."""
     moduli = abs(values[~lost]) if not lost.all() else np.ones(1)
     radii = np.where(values[lost] == 0, moduli.min() / 8, moduli.max() * 8).clip(1e-300, 1e300)

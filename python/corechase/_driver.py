@@ -40,7 +40,9 @@ def solve(
     if method == "auto":
         method = faster_method(k, degree, is_real)
     results = 2 * m * degree * k * (32 + 16 * k * (right + left))
-    check_memory(memory(method, k, degree, workers) * min(m, workers) + results, f"method {method!r}")
+    check_memory(
+        memory(method, k, degree, workers) * min(m, workers) + results, f"method {method!r}"
+    )
     request = Request(method, bool(refine), right, bool(left), tolerance(degree))
 
     p = p.reshape(m, terms, k, k)

@@ -18,7 +18,9 @@ _OBLIQUE = np.exp(-0.7j)  # no common symmetry lines values up across this direc
 def has_neighbours(values: Array) -> Array:
     """For each problem of a stack, whether two of its values may be one multiple eigenvalue."""
     keys = np.sort((values * _OBLIQUE).real, axis=1)
-    return np.asarray((np.diff(keys, axis=1) <= _RADII[0] * abs(values).max(axis=1)[:, None]).any(axis=1))
+    return np.asarray(
+        (np.diff(keys, axis=1) <= _RADII[0] * abs(values).max(axis=1)[:, None]).any(axis=1)
+    )
 
 
 def _groups(values: Array, members: Array, radius: float) -> Iterator[Array]:
@@ -90,7 +92,13 @@ def _merge(scaled: Scaled, pairs: Pairs, group: Array, request: Request, control
 
 
 def _measure(
-    p: Array, norms: Array, value: complex, right: Array, left: Array, request: Request, control: Control
+    p: Array,
+    norms: Array,
+    value: complex,
+    right: Array,
+    left: Array,
+    request: Request,
+    control: Control,
 ) -> Pairs:
     pairs = request.blank(np.full((1, len(right)), value), p.shape[1])
     pairs = pairs._replace(right=right[None].astype(complex, order="C"))

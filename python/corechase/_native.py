@@ -152,9 +152,7 @@ def schur(
 def reorder(form: Form, selected: Array, control: Control) -> Form:
     """A copy of the form with the selected eigenvalues first."""
     *cores, left, right = (np.array(a, order="F") for a in (*form.cores, form.left, form.right))
-    values, status = binding.reorder(
-        *cores, left, right, selected.astype(np.intc), control.monitor
-    )
+    values, status = binding.reorder(*cores, left, right, selected.astype(np.intc), control.monitor)
     _check(status)
     return Form(Cores(*cores), left, right, values)
 
@@ -168,6 +166,8 @@ def eigenvectors(cores: Cores, tracked: Array, right: bool, control: Control) ->
 
 def expand(cores: Cores, size: int) -> tuple[Array, Array]:
     """The leading blocks of S and T."""
-    s, t, status = binding.expand(cores.cosines[:size], cores.sines[:size], cores.phases[: size + 1])
+    s, t, status = binding.expand(
+        cores.cosines[:size], cores.sines[:size], cores.phases[: size + 1]
+    )
     _check(status)
     return s.T, t.T

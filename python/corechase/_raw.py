@@ -21,7 +21,9 @@ def solve_raw(p: Array, request: Request, control: Control) -> Solution:
     if request.method == "chase":
         values, right, left, shifts = _by_reordering(p, request, control)
     else:
-        values, right, left = (a[0] for a in _pencil.dense(p[None], request.right, request.left, control))
+        values, right, left = (
+            a[0] for a in _pencil.dense(p[None], request.right, request.left, control)
+        )
         if np.isnan(values).any():
             raise ConvergenceError("the dense iteration did not converge")
     pairs = request.blank(values[None], p.shape[1])

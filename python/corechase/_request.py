@@ -34,8 +34,13 @@ class Request:
     def blank(self, values: Array, k: int) -> Pairs:
         """Pairs with a copy of these values and room for the rest."""
         shape = values.shape
-        right, left = np.zeros((*shape, k * self.right), complex), np.zeros((*shape, k * self.left), complex)
-        return Pairs(values.astype(complex, order="C"), right, left, np.zeros(shape), np.zeros(shape))
+        right, left = (
+            np.zeros((*shape, k * self.right), complex),
+            np.zeros((*shape, k * self.left), complex),
+        )
+        return Pairs(
+            values.astype(complex, order="C"), right, left, np.zeros(shape), np.zeros(shape)
+        )
 
 
 class Solution(NamedTuple):

@@ -16,7 +16,14 @@ from ._pencil import flush_diagonal, triangularise_ends
 from ._request import memory, seconds
 from ._scaling import norm_exponent, times_power_of_two
 from ._typing import Array
-from ._validation import as_numbers, check_choice, check_flags, check_memory, one_problem, thread_count
+from ._validation import (
+    as_numbers,
+    check_choice,
+    check_flags,
+    check_memory,
+    one_problem,
+    thread_count,
+)
 
 _UNSCALED_RANGE = 300  # exponents of the norm for which no sine is lost to underflow
 
@@ -87,16 +94,30 @@ class SchurForm:
         array([ 2., -3.])
         """
         n = len(self.eigenvalues)
-        mask = np.asarray([bool(select(w)) for w in self.eigenvalues] if callable(select) else select)
+        mask = np.asarray(
+            [bool(select(w)) for w in self.eigenvalues] if callable(select) else select
+        )
         if mask.shape != (n,):
             raise ValueError(f"select has shape {mask.shape}, but there are {n} eigenvalues")
         if n == 0:
             return self
         if mask.dtype != bool:
-            raise TypeError(f"select must be a boolean mask or a callable, not of type {mask.dtype}")
-        task = partial(_native.reorder, Form(Cores(*self._cores), self._left, self._right, self.eigenvalues), mask)
+            raise TypeError(
+                f"select must be a boolean mask or a callable, not of type {mask.dtype}"
+            )
+        task = partial(
+            _native.reorder,
+            Form(Cores(*self._cores), self._left, self._right, self.eigenvalues),
+            mask,
+        )
         (form,) = _control.run([task], seconds("chase", self._k, n // self._k, False))
-        return replace(self, eigenvalues=form.values, _cores=tuple(form.cores), _left=form.left, _right=form.right)
+        return replace(
+            self,
+            eigenvalues=form.values,
+            _cores=tuple(form.cores),
+            _left=form.left,
+            _right=form.right,
+        )
 
     def invariant_pair(self, size: int) -> tuple[Array, Array]:
         """X and L with ``sum(P_i X L^i) = 0``, for the first `size` eigenvalues.
@@ -122,7 +143,9 @@ class SchurForm:
         True
         """
         if not isinstance(size, int | np.integer) or not 0 <= size <= len(self.eigenvalues):
-            raise ValueError(f"size must be an integer from 0 to {len(self.eigenvalues)}, not {size!r}")
+            raise ValueError(
+                f"size must be an integer from 0 to {len(self.eigenvalues)}, not {size!r}"
+            )
         if np.isinf(self.eigenvalues[:size]).any():
             raise ValueError(f"one of the first {size} eigenvalues is infinite; reorder them first")
         s, t = self._leading_blocks(size)
@@ -222,7 +245,15 @@ def schur(
         task: Callable[[Control], tuple[Form, Array, int]]
         task = partial(decompose, p, shares, tracked, factorization == "frobenius")
         form = _control.run([task], seconds("chase", k, degree, False), workers)[0][0]
-    return SchurForm(form.values, 2.0**exponent, factorization, tuple(form.cores), form.left, form.right, bool(vectors))
+    return SchurForm(
+        form.values,
+        2.0**exponent,
+        factorization,
+        tuple(form.cores),
+        form.left,
+        form.right,
+        bool(vectors),
+    )
 
 
 def _shares(p: Array, split: Any) -> Array:
@@ -258,4 +289,6 @@ def decompose(
     left[np.arange(len(tracked)), blocks] = q[within]
     right = left.copy()
     right[tracked >= n - k, -1] = z[within[tracked >= n - k]]
-    return _native.schur((s_columns, t_columns), left.reshape(-1, n), right.reshape(-1, n), frobenius, control)
+    return _native.schur(
+        (s_columns, t_columns), left.reshape(-1, n), right.reshape(-1, n), frobenius, control
+    )

@@ -21,7 +21,9 @@ _MOST_GRADING = 1e6  # of a norm over those of the ends
 _MOST_CONDITION = 1e7  # of an end coefficient
 
 
-def solve_stack(p: Array, request: Request, name: Callable[[int], str], control: Control) -> Solution:
+def solve_stack(
+    p: Array, request: Request, name: Callable[[int], str], control: Control
+) -> Solution:
     """Solve problems of shape (m, d + 1, k, k), whose messages begin with `name(i)`."""
     m, terms, k, _ = p.shape
     shifts, complete, singular = np.zeros(m, np.int64), np.ones(m, bool), np.zeros(m, bool)
@@ -44,7 +46,9 @@ def solve_stack(p: Array, request: Request, name: Callable[[int], str], control:
         shifts[i] += one.shifts
         complete[i], singular[i] = one.complete, one.singular
     order = abs(pairs.values).argsort(axis=1, kind="stable")
-    return Solution(pairs.pick((np.arange(m)[:, None], order)), shifts, complete, singular, np.zeros(m, int))
+    return Solution(
+        pairs.pick((np.arange(m)[:, None], order)), shifts, complete, singular, np.zeros(m, int)
+    )
 
 
 def _solve_one(p: Array, request: Request, control: Control) -> Solution:
@@ -53,7 +57,11 @@ def _solve_one(p: Array, request: Request, control: Control) -> Solution:
     inner = (solve_carefully if request.refine else solve_raw)(p[low : high + 1], request, control)
     zeros = low * p.shape[1] + int(inner.zeros)
     infinite = (len(p) - 1) * p.shape[1] - zeros - len(inner.pairs.values)
-    parts = (exact_pairs(p, zeros, 0, request), inner.pairs, exact_pairs(p[::-1], infinite, np.inf, request))
+    parts = (
+        exact_pairs(p, zeros, 0, request),
+        inner.pairs,
+        exact_pairs(p[::-1], infinite, np.inf, request),
+    )
     return inner._replace(pairs=Pairs.join(parts), zeros=0)
 
 
@@ -78,7 +86,9 @@ def _choose_plain(p: Array) -> tuple[Array, Scaled | None]:
     return chosen, scaled if chosen.size else None
 
 
-def _solve_plain(scaled: Scaled, request: Request, control: Control) -> tuple[Pairs, Array | int, Array]:
+def _solve_plain(
+    scaled: Scaled, request: Request, control: Control
+) -> tuple[Pairs, Array | int, Array]:
     """The pairs, the numbers of shifts, and where Newton's method was enough."""
     p, norms = scaled.p, scaled.norms
     _, terms, k, _ = p.shape

@@ -204,7 +204,9 @@ def check_flags(**flags: object) -> None:
 
 def thread_count(workers: object) -> int:
     """The most threads to use."""
-    if workers is not None and (isinstance(workers, bool) or not isinstance(workers, int | np.integer)):
+    if workers is not None and (
+        isinstance(workers, bool) or not isinstance(workers, int | np.integer)
+    ):
         raise TypeError(f"workers must be an integer or None, not {workers!r}")
     if workers is None or workers == -1:
         return _native.configuration()[2]

@@ -1,0 +1,121 @@
+!> Fusion and turnover against dense products.
+program test_cores
+   use checks, only: seed, expect, dense, draw_core, draw_misfit
+   use corechase_base, only: wp, eps
+   use corechase_cores, only: core_t, misfit_t, fused, turn_over, vanishing
+   use corechase_field, only: scalar, abs2
+   use corechase_lanes, only: train_t, board, load_core, misfit_in, planes, start_train, store_core, turn_over_train
+   implicit none(type, external)
+
+   ! Zero, underflowing, tiny, ordinary and nearly-one sines.
+   real(wp), parameter :: ratios(*) = [0.0_wp, 1.0e-300_wp, 1.0e-160_wp, 1.0e-70_wp, 1.0e-17_wp, 1.0e-8_wp, 1.0_wp, &
+                                       1.0e8_wp, 1.0e17_wp, 1.0e300_wp]
+   integer :: trial, i, j, l
+
+   call seed()
+   do trial = 1, 10
+      do i = 1, size(ratios)
+         do j = 1, size(ratios)
+            call check_fusion(draw_misfit(ratios(i)), draw_misfit(ratios(j)))
+            do l = 1, size(ratios)
+               call check_turnover(draw_core(ratios(i)), draw_core(ratios(j)), draw_misfit(ratios(l)))
+            end do
+         end do
+      end do
+   end do
+   call check_drift(1.0_wp)
+   call check_drift(1.0e-9_wp)
+   call check_drift(1.0e9_wp)
+   do i = 1, 20
+      call check_train(i)
+   end do
+
+contains
+
+   subroutine check_fusion(left, right)
+      type(misfit_t), intent(in) :: left, right
+      call expect("fusion", maxval(abs(dense(fused(left, right), 1, 2) - matmul(dense(left, 1, 2), dense(right, 1, 2)))), 4*eps)
+   end subroutine check_fusion
+
+   function triple(first, second, third)
+      complex(scalar), intent(in) :: first(3, 3), second(3, 3), third(3, 3)
+      complex(scalar) :: triple(3, 3)
+      triple = matmul(first, matmul(second, third))
+   end function triple
+
+   subroutine check_turnover(a0, b0, x0)
+      type(core_t), intent(in) :: a0, b0
+      type(misfit_t), intent(in) :: x0
+      type(core_t) :: a, b
+      type(misfit_t) :: x
+      integer :: outer, inner
+
+      a = a0
+      b = b0
+      x = x0
+      call turn_over(a, b, x)
+      do outer = 1, 2
+         inner = 3 - outer
+         call expect("turnover", maxval(abs(triple(dense(a0, outer, 3), dense(b0, inner, 3), dense(x0, outer, 3)) &
+                                            - triple(dense(x, inner, 3), dense(a, outer, 3), dense(b, inner, 3)))), 8*eps)
+      end do
+      if (abs(a0%s*b0%s) > 10*vanishing .or. a0%s == 0 .or. b0%s == 0) then
+        call expect("product of sines", abs(a%s*b%s - a0%s*b0%s), 8*eps*abs(a0%s*b0%s))
+      end if
+   end subroutine check_turnover
+
+   !> Back and forth: the cores keep unit length, and the error grows no faster than a random walk.
+   subroutine check_drift(ratio)
+      real(wp), intent(in) :: ratio
+      integer, parameter :: trips = 100000
+      type(core_t) :: a, b
+      type(misfit_t) :: x
+      real(wp) :: sines
+      integer :: trip
+
+      a = draw_core(ratio)
+      b = draw_core(1.0_wp)
+      sines = a%s*b%s
+      do trip = 1, trips
+         x = draw_misfit(1.0_wp)
+         call turn_over(a, b, x)
+         call turn_over(b, a, x)
+      end do
+      call expect("length", max(abs(abs2(a%c) + a%s**2 - 1), abs(abs2(b%c) + b%s**2 - 1)), 3*eps)
+      call expect("drift of the sines", abs(a%s*b%s/sines - 1), 20*sqrt(real(trips, wp))*eps)
+   end subroutine check_drift
+
+   !> Each busy lane does what a lone turnover does, and nothing else changes.
+   subroutine check_train(count)
+      integer, intent(in) :: count
+      integer, parameter :: slots = 64, offset = 32
+      real(wp) :: cores(slots, planes), expected(slots, planes)
+      type(misfit_t) :: misfits(count), x
+      type(core_t) :: a, b
+      type(train_t) :: train
+      integer :: lane
+
+      do lane = 1, slots
+         call store_core(cores, slots, lane, draw_core(ratios(1 + mod(lane*count, size(ratios)))))
+      end do
+      expected = cores
+      call start_train(train, 1, 2)
+      do lane = count, 1, -1
+         misfits(lane) = draw_misfit(ratios(1 + mod(lane, size(ratios))))
+         call board(train, 2*lane, misfits(lane), mod(lane, 5) /= 3)
+      end do
+      call turn_over_train(cores, slots, 1, 1 + offset, train)
+      do lane = 1, count
+         if (mod(lane, 5) == 3) cycle
+         a = load_core(expected, slots, lane)
+         b = load_core(expected, slots, lane + offset)
+         call turn_over(a, b, misfits(lane))
+         call store_core(expected, slots, lane, a)
+         call store_core(expected, slots, lane + offset, b)
+         x = misfit_in(train, train%first + lane - 1)
+         call expect("misfit of a train", abs(x%c - misfits(lane)%c) + abs(x%s - misfits(lane)%s), 8*eps)
+      end do
+      call expect("cores under a train", maxval(abs(cores - expected)), 8*eps)
+   end subroutine check_train
+
+end program test_cores

@@ -1,0 +1,53 @@
+"""The examples in docstrings, in the manual and in examples/ all run."""
+
+import doctest
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import corechase
+
+ROOT = Path(__file__).parent.parent
+FUNCTIONS = [name for name in corechase.__all__ if name.islower() and not name.startswith("_")]
+METHODS = ["SchurForm.reorder", "SchurForm.invariant_pair", "SchurForm.to_dense"]
+PAGES = [
+    page
+    for page in (ROOT / "README.md", *ROOT.glob("docs/*.md"))
+    if "```python" in page.read_text()
+]
+
+
+@pytest.mark.parametrize("name", FUNCTIONS + METHODS)
+def test_docstring(name):
+    text = eval(f"corechase.{name}").__doc__
+    test = doctest.DocTestParser().get_doctest(
+        text, {"np": np, "corechase": corechase}, name, None, 0
+    )
+    outcome = doctest.DocTestRunner(optionflags=doctest.ELLIPSIS).run(test)
+    assert outcome.attempted > 0
+    assert outcome.failed == 0
+
+
+def run(*arguments, cwd):
+    done = subprocess.run(
+        [sys.executable, *arguments], capture_output=True, text=True, timeout=300, cwd=cwd
+    )
+    assert done.returncode == 0, done.stderr
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_page(page, tmp_path):
+    run(
+        "-c",
+        "\n".join(re.findall(r"```python\n(.*?)```", page.read_text(), re.DOTALL)),
+        cwd=tmp_path,
+    )
+
+
+@pytest.mark.parametrize("script", sorted(ROOT.glob("examples/*.py")), ids=lambda path: path.stem)
+def test_example(script, tmp_path):
+    run(script, *["--degree", "30"] * (script.stem == "demo"), cwd=tmp_path)

@@ -1,0 +1,143 @@
+"""Threads, stacks, forks, progress and interruption."""
+
+import os
+import signal
+import subprocess
+import sys
+import threading
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+import threadpoolctl
+from truth import gaussian
+
+import corechase
+from corechase import _validation
+
+
+def run_script(script, **environment):
+    done = subprocess.run(
+        [sys.executable, "-c", script],
+        capture_output=True,
+        text=True,
+        timeout=200,
+        env=os.environ | environment,
+    )
+    assert done.returncode == 0, done.stderr
+    return done.stdout
+
+
+@pytest.mark.parametrize(("k", "d"), [(1, 1500), (3, 250), (12, 40)])
+def test_results_do_not_depend_on_the_threads(instruction_set, real, k, d):
+    p = gaussian(0, k, d, real)
+    first, *others = (corechase.polyeig(p, workers=workers) for workers in (1, 2, 3))
+    for other in others:
+        assert np.array_equal(other.eigenvalues, first.eigenvalues)
+        assert np.array_equal(other.eigenvectors, first.eigenvectors)
+        assert other.iterations == first.iterations
+
+
+def test_calls_from_several_threads(method):
+    problems = [gaussian(seed, 3, 10 + 9 * seed, seed % 2) for seed in range(6)]
+    expected = [corechase.polyeigvals(p, method=method) for p in problems]
+    with ThreadPoolExecutor(4) as pool:
+        found = pool.map(lambda p: corechase.polyeigvals(p, method=method), problems * 2)
+    assert all(map(np.array_equal, found, expected * 2))
+
+
+def test_a_forked_worker_solves_after_its_parent():
+    script = """
+import multiprocessing, numpy as np, corechase
+p = np.random.default_rng(0).standard_normal((201, 4, 4))
+def solve(_):
+    return corechase.polyeigvals(p, workers=2)
+expected = solve(0)
+with multiprocessing.get_context("fork").Pool(2) as pool:
+    print(all(np.array_equal(w, expected) for w in pool.map(solve, range(2))))
+"""
+    assert run_script(script) == "True\n"
+
+
+def test_the_default_follows_the_usual_limits():
+    assert "threads: 3" in run_script(
+        "import corechase; corechase.show_config()", OMP_NUM_THREADS="3"
+    )
+    with threadpoolctl.threadpool_limits(1):
+        assert _validation.thread_count(None) == 1
+
+
+def test_a_stack_is_its_problems_one_by_one(method, real):
+    stack = np.array([gaussian(seed, 3, 5, real) for seed in range(300)])
+    stack[1, 0] = 0
+    stack[17, -1, 0] = 0
+    stack[200, 2] *= 1e12
+    result = corechase.polyeig(stack.reshape(2, 150, 6, 3, 3), left=True, method=method, workers=2)
+    assert result.left_eigenvectors.shape == (2, 150, 3, 15)
+    assert result.iterations.shape == (2, 150)
+    assert (
+        corechase.backward_error(
+            stack[:3], result.eigenvalues[0, :3], result.eigenvectors[0, :3]
+        ).max()
+        < 2e-14
+    )
+    for i in (0, 1, 17, 200, 299):
+        alone = corechase.polyeig(stack[i], left=True, method=method)
+        assert np.allclose(result.eigenvalues[divmod(i, 150)], alone.eigenvalues, 1e-11, 0)
+        assert np.allclose(result.eigenvectors[divmod(i, 150)], alone.eigenvectors, 0, 1e-8)
+
+
+def test_matrices_given_one_by_one_broadcast():
+    damping = np.array([3.0, 4.5])[:, None, None] * np.eye(1)
+    assert np.allclose(corechase.polyeigvals([[2]], damping, [[1]]), [[-1, -2], [-0.5, -4]])
+
+
+def test_an_empty_stack():
+    assert corechase.polyeig(np.empty((0, 4, 2, 2))).eigenvectors.shape == (0, 2, 6)
+
+
+def test_a_warning_names_the_problem():
+    stack = np.array([gaussian(seed, 2, 2) for seed in range(6)]).reshape(2, 3, 3, 2, 2)
+    stack[1, 2, :, 0] = 0
+    with pytest.warns(corechase.SingularPolynomialWarning, match=r"problem \(1, 2\): "):
+        corechase.polyeigvals(stack)
+
+
+@pytest.mark.parametrize("shape", [(4, 2, 2), (501, 4, 4), (500, 9, 3, 3)])
+def test_progress_counts_up_to_the_total_in_the_calling_thread(shape):
+    calls = []
+    p = np.random.default_rng(0).standard_normal(shape)
+    w = corechase.polyeigvals(
+        p, progress=lambda *call: calls.append((*call, threading.get_ident()))
+    )
+    found, totals, threads = zip(*calls, strict=True)
+    assert list(found) == sorted(set(found))
+    assert found[-1] == w.size
+    assert (set(totals), set(threads)) == ({w.size}, {threading.get_ident()})
+
+
+def test_ctrl_c_stops_a_solve_that_would_take_hours():
+    def interrupt(found, total):
+        os.kill(os.getpid(), signal.SIGINT)
+
+    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
+    with pytest.raises(KeyboardInterrupt):
+        corechase.polyeigvals(gaussian(0, 3, 100_000), progress=interrupt)
+    signal.signal(signal.SIGINT, previous)
+    for thread in threading.enumerate():
+        if thread.name == "corechase":
+            thread.join(60)
+            assert not thread.is_alive()
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="reads the peak from /proc")
+def test_memory_grows_like_the_coefficients():
+    script = """
+import numpy as np, corechase
+def peak():
+    return int(open("/proc/self/status").read().split("VmHWM:")[1].split()[0])
+before = peak()
+corechase.polyeig(np.random.default_rng(0).standard_normal((1001, 4, 4)))
+print(peak() - before)
+"""
+    assert int(run_script(script)) < 20_000  # kB; one n-by-n array would be 128,000

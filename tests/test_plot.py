@@ -1,0 +1,36 @@
+import numpy as np
+import pytest
+from matplotlib import pyplot
+from truth import gaussian
+
+import corechase
+
+
+@pytest.fixture(autouse=True)
+def _close_figures():
+    yield
+    pyplot.close("all")
+
+
+@pytest.mark.parametrize("color", ["backward_error", "condition"])
+def test_finite_eigenvalues_are_drawn_and_infinite_ones_counted(color):
+    p = gaussian(0, 3, 4)
+    p[-1, :2] = p[0, :2] = 0
+    result = corechase.polyeig(p, left=True)
+    ax = pyplot.subplots()[1]
+    assert corechase.plot_spectrum(result, ax, color=color, unit_circle=True) is ax
+    ax.figure.canvas.draw()
+    assert np.array_equal(ax.collections[0].get_offsets() @ [1, 1j], result.eigenvalues[:10])
+    assert ax.get_title() == "10 finite and 2 infinite eigenvalues"
+    assert len(ax.patches) == 1
+
+
+def test_nothing_finite_still_draws():
+    ax = corechase.plot_spectrum(corechase.polyeig(1, 0))
+    ax.figure.canvas.draw()
+    assert ax.get_title() == "0 finite and 1 infinite eigenvalues"
+
+
+def test_the_condition_needs_left_vectors():
+    with pytest.raises(ValueError, match="left=True"):
+        corechase.plot_spectrum(corechase.polyeig(1, 2), color="condition")

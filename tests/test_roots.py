@@ -1,0 +1,54 @@
+import numpy as np
+import pytest
+from numpy.polynomial import Chebyshev, Polynomial
+from truth import assert_conjugate_structure, distance, gaussian, residuals, scalar, tolerance
+
+import corechase
+
+
+@pytest.mark.parametrize("d", [1, 2, 31, 32, 300])
+def test_both_conventions_agree_with_numpy(method, real, d):
+    c = gaussian(d, 1, d, real).ravel()
+    found = corechase.roots(c[::-1], method=method)
+    assert distance(found, np.roots(c[::-1])) < 1e-11
+    assert residuals(scalar(c), found).max() <= tolerance(c)
+    assert np.array_equal(corechase.polyroots(c, method=method), np.sort(found))
+    if real:
+        assert_conjugate_structure(found)
+
+
+def test_zero_coefficients_at_the_ends():
+    assert np.array_equal(corechase.roots([0, 0, 2, -4, 0, 0]), [0, 0, 2])
+    assert np.array_equal(corechase.polyroots([0, 4, 2, 0]), [-2, 0])
+    for constant in (corechase.roots([0, 3]), corechase.polyroots(3)):
+        assert (constant.shape, constant.dtype) == ((0,), complex)
+
+
+def test_polynomial_objects():
+    x = np.linspace(10, 20, 9)
+    fitted = Polynomial.fit(x, (x - 11) * (x - 14) * (x - 18), 3)
+    assert np.allclose(corechase.polyroots(fitted), [11, 14, 18], 1e-12, 0)
+    assert np.allclose(corechase.roots(np.poly1d([1, -3, 2])), [1, 2])
+
+
+def test_a_huge_root_leaves_the_small_ones_accurate():
+    exact = [1e-9j, -1e-9j, 1e17]
+    assert distance(corechase.roots(np.poly(exact)), exact) < 1e-14
+
+
+@pytest.mark.parametrize(
+    ("function", "argument", "error", "words"),
+    [
+        (corechase.roots, [1, 2, np.nan, 4], ValueError, "coefficient 2 holds NaN"),
+        (corechase.polyroots, [1, np.inf, 3, 4], ValueError, "coefficient 1 holds inf"),
+        (corechase.roots, [0, 0], ValueError, "all coefficients are zero"),
+        (corechase.roots, [], ValueError, "no coefficients"),
+        (corechase.roots, np.eye(2), ValueError, "one-dimensional"),
+        (corechase.roots, Polynomial([1, 2]), TypeError, "use polyroots"),
+        (corechase.polyroots, np.poly1d([1, 2]), TypeError, "use roots"),
+        (corechase.polyroots, Chebyshev([1, 2]), TypeError, "convert"),
+    ],
+)
+def test_bad_input_is_named(function, argument, error, words):
+    with pytest.raises(error, match=words):
+        function(argument)
