@@ -48,14 +48,15 @@ def lapack(p):
 def residuals(p, values, vectors=None, normwise=False):
     """Backward errors, in extended precision where the platform has it."""
     sizes = abs(p).max(axis=(1, 2), keepdims=True)
-    norms = np.linalg.norm(p / np.where(sizes > 0, sizes, 1), 2, axis=(1, 2))
-    norms = norms * sizes.ravel().astype(np.longdouble)
+    sizes = sizes.astype(np.longdouble)
+    norms = np.linalg.norm((p / np.where(sizes > 0, sizes, 1)).astype(complex), 2, axis=(1, 2))
+    norms = norms * sizes.ravel()
     if normwise:
         norms[:] = np.linalg.norm(norms)
     errors = []
     for j, w in enumerate(values):
         z = np.clongdouble(0 if np.isinf(w) else w)
-        powers = (1 / z if abs(z) > 1 else z) ** np.arange(len(p))
+        powers = (1 / z if 1 < abs(w) < np.inf else z) ** np.arange(len(p))
         powers = powers[::-1] if abs(w) > 1 else powers
         weight = abs(powers) @ norms or 1
         matrix = np.tensordot(powers / weight, p, 1).astype(complex)

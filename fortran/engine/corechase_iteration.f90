@@ -2,7 +2,7 @@
 !> eigenvalue problem" and "Removing infinite and zero eigenvalues").
 module corechase_iteration
    use, intrinsic :: iso_fortran_env, only: int64
-   use corechase_base, only: wp, run_t, corechase_no_convergence, quotient
+   use corechase_base, only: wp, eps, run_t, corechase_no_convergence, quotient
    use corechase_chase, only: chase_train, shifts_per_lane
    use corechase_cores, only: misfit_t, vanishing
    use corechase_entries, only: corner_at, diagonal
@@ -31,6 +31,7 @@ contains
       type(run_t), intent(inout) :: run
       type(pacer_t) :: pacer
       complex(wp) :: pair(2)
+      real(wp) :: negligible
       integer :: lo, hi, length, stalls
       logical :: singular
 
@@ -39,8 +40,10 @@ contains
       stalls = 0
       singular = .true.
       do while (hi >= first)
+         ! Within a multiple eigenvalue, each sweep's own rounding keeps the sines above eps.
+         negligible = max(product%negligible, eps*sqrt(real(product%factors + 2, wp))*min(stalls, 32)/2)
          do lo = hi, first + 1, -1
-            if (q_sine(product, lo - 1) < product%negligible) exit
+            if (q_sine(product, lo - 1) < negligible) exit
          end do
          if (lo > first) call deflate(product, lo - 1)
          stalls = merge(stalls + 1, 0, hi - lo + 1 == length)

@@ -34,7 +34,7 @@ def aberth(
     is_real = np.isrealobj(scaled.p)
     fixed, current = values[~moving], values[moving]
     # A nudge parts equal values, and lets real ones leave the axis.
-    gaps = nearest_distances(current, values).clip(4 * EPS * abs(current), abs(current))
+    gaps = nearest_distances(current, values).clip(1e4 * EPS * abs(current), abs(current))
     current = current + 0.01 * gaps * np.exp(2.4j * np.arange(1, len(current) + 1))
     lives = np.full(len(current), _NOISY_SWEEPS)
     budget = _EXTENDED_BUDGET
@@ -44,11 +44,9 @@ def aberth(
         for chunk in chunks(len(active) * (budget > 0), max(len(values), k**2)):
             control.check()
             rows = active[chunk]
+            errors: Array | float = np.inf
             if extended:
-                slopes, errors = (
-                    _native.extended_derivatives(scaled.p, current[rows], control),
-                    np.inf,
-                )
+                slopes = _native.extended_derivatives(scaled.p, current[rows], control)
             else:
                 slopes, errors = _logarithmic_derivatives(scaled, current[rows])
             steps = _steps(current[rows], slopes - zeros, np.concatenate([fixed, current]))

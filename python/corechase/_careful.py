@@ -18,6 +18,7 @@ from ._structure import Deflated, deflate_ends, is_singular
 from ._typing import Array
 
 _MOST_GRADING = 1e9  # costs as many digits, which refinement wins back
+_MOST_OUTLYING = 1e6  # of a modulus beyond those that the norms of the coefficients suggest
 
 
 def solve_carefully(p: Array, request: Request, control: Control) -> Solution:
@@ -52,13 +53,14 @@ def _finite_values(
     regular = scale(deflated.p)
     values, shifts = _start_values(regular, request.method, control)
     lost = ~np.isfinite(values) | (values == 0)
-    if lost.any():
-        values = _restart(regular, values, lost, request, control)
+    moving = lost | _are_outliers(regular.norms, values)
+    if moving.any():
+        starts = _replace_lost(values, lost)
+        *_, values = aberth(regular, starts, moving, 0, request.goal, False, control)
     if len(deflated.markers) or not is_original:
         # Here backward errors say more than on the original, whose ends are singular or lopsided.
-        values = refine(regular, values, 0, replace(request, right=False, left=False), control)[
-            0
-        ].values
+        no_vectors = replace(request, right=False, left=False)
+        values = refine(regular, values, 0, no_vectors, control)[0].values
     values = times_power_of_two(values, regular.shift)
     for marker in deflated.markers:
         values = np.delete(values, abs(values - marker).argmin())
@@ -81,15 +83,21 @@ def _start_values(scaled: Scaled, method: str, control: Control) -> tuple[Array,
     return np.concatenate(pieces), shifts
 
 
-def _restart(
-    scaled: Scaled, values: Array, lost: Array, request: Request, control: Control
-) -> Array:
-    """Find the eigenvalues that came out as zero or infinite although the ends are regular."""
+def _are_outliers(norms: Array, values: Array) -> Array:
+    """Where an end coefficient outweighs all others, so that small residuals prove little."""
+    heights, powers = np.log2(norms), np.arange(1, len(norms))
+    lowest = ((heights[0] - heights[1:]) / powers).min()
+    highest = ((heights[-2::-1] - heights[-1]) / powers).max()
+    moduli = np.log2(abs(values))
+    return np.asarray(np.maximum(lowest - moduli, moduli - highest) > np.log2(_MOST_OUTLYING))
+
+
+def _replace_lost(values: Array, lost: Array) -> Array:
+    """Starting points for values that came out zero or infinite although the ends are regular."""
     moduli = abs(values[~lost]) if not lost.all() else np.ones(1)
     radii = np.where(values[lost] == 0, moduli.min() / 8, moduli.max() * 8).clip(1e-300, 1e300)
     values = values.copy()
     values[lost] = radii * np.exp(2.4j * np.arange(1, len(radii) + 1))
-    *_, values = aberth(scaled, values, lost, 0, request.goal, False, control)
     return values
 
 

@@ -18,9 +18,10 @@ def triangularise_ends(p: Array) -> tuple[Array, Array, Array]:
     return p, q, z
 
 
-def flush_diagonal(a: Array) -> None:
-    """Zero the rounding on the diagonal of a (quasi-)triangular matrix, for exact deflation."""
-    rows = np.flatnonzero(abs(a.diagonal()) <= 4 * EPS * abs(a).max())
+def flush_diagonal(a: Array, nullity: int) -> None:
+    """Zero the rounding that QZ left on the diagonal of a singular matrix, for exact deflation."""
+    rows = abs(a.diagonal()).argsort()[:nullity]
+    rows = rows[abs(a[rows, rows]) <= 8 * EPS * np.linalg.norm(a)]
     a[rows, rows] = 0
 
 

@@ -6,9 +6,9 @@ from . import _native, _pencil
 from ._control import Control
 from ._errors import ConvergenceError
 from ._request import Request, Solution
-from ._scaling import normalise, scale
+from ._scaling import EPS, normalise, scale
 from ._schur import decompose
-from ._structure import is_singular
+from ._structure import is_singular, nullity
 from ._typing import Array
 
 
@@ -26,12 +26,37 @@ def solve_raw(p: Array, request: Request, control: Control) -> Solution:
         )
         if np.isnan(values).any():
             raise ConvergenceError("the dense iteration did not converge")
+    snapped = _snap_to_ends(p, values)
+    if np.isrealobj(p) and request.right:
+        for vectors in (right, left) if request.left else (right,):
+            vectors[snapped] = _made_real(vectors[snapped])
     pairs = request.blank(values[None], p.shape[1])
     if request.right:
         pairs.right[0], pairs.left[0] = right, left
         norms = np.linalg.norm(p, 2, axis=(1, 2))
         pairs = _native.polish(p[None], norms[None], pairs, np.inf, given=True, control=control)
     return Solution(pairs.pick(0), shifts, singular=singular)
+
+
+def _snap_to_ends(p: Array, values: Array) -> Array:
+    """Make exact the zero and infinite values that the ranks of the ends call for, and say where.
+
+    The second of two such values comes from a cancellation between factors, which rounds.
+    """
+    snapped = np.zeros(len(values), bool)
+    for end, distances, exact in ((p[0], abs(values), 0), (p[-1], 1 / abs(values), np.inf)):
+        if count := nullity(end):
+            near = distances <= min(np.sort(distances)[count - 1], 4 * max(len(values), 10) * EPS)
+            values[near] = exact
+            snapped |= near
+    return snapped
+
+
+def _made_real(vectors: Array) -> Array:
+    """Real rows that span what these real or conjugate ones do."""
+    peaks = np.take_along_axis(vectors, abs(vectors).argmax(axis=1)[:, None], axis=1)
+    vectors = vectors * np.exp(-1j * np.angle(peaks))
+    return np.asarray(vectors.real + vectors.imag)
 
 
 def _by_reordering(p: Array, request: Request, control: Control) -> tuple[Array, Array, Array, int]:

@@ -61,8 +61,8 @@ def _attempts(
     pairs = polish(scaled, pairs.values, replace(request, right=True, left=True), control)
     loose = (pairs.errors > request.goal) | ~(pairs.conditions * EPS < SETTLED / 1e4)
     loose |= nearest_distances(pairs.values, pairs.values) < 1e-6 * abs(pairs.values)
-    for values in aberth(scaled, pairs.values, loose, zeros, request.goal, True, control):  # noqa: B020
-        yield polish(scaled, values, request, control)
+    for iterate in aberth(scaled, pairs.values, loose, zeros, request.goal, True, control):
+        yield polish(scaled, iterate, request, control)
 
 
 def unscale(values: Array, shift: Array) -> Array:

@@ -15,6 +15,7 @@ from ._native import Cores, Form
 from ._pencil import flush_diagonal, triangularise_ends
 from ._request import memory, seconds
 from ._scaling import norm_exponent, times_power_of_two
+from ._structure import nullity
 from ._typing import Array
 from ._validation import (
     as_numbers,
@@ -277,9 +278,10 @@ def decompose(
 ) -> tuple[Form, Array, int]:
     """The form with the `tracked` rows of U and V, and the rest of `_native.schur`'s result."""
     k, n = p.shape[1], (len(p) - 1) * p.shape[1]
+    zeros, infinite = nullity(p[0]), nullity(p[-1])
     p, q, z = (a[0] for a in triangularise_ends(p[None]))
-    flush_diagonal(p[0])
-    flush_diagonal(p[-1])
+    flush_diagonal(p[0], zeros)
+    flush_diagonal(p[-1], infinite)
     shares = transform(q[None], shares[None], z[None])[0]
     s_columns = np.concatenate([p[:1], p[1:-1] - shares]).reshape(n, k)
     t_columns = np.concatenate([shares, p[-1:]]).reshape(n, k)

@@ -20,7 +20,7 @@ _MOST_NOISE = 1e-12
 
 
 class Deflated(NamedTuple):
-    """A polynomial with regular ends, in which `markers` stand for zero and infinite eigenvalues."""
+    """A polynomial with regular ends, where `markers` stand for zero and infinite eigenvalues."""
 
     p: Array
     markers: Array
@@ -56,10 +56,16 @@ def _is_regular_entrywise(a: Array, envelope: Array, noise: float) -> bool:
     return bool(radius * noise < 0.01)
 
 
+def nullity(a: Array) -> int:
+    """The rank deficiency of a coefficient, whatever the scaling of its rows and columns."""
+    null = _left_null_space(a, abs(a), _NOISE)
+    return 0 if null is None else len(null.basis)
+
+
 def is_singular(scaled: Scaled) -> bool:
     """Whether P is singular at both ends, and at a point of each modulus where its terms change."""
     p, norms = scaled.p, scaled.norms
-    if any(_left_null_space(end, abs(end), _NOISE) is None for end in (p[0], p[-1])):
+    if not (nullity(p[0]) and nullity(p[-1])):
         return False
     if len(p) == 1:
         return True
@@ -101,12 +107,13 @@ def _raise_degrees(p: Array, envelope: Array, constants: Iterator[float]) -> Ite
         for lines, sizes in ((p, envelope), (p.swapaxes(1, 2), envelope.swapaxes(1, 2))):
             lacking = lines.any(axis=2)[::-1].argmax(axis=0)
             for lack in np.unique(lacking[lacking > 0]):
-                rows, constant = np.flatnonzero(lacking == lack), next(constants)
+                rows = np.flatnonzero(lacking == lack)
+                c = np.fromiter(constants, float, len(rows))[:, None]
                 sizes[-lack:, rows] = 0
-                lines[:, rows] = np.roll(lines[:, rows], lack, axis=0) - constant * lines[:, rows]
+                lines[:, rows] = np.roll(lines[:, rows], lack, axis=0) - c * lines[:, rows]
                 sizes[:, rows] = np.maximum(np.roll(sizes[:, rows], lack, axis=0), sizes[:, rows])
-                angles = np.pi * (2 * np.arange(lack) + (constant < 0)) / lack
-                yield np.tile(abs(constant) ** (1 / lack) * np.exp(1j * angles), len(rows))
+                angles: Array = np.pi * (2 * np.arange(lack) + (c < 0)) / lack
+                yield (abs(c) ** (1 / lack) * np.exp(1j * angles)).ravel()
         null = _left_null_space(p[-1], envelope[-1], noise)
         if null is None:
             return

@@ -60,11 +60,12 @@ contains
                                             - triple(dense(x, inner, 3), dense(a, outer, 3), dense(b, inner, 3)))), 8*eps)
       end do
       if (abs(a0%s*b0%s) > 10*vanishing .or. a0%s == 0 .or. b0%s == 0) then
-        call expect("product of sines", abs(a%s*b%s - a0%s*b0%s), 8*eps*abs(a0%s*b0%s))
+         call expect("product of sines", abs(a%s*b%s - a0%s*b0%s), 8*eps*abs(a0%s*b0%s))
       end if
    end subroutine check_turnover
 
    !> Back and forth: the cores keep unit length, and the error grows no faster than a random walk.
+   !> A tiny sine adds a bias: its cosine is next to 1, where the numbers above and below are spaced unequally.
    subroutine check_drift(ratio)
       real(wp), intent(in) :: ratio
       integer, parameter :: trips = 100000
@@ -82,7 +83,7 @@ contains
          call turn_over(b, a, x)
       end do
       call expect("length", max(abs(abs2(a%c) + a%s**2 - 1), abs(abs2(b%c) + b%s**2 - 1)), 3*eps)
-      call expect("drift of the sines", abs(a%s*b%s/sines - 1), 20*sqrt(real(trips, wp))*eps)
+      call expect("drift of the sines", abs(a%s*b%s/sines - 1), (20*sqrt(real(trips, wp)) + merge(trips/4, 0, ratio < 1))*eps)
    end subroutine check_drift
 
    !> Each busy lane does what a lone turnover does, and nothing else changes.

@@ -126,14 +126,16 @@ contains
       type(shift_t), intent(out) :: shift
       type(misfit_t), intent(out) :: misfit
       complex(wp) :: coupling, gap
+      real(wp) :: noise
 
+      noise = max(eps*(abs(corner%t11*corner%r22) + abs(corner%r11*corner%t22)), tiny(noise))
       associate (q => corner%q)
          coupling = q(1, 1)*(corner%t11*corner%r12 - corner%r11*corner%t12)
          gap = q(2, 2)*(corner%t11*corner%r22) - q(1, 1)*(corner%r11*corner%t22)
          shift = shift_t(q(1, 1)*corner%r11*corner%r_scale, corner%t11*corner%t_scale, leftwards)
       end associate
       ! Equal eigenvalues without coupling have independent eigenvectors, which must change places.
-      if (coupling == 0 .and. gap == 0) gap = 1
+      if (abs(gap) <= noise) gap = noise
       misfit = misfit_along(coupling, gap)
       if (abs(corner%r11*corner%t22) > 2*abs(corner%r22*corner%t11)) shift%way = rightwards
    end subroutine plan_swap
