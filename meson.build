@@ -23,3 +23,6 @@ if get_option('python')
 elif get_option('kernel_tests')
   subdir('tests/fortran')
 endif
+if get_option('kernel_benchmark')
+  subdir('benchmarks')
+endif

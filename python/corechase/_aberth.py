@@ -81,7 +81,7 @@ def _steps(points: Array, slopes: Array, everyone: Array) -> Array:
     pulls = slopes - repulsions.sum(axis=1)
     # A pull of exactly 0 or 1 says only that the eigenvalue is far larger or smaller.
     steps = 1 / np.where(pulls == 0, EPS, pulls)
-    return np.where(np.isfinite(slopes), np.where(steps == 1, 1 - EPS, steps), 0)
+    return np.where(np.isfinite(slopes), np.where(abs(steps - 1) < EPS, 1 - EPS, steps), 0)
 
 
 def nearest_distances(points: Array, values: Array) -> Array:

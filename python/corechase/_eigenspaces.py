@@ -40,11 +40,11 @@ def _groups(values: Array, members: Array, radius: float) -> Iterator[Array]:
 
 def _is_independent(vectors: Array) -> bool:
     count, k = vectors.shape
-    return k == 0 or (count <= k and np.linalg.svd(vectors, compute_uv=False)[-1] > 0.05)
+    return k == 0 or (count <= k and float(np.linalg.svd(vectors, compute_uv=False)[-1]) > 0.05)
 
 
 def separate_vectors(scaled: Scaled, pairs: Pairs, request: Request, control: Control) -> None:
-    """Give each semisimple eigenvalue whose vectors lean together an orthonormal basis, in place."""
+    """Give each semisimple eigenvalue with dependent vectors an orthonormal basis, in place."""
     is_real = np.isrealobj(scaled.p)
     waiting = [(np.flatnonzero(np.isfinite(pairs.values)), 0)]
     while waiting:
@@ -109,7 +109,7 @@ def _measure(
 
 
 def exact_pairs(p: Array, count: int, value: float, request: Request) -> Pairs:
-    """`count` pairs for the eigenvalue zero of P, labelled `value`, going round P_0's null space."""
+    """`count` pairs for P's eigenvalue zero, labelled `value`, going round P_0's null space."""
     k = p.shape[1]
     if count == 0:
         return request.blank(np.empty(0), k)

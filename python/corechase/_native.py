@@ -110,12 +110,11 @@ def polish(
 
 def census(p: Array, norms: Array, values: Array, tolerance: float, control: Control) -> Array:
     """For each problem of a stack, how far log|det P| is from what the values imply."""
-    mismatch: Array
     mismatch, status = binding.census(
         _columns_first(p), norms.T, values.T, tolerance, control.monitor
     )
     _check(status)
-    return mismatch
+    return np.asarray(mismatch)
 
 
 def evaluate(p: Array, norms: Array, points: Array) -> tuple[Array, Array]:

@@ -36,7 +36,7 @@ def solve_stack(
         if scaled is not None:
             _assign(everything, chosen, pairs)
         pairs = everything
-    for i in np.nonzero(~solved)[0]:
+    for i in np.flatnonzero(~solved).tolist():
         control.check()
         try:
             one = _solve_one(p[i], request, control)
@@ -74,7 +74,7 @@ def _assign(target: Pairs, index: Any, source: Pairs) -> None:
 def _choose_plain(p: Array) -> tuple[Array, Scaled | None]:
     """The problems with regular ends that one scaling serves."""
     ends = slice(None, None, p.shape[1] - 1)
-    chosen = np.nonzero(p[:, ends].any(axis=(2, 3)).all(axis=1))[0]
+    chosen = np.nonzero(np.all(p[:, ends].any(axis=(2, 3)), axis=1))[0]
     if not chosen.size:
         return chosen, None
     scaled = scale(p if len(chosen) == len(p) else p[chosen])

@@ -105,14 +105,14 @@ def _raise_degrees(p: Array, envelope: Array, constants: Iterator[float]) -> Ite
     noise = _NOISE
     while len(p) > 1:
         for lines, sizes in ((p, envelope), (p.swapaxes(1, 2), envelope.swapaxes(1, 2))):
-            lacking = lines.any(axis=2)[::-1].argmax(axis=0)
+            lacking = np.asarray(lines.any(axis=2))[::-1].argmax(axis=0)
             for lack in np.unique(lacking[lacking > 0]):
                 rows = np.flatnonzero(lacking == lack)
                 c = np.fromiter(constants, float, len(rows))[:, None]
                 sizes[-lack:, rows] = 0
                 lines[:, rows] = np.roll(lines[:, rows], lack, axis=0) - c * lines[:, rows]
                 sizes[:, rows] = np.maximum(np.roll(sizes[:, rows], lack, axis=0), sizes[:, rows])
-                angles: Array = np.pi * (2 * np.arange(lack) + (c < 0)) / lack
+                angles = np.pi * (2 * np.arange(lack) + (c < 0)) / lack
                 yield (abs(c) ** (1 / lack) * np.exp(1j * angles)).ravel()
         null = _left_null_space(p[-1], envelope[-1], noise)
         if null is None:

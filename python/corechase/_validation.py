@@ -114,7 +114,7 @@ def _from_problems(problems: Sequence[Any]) -> Array:
             raise type(error)(f"problem {i}: {error}") from error
         if converted[i].shape != converted[0].shape:
             raise ValueError(
-                f"problem {i} has shape {converted[i].shape}, but problem 0 has {converted[0].shape}"
+                f"problem {i} has shape {converted[i].shape}, and problem 0 {converted[0].shape}"
             )
     return np.stack(converted)
 
@@ -164,7 +164,7 @@ def one_problem(value: Any, caller: str) -> Array:
     return p
 
 
-def name_problem(index: Sequence[int]) -> str:
+def name_problem(index: Sequence[int | np.integer[Any]]) -> str:
     """The start of a message about one problem of a stack."""
     if not len(index):
         return ""

@@ -1,0 +1,19 @@
+# The turnover loop on its own, compiled as each copy of the engine is.
+kernels = []
+foreach field, sources : engine_sources
+  foreach name, set : instruction_sets
+    joined = custom_target(
+      input: sources + files('kernel.f90'),
+      output: 'kernel_@0@_@1@.f90'.format(field, name),
+      command: [specialise, field, set['width'], 'timed', '@OUTPUT@', '@INPUT@'],
+    )
+    kernels += executable(
+      field + '_' + name,
+      joined,
+      fortran_args: engine_args + (x86 ? set['args'] : []),
+      link_with: support,
+      dependencies: openmp,
+    )
+  endforeach
+endforeach
+alias_target('kernels', kernels)
