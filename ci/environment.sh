@@ -1,7 +1,7 @@
 # Sourced by the other scripts: provides the compilers, and activates the virtual environment .venv.
 set -euo pipefail
 cd "$(dirname "${BASH_SOURCE[0]}")/.."
-export PIP_DISABLE_PIP_VERSION_CHECK=1
+export PIP_DISABLE_PIP_VERSION_CHECK=1 PIP_COMPILE=0
 
 step() { printf '\n== %s\n' "$*"; }
 

@@ -9,7 +9,8 @@ foreach field, sources : engine_sources
     program = executable(
       name + '_' + field,
       joined,
-      fortran_args: engine_args,
+      # gfortran mistakes matmul's own temporaries for uninitialised ones.
+      fortran_args: engine_args + ['-Wno-uninitialized'],
       link_with: support,
       dependencies: openmp,
     )

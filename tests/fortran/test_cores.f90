@@ -83,7 +83,7 @@ contains
          call turn_over(b, a, x)
       end do
       call expect("length", max(abs(abs2(a%c) + a%s**2 - 1), abs(abs2(b%c) + b%s**2 - 1)), 3*eps)
-      call expect("drift of the sines", abs(a%s*b%s/sines - 1), (20*sqrt(real(trips, wp)) + merge(trips/4, 0, ratio < 1))*eps)
+      call expect("drift of the sines", abs(a%s*b%s/sines - 1), (20*sqrt(real(trips, wp)) + merge(trips/4, 0, abs(sines) < 0.01_wp))*eps)
    end subroutine check_drift
 
    !> Each busy lane does what a lone turnover does, and nothing else changes.
