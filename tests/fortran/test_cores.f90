@@ -72,7 +72,7 @@ contains
       type(core_t) :: a, b
       type(misfit_t) :: x
       real(wp) :: sines
-      integer :: trip
+      integer :: trip, bias
 
       a = draw_core(ratio)
       b = draw_core(1.0_wp)
@@ -83,7 +83,8 @@ contains
          call turn_over(b, a, x)
       end do
       call expect("length", max(abs(abs2(a%c) + a%s**2 - 1), abs(abs2(b%c) + b%s**2 - 1)), 3*eps)
-      call expect("drift of the sines", abs(a%s*b%s/sines - 1), (20*sqrt(real(trips, wp)) + merge(trips/4, 0, abs(sines) < 0.01_wp))*eps)
+      bias = merge(trips/4, 0, abs(sines) < 0.01_wp)
+      call expect("drift of the sines", abs(a%s*b%s/sines - 1), (20*sqrt(real(trips, wp)) + bias)*eps)
    end subroutine check_drift
 
    !> Each busy lane does what a lone turnover does, and nothing else changes.
