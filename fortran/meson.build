@@ -45,8 +45,10 @@ complex_modules = [
   'complex/corechase_census',
 ]
 
-# None of these reorders arithmetic. They let branch-free loops vectorise, and their calls inline.
+# These let branch-free loops vectorise, and their calls inline.
 engine_args = [
+  # The last two flags would otherwise let gfortran reorder sums, which makes the cores drift.
+  '-fno-associative-math',
   '-fcx-limited-range',
   '-finline-limit=1000',
   '-fno-math-errno',
