@@ -146,6 +146,13 @@ def test_vectors_survive_ill_conditioned_swaps(raw, real, seed):
     assert_normwise(p, raw(p, left=True))
 
 
+def test_eigenvalues_of_high_multiplicity_converge_promptly(real):
+    p = unitary(0, 60) @ np.kron(np.eye(60), gaussian(0, 1, 2, real)) @ unitary(1, 60)
+    result = corechase.polyeig(p, method="chase", refine=False)
+    assert distance(result.eigenvalues, np.repeat(lapack(gaussian(0, 1, 2, real)), 60)) < 1e-11
+    assert result.iterations <= 10 * 120
+
+
 def test_a_semisimple_eigenvalue_gets_independent_vectors(raw):
     p = unitary(0, 3) @ np.array([np.diag([-2.0, -2, 5]), np.eye(3)]) @ unitary(1, 3)
     _, x = raw(p)

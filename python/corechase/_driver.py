@@ -45,7 +45,7 @@ def solve(
     )
     request = Request(method, bool(refine), right, bool(left), tolerance(degree))
 
-    p = p.reshape(m, terms, k, k)
+    p = np.ascontiguousarray(p).reshape(m, terms, k, k)  # products round differently by layout
     each = seconds(method, k, degree, is_real) + 1e-5
     step = max(1, min(int(_TASK_SECONDS / each), -(-m // workers)))
 

@@ -4,6 +4,8 @@ import math
 import numbers
 import os
 from collections.abc import Callable, Collection, Sequence
+from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -12,6 +14,7 @@ from . import _native
 from ._typing import Array
 
 MAX_ENTRIES = 2**27  # of d k^2; keeps every index within Fortran's default integers
+_CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 
 
 def as_numbers(value: Any, name: str) -> Array:
@@ -161,7 +164,7 @@ def one_problem(value: Any, caller: str) -> Array:
     if p.ndim > 3:
         raise ValueError(f"{caller} takes one polynomial, not a stack of shape {p.shape}")
     check_entries(p)
-    return p
+    return np.ascontiguousarray(p)
 
 
 def name_problem(index: Sequence[int | np.integer[Any]]) -> str:
@@ -182,10 +185,13 @@ def check_memory(needed: float, name: str) -> None:
     if needed < 1e8:
         return
     available = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+    for path in _CONTAINER_LIMITS:
+        with suppress(OSError, ValueError):
+            available = min(available, int(Path(path).read_text()))
     if needed > available:
         raise MemoryError(
-            f"{name} needs about {needed / 2**30:.0f} GiB of memory, "
-            f"and this machine has {available / 2**30:.0f} GiB"
+            f"{name} needs about {needed / 2**30:.1f} GiB of memory, "
+            f"and this machine has {available / 2**30:.1f} GiB"
         )
 
 
