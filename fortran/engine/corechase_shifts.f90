@@ -52,7 +52,8 @@ contains
       end do
       call apply_unitary(product, hi - m + 1, block)
       h = transpose(block(m - window + 1:, m - window + 1:))
-      call first_to_deflate(h, wanted, values, found)
+      ! Shifts less accurate than the deflations would stall on a cluster.
+      call first_to_deflate(h, product%negligible, wanted, values, found)
       count = 0
       if (.not. all(is_finite(values(:found)))) return
       if (parts == 1) then

@@ -1,6 +1,6 @@
 !> Small dense eigenproblems: 2-by-2 blocks of the pencil, and the windows that supply shifts.
 module corechase_small
-   use corechase_base, only: wp, eps, quotient
+   use corechase_base, only: wp, quotient
    use corechase_entries, only: corner_t, hessenberg_corner
    use corechase_field, only: scalar, parts, abs1, abs2, conj, narrowed
    implicit none(type, external)
@@ -68,9 +68,10 @@ contains
    end function double_shift_column
 
    !> The eigenvalues of a Hessenberg matrix in the order in which Francis's iteration finds them,
-   !> until there are `wanted`. These are the best shifts. Less than full accuracy would stall on clusters.
-   pure subroutine first_to_deflate(h, wanted, values, found)
+   !> until there are `wanted`. These are the best shifts.
+   pure subroutine first_to_deflate(h, negligible, wanted, values, found)
       complex(scalar), contiguous, intent(inout) :: h(:, :)
+      real(wp), intent(in) :: negligible   !! relative size of a subdiagonal entry that deflates
       integer, intent(in) :: wanted
       complex(wp), intent(out) :: values(:)
       integer, intent(out) :: found
@@ -82,7 +83,7 @@ contains
       hi = size(h, 1)
       do while (found < wanted .and. hi >= 1)
          do lo = hi, 2, -1
-            if (abs1(h(lo, lo - 1)) <= eps*(abs1(h(lo, lo)) + abs1(h(lo - 1, lo - 1)))) exit
+            if (abs1(h(lo, lo - 1)) <= negligible*(abs1(h(lo, lo)) + abs1(h(lo - 1, lo - 1)))) exit
          end do
          pair = h(hi, hi)
          if (lo < hi) pair = trailing_eigenvalues(h(hi - 1:hi, hi - 1:hi))
