@@ -36,7 +36,8 @@ contains
       pencil%is_real = is_real
       if (shortcuts) pencil%monic_limit = 1.0e5_wp
       ! For a scalar polynomial a Newton step is far cheaper than the last sweep before a deflation.
-      if (shortcuts .and. k == 1 .and. d >= 32) pencil%negligible = 1.0e-9_wp
+      ! It needs a start well within the distance to the next root, which shrinks with the degree.
+      if (shortcuts .and. k == 1 .and. d >= 32) pencil%negligible = min(max(3/real(d, wp)**3, 1.0e-9_wp), 3.0e-6_wp)
       call decompose(pencil, form, run)
       if (.not. run%stopped()) values = form%eigenvalues
    end subroutine chase_eigenvalues
