@@ -46,17 +46,23 @@ module corechase_dispatch
 contains
 
    !> The processor's best instruction set, or the lower one that CORECHASE_ISA names.
-   integer function chosen_level() result(level)
+   integer function chosen_level(n) result(level)
+      integer, intent(in), optional :: n   !! the number of eigenvalues
+      integer, parameter :: short_trains = 128   ! up to here, lanes beyond AVX2's would mostly idle
       character(len=16) :: wanted
 
       call get_environment_variable("CORECHASE_ISA", wanted)
-      do level = 1, best_level() - 1
+      do level = 1, best_level()
          if (wanted == names(level)) return
       end do
+      level = best_level()
+      if (present(n)) level = min(level, merge(2, 3, n <= short_trains))
    end function chosen_level
 
-   type(engine_t) function chosen_engine() result(engine)
-      select case (chosen_level())
+   type(engine_t) function chosen_engine(n) result(engine)
+      integer, intent(in), optional :: n
+
+      select case (chosen_level(n))
       case (3)
          engine = engine_t(real_avx512, complex_avx512, reorder_avx512, vectors_avx512, polish_avx512, census_avx512, &
                            evaluate_avx512)
@@ -75,7 +81,7 @@ contains
       type(run_t), intent(inout) :: run
       type(engine_t) :: engine
 
-      engine = chosen_engine()
+      engine = chosen_engine(size(pencil%s_columns, 1))
       if (pencil%is_real) then
          call engine%decompose_real(pencil, form, run)
       else

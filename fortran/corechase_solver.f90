@@ -61,7 +61,7 @@ contains
       real(wp) :: tolerance, mismatch, clearance
       integer :: shift, attempt, i
 
-      engine = chosen_engine()
+      engine = chosen_engine(size(pairs%values))
       tolerance = 1.0e-14_wp + 4*ubound(p, 3)*eps
       pairs%mirrored = all(aimag(p) == 0)
       call equalise_ends(p, shift)

@@ -1,6 +1,6 @@
 !> The steps of a solve on plain coefficient arrays, shared by the Fortran and Python interfaces.
 module corechase_steps
-   use corechase_base, only: wp, run_t
+   use corechase_base, only: wp, eps, run_t
    use corechase_dispatch, only: decompose
    use corechase_types, only: form_t, pairs_t, pencil_t, polynomial_t
    implicit none(type, external)
@@ -35,12 +35,20 @@ contains
       pencil%t_columns(d*k - k + 1:, :) = factor*coefficients(:, :, d)
       pencil%is_real = is_real
       if (shortcuts) pencil%monic_limit = 1.0e5_wp
-      ! For a scalar polynomial a Newton step is far cheaper than the last sweep before a deflation.
-      ! It needs a start well within the distance to the next root, which shrinks with the degree.
-      if (shortcuts .and. k == 1 .and. d >= 32) pencil%negligible = min(max(3/real(d, wp)**3, 1.0e-9_wp), 3.0e-6_wp)
+      if (shortcuts) pencil%negligible = early_deflation(k, d)
       call decompose(pencil, form, run)
       if (.not. run%stopped()) values = form%eigenvalues
    end subroutine chase_eigenvalues
+
+   !> For scalar and for small problems, a Newton step is cheaper than the last sweep before a deflation.
+   !> It needs a start well within the distance to the next eigenvalue, which shrinks with the degree.
+   pure real(wp) function early_deflation(k, d) result(negligible)
+      integer, intent(in) :: k, d
+
+      negligible = eps
+      if (k <= 6 .and. k*d >= 16 .and. k*d <= 64) negligible = 1.0e-8_wp
+      if (k == 1 .and. d >= 32) negligible = min(max(3/real(d, wp)**3, 1.0e-9_wp), 3.0e-6_wp)
+   end function early_deflation
 
    subroutine make_polynomial(coefficients, norms, polynomial, run)
       complex(wp), intent(in) :: coefficients(:, :, 0:)

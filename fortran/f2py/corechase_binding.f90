@@ -61,7 +61,7 @@ contains
       type(pairs_t) :: pairs
       integer :: i
 
-      engine = chosen_engine()
+      engine = chosen_engine(n)
       run = run_t(workers, monitor)
       call make_pairs(k, n, n_right > 0, n_left > 0, pairs, run)
       pairs%given = given
@@ -100,7 +100,7 @@ contains
       real(wp) :: clearance
       integer :: i
 
-      engine = chosen_engine()
+      engine = chosen_engine(n)
       run = run_t(1, monitor)
       do i = 1, m
          call make_polynomial(p(:, :, :, i), norms(:, i), polynomial, run)

@@ -23,8 +23,8 @@ if os.environ.get("CORECHASE_ISA", "") not in ("", *_native.INSTRUCTION_SETS):
 def show_config() -> None:
     """Print the versions, the kernels' instruction set and the default number of threads.
 
-    The environment variable ``CORECHASE_ISA`` (``generic``, ``avx2`` or ``avx512``) forces a
-    lower instruction set than the processor's best.
+    The environment variable ``CORECHASE_ISA`` (``generic``, ``avx2`` or ``avx512``) forces an
+    instruction set that the processor has. Without it, small problems prefer AVX2 to AVX-512.
 
     Examples
     --------
