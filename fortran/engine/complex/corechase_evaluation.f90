@@ -66,20 +66,27 @@ contains
       complex(wp), intent(in) :: coefficients(0:d)
       real(wp), intent(in) :: re(batch), im(batch), outside(batch)
       real(wp), intent(out) :: sums(batch, 4)
-      real(wp) :: forward(2), backward(2), old(4)
+      real(wp) :: inside(batch), value_re, value_im, slope_re
+      complex(wp) :: forward, backward
       integer :: i, lane
 
-      sums = 0
-      do i = d, 0, -1
-         forward = [coefficients(i)%re, coefficients(i)%im]
-         backward = [coefficients(d - i)%re, coefficients(d - i)%im]
-         !GCC$ unroll 2
+      inside = 1 - outside   ! weights of 0 and 1 choose exactly, and without a branch
+      sums(:, 1) = inside*coefficients(d)%re + outside*coefficients(0)%re
+      sums(:, 2) = inside*coefficients(d)%im + outside*coefficients(0)%im
+      sums(:, 3) = 0
+      sums(:, 4) = 0
+      do i = d - 1, 0, -1
+         forward = coefficients(i)
+         backward = coefficients(d - i)
+         !$omp simd private(value_re, value_im, slope_re)
          do lane = 1, batch
-            old = sums(lane, :)
-            sums(lane, 1) = merge(backward(1), forward(1), outside(lane) > 0) + old(1)*re(lane) - old(2)*im(lane)
-            sums(lane, 2) = merge(backward(2), forward(2), outside(lane) > 0) + old(1)*im(lane) + old(2)*re(lane)
-            sums(lane, 3) = old(1) + old(3)*re(lane) - old(4)*im(lane)
-            sums(lane, 4) = old(2) + old(3)*im(lane) + old(4)*re(lane)
+            value_re = sums(lane, 1)
+            value_im = sums(lane, 2)
+            slope_re = sums(lane, 3)
+            sums(lane, 1) = inside(lane)*forward%re + outside(lane)*backward%re + value_re*re(lane) - value_im*im(lane)
+            sums(lane, 2) = inside(lane)*forward%im + outside(lane)*backward%im + value_re*im(lane) + value_im*re(lane)
+            sums(lane, 3) = value_re + slope_re*re(lane) - sums(lane, 4)*im(lane)
+            sums(lane, 4) = value_im + slope_re*im(lane) + sums(lane, 4)*re(lane)
          end do
       end do
    end subroutine horner
