@@ -70,6 +70,7 @@ HARD = {
     "wilkinson": from_roots(np.arange(1.0, 21)),
     "wilkinson 35": from_roots(np.arange(1.0, 36)),
     "eightfold root": from_roots(np.ones(8)),
+    "fortyfold root": from_roots(np.ones(40)),
     "spread roots": from_roots(10.0 ** np.arange(-9, 10)),
     "spread double roots": from_roots(np.repeat([1e-8, 1, 1e8], 2)),
     "chebyshev": scalar(chebyshev.cheb2poly(np.eye(41)[40])),

@@ -122,6 +122,6 @@ def exact_pairs(p: Array, count: int, value: float, request: Request) -> Pairs:
     pairs.values[:] = value
     if request.left:
         slopes = abs(np.einsum("ni,ij,nj->n", pairs.left.conj(), p[1], pairs.right))
-        pairs.conditions[:] = np.ldexp(sigma[0] / slopes, exponents[0] - exponents[1])
+        pairs.conditions[:] = np.ldexp(abs(sigma[0]) / slopes, exponents[0] - exponents[1])
         pairs.conditions[(slopes == 0) | (count > nullity)] = np.inf
     return pairs.pick(np.arange(count) % nullity)

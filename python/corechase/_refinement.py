@@ -61,8 +61,15 @@ def _attempts(
     pairs = polish(scaled, pairs.values, replace(request, right=True, left=True), control)
     loose = (pairs.errors > request.goal) | ~(pairs.conditions * EPS < SETTLED / 1e4)
     loose |= nearest_distances(pairs.values, pairs.values) < 1e-6 * abs(pairs.values)
-    for iterate in aberth(scaled, pairs.values, loose, zeros, request.goal, True, control):
-        yield polish(scaled, iterate, request, control)
+    for target in (scaled, _neighbour(scaled)):
+        for iterate in aberth(target, pairs.values, loose, zeros, request.goal, True, control):
+            yield polish(scaled, iterate, request, control)
+
+
+def _neighbour(scaled: Scaled) -> Scaled:
+    """P with its last bits changed, which splits an eigenvalue too multiple for any precision."""
+    noise = np.random.default_rng(0).uniform(-4, 4, scaled.p.shape)
+    return replace(scaled, p=scaled.p + EPS * noise * scaled.p)
 
 
 def unscale(values: Array, shift: Array) -> Array:
