@@ -35,7 +35,7 @@ def complexity():
     rows = []
     for name, solver in solvers.items():
         rows.append([name])
-        for ax, variable, largest in zip(axes, "dk", (1024, 128), strict=True):
+        for ax, variable, largest in zip(axes, "dk", (512, 128), strict=True):
             sizes = 2 ** np.arange(1, int(np.log2(128 if solver is qz else largest)) + 1)
             problems = (gaussian(**{"k": 4, "d": 4, variable: n}, field="complex") for n in sizes)
             seconds = [best_time(solver, p) for p in problems]

@@ -38,6 +38,7 @@ def test_random_problems_agree_with_lapack(raw, instruction_set, real, k, d):
     result = raw(p, left=True)
     assert_normwise(p, result)
     assert distance(result.eigenvalues, lapack(p)) < 1e-10
+    assert distance(corechase.polyeigvals(p, method="chase", refine=False), lapack(p)) < 1e-10
     assert result.method == "chase"
     assert result.iterations <= 8 * k * d
 

@@ -147,3 +147,12 @@ def test_a_constant_has_an_empty_form():
 def test_misuse_is_named(call, error, words):
     with pytest.raises(error, match=words):
         call(gaussian(0, 2, 3))
+
+
+def test_rounding_does_not_build_up_over_many_factors():
+    p = gaussian(0, 64, 4, real=False) * scalar([1, 0.1, 1e-3, 1e-6, 1e-9])
+    form = corechase.schur(p, vectors=True)
+    s, t, u, v = form.to_dense()
+    for triangular, original in zip((s, t), companion(p / form.scale), strict=True):
+        assert np.linalg.norm(u @ triangular @ v.conj().T - original, 2) < 5e-14
+    assert np.linalg.norm(v.conj().T @ v - np.eye(256), 2) < 3e-14

@@ -123,6 +123,8 @@ contains
       inverse = merge(column%inverse, 0.0_wp, regular)
       b = renormalised(core_t(conj(x%s)*corner + conj(x%c)*b%c, a%s*inverse*b%s))
       a = renormalised(core_t(column%top, column%square*inverse))
+      ! Square roots next to 1 round one way, and the next turnover would pass that on to its sines.
+      x = renormalised(x)
    end subroutine refactor
 
    !> [left, right] <- [left, right] G.

@@ -61,7 +61,7 @@ def _made_real(vectors: Array) -> Array:
 
 def _by_reordering(p: Array, request: Request, control: Control) -> tuple[Array, Array, Array, int]:
     k, n = p.shape[1], (len(p) - 1) * p.shape[1]
-    rows = np.r_[:k, n - k : n] if request.right else np.arange(0)
+    rows = np.r_[:k, n - k : n] if request.right else np.arange(1)  # f2py needs one at least
     form, values, shifts = decompose(p, np.zeros_like(p[1:-1]), rows, False, control)
     right = left = np.empty((n, 0), complex)
     if request.right:
