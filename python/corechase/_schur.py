@@ -203,7 +203,7 @@ def schur(
         ``N_1`` to ``N_{d-1}`` themselves. By default S has all.
     scale : bool
         Divide the coefficients by the power of two nearest their Frobenius norm. Without that
-        the error grows with the square of the norm.
+        the error grows with the norm, at worst with its square.
     vectors : bool
         Keep all of U and V, which takes O(n^2) memory and O(n^3) time.
     workers : int, optional
