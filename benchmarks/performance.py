@@ -78,22 +78,24 @@ def roots():
 
 def crossover():
     figure, axes = plt.subplots(1, 2, figsize=(11, 4.2), layout="constrained")
-    sizes, degrees = 2 ** np.arange(8), 2 ** np.arange(1, 11)
+    # No powers of two, at which cache conflicts slow LAPACK down.
+    sizes, degrees = [1, 2, 3, 5, 10, 20, 50, 100], [2, 3, 5, 10, 20, 50, 100, 200, 500]
     regrets = []
-    for ax, field, largest in zip(axes, FIELDS, (1024, 512), strict=True):
+    for ax, field, largest in zip(axes, FIELDS, (1000, 500), strict=True):
         ratios = np.full((len(sizes), len(degrees)), np.nan)
         for i, j in np.argwhere(np.outer(sizes, degrees) <= largest):
-            k, d = int(sizes[i]), int(degrees[j])
+            k, d = sizes[i], degrees[j]
             p = gaussian(k, d, field)
             seconds = {"chase": best_time(corechase.polyeigvals, p, method="chase")}
             ratios[i, j] = best_time(qz, p) / seconds["chase"]
             shade = "white" if ratios[i, j] > 25 or ratios[i, j] < 0.17 else "black"
             ax.text(j, i, rounded(ratios[i, j]), ha="center", va="center", color=shade, size=9)
-            if k * d <= 512 and d <= 32:
+            if k * d <= 300 and d <= 20:
                 seconds["dense"] = best_time(corechase.polyeigvals, p, method="dense")
                 chosen = seconds[corechase.polyeig(p).method]
                 regrets.append((chosen / min(seconds.values()), field, k, d))
-        ax.imshow(np.log10(ratios), "RdBu", TwoSlopeNorm(0, -1.3, 2.4), "auto", origin="lower")
+        colours = {"cmap": "RdBu", "norm": TwoSlopeNorm(0, -1.3, 2.4)}
+        ax.imshow(np.log10(ratios), aspect="auto", origin="lower", **colours)
         ax.set_xticks(range(len(degrees)), degrees)
         ax.set_yticks(range(len(sizes)), sizes)
         ax.set(xlabel="degree d", ylabel="size k", title=f"{field} coefficients")
@@ -101,7 +103,7 @@ def crossover():
     save(figure, "speedup")
     worst, field, k, d = max(regrets)
     return (
-        f"Over the {len(regrets)} cells with d ≤ 32 and dk ≤ 512, its choice takes at most "
+        f"Over the {len(regrets)} cells with d ≤ 20 and dk ≤ 300, its choice takes at most "
         f"{worst:.2f} times as long as\nthe better method ({field}, k = {k}, d = {d})."
     )
 
