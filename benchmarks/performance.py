@@ -4,7 +4,9 @@ import argparse
 import os
 import subprocess
 import sys
+import time
 from concurrent.futures import ThreadPoolExecutor
+from itertools import product
 from pathlib import Path
 from unittest.mock import patch
 
@@ -76,24 +78,18 @@ def roots():
     return table(["degree", "time", "against `numpy.roots`"], rows)
 
 
-def crossover():
+def draw_speedup():
     figure, axes = plt.subplots(1, 2, figsize=(11, 4.2), layout="constrained")
     # No powers of two, at which cache conflicts slow LAPACK down.
     sizes, degrees = [1, 2, 3, 5, 10, 20, 50, 100], [2, 3, 5, 10, 20, 50, 100, 200, 500]
-    regrets = []
     for ax, field, largest in zip(axes, FIELDS, (1000, 500), strict=True):
         ratios = np.full((len(sizes), len(degrees)), np.nan)
         for i, j in np.argwhere(np.outer(sizes, degrees) <= largest):
             k, d = sizes[i], degrees[j]
             p = gaussian(k, d, field)
-            seconds = {"chase": best_time(corechase.polyeigvals, p, method="chase")}
-            ratios[i, j] = best_time(qz, p) / seconds["chase"]
+            ratios[i, j] = best_time(qz, p) / best_time(corechase.polyeigvals, p, method="chase")
             shade = "white" if ratios[i, j] > 25 or ratios[i, j] < 0.17 else "black"
             ax.text(j, i, rounded(ratios[i, j]), ha="center", va="center", color=shade, size=9)
-            if k * d <= 300 and d <= 20:
-                seconds["dense"] = best_time(corechase.polyeigvals, p, method="dense")
-                chosen = seconds[corechase.polyeig(p).method]
-                regrets.append((chosen / min(seconds.values()), field, k, d))
         colours = {"cmap": "RdBu", "norm": TwoSlopeNorm(0, -1.3, 2.4)}
         ax.imshow(np.log10(ratios), aspect="auto", origin="lower", **colours)
         ax.set_xticks(range(len(degrees)), degrees)
@@ -101,10 +97,32 @@ def crossover():
         ax.set(xlabel="degree d", ylabel="size k", title=f"{field} coefficients")
     figure.suptitle("Speed-up of checked core chasing over SciPy's QZ (red: slower)")
     save(figure, "speedup")
+
+
+def chase_over_dense(field, k, d):
+    """The median ratio of the two methods' times. Alternating them cancels the machine's noise."""
+    ratios, end = [], time.perf_counter() + 0.4
+    while len(ratios) < 3 or time.perf_counter() < end:
+        p, marks = gaussian(k, d, field, len(ratios)), [time.perf_counter()]
+        for method in ("chase", "dense"):
+            corechase.polyeigvals(p, method=method)
+            marks.append(time.perf_counter())
+        ratios.append((marks[1] - marks[0]) / (marks[2] - marks[1]))
+    return np.median(ratios)
+
+
+def choice():
+    regrets = []
+    for field, k, d in product(FIELDS, (1, 2, 3, 5, 10, 20, 50), (2, 3, 4, 5, 6, 8, 10)):
+        if k * d <= 300:
+            ratio = chase_over_dense(field, k, d)
+            chased = corechase.polyeig(gaussian(k, d, field)).method == "chase"
+            regrets.append((ratio if chased else 1 / ratio, field, k, d))
     worst, field, k, d = max(regrets)
     return (
-        f"Over the {len(regrets)} cells with d ≤ 20 and dk ≤ 300, its choice takes at most "
-        f"{worst:.2f} times as long as\nthe better method ({field}, k = {k}, d = {d})."
+        f"Over {len(regrets)} shapes with k ≤ 50 and d ≤ 10, timing the methods in turn, its "
+        f"choice takes at most {worst:.2f}\ntimes as long as the better one "
+        f"({field}, k = {k}, d = {d})."
     )
 
 
@@ -166,6 +184,7 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("kernels", type=Path, help="the folder with the bare kernels' programs")
     folder = parser.parse_args().kernels.absolute()
-    for section in (machine, lapack, roots, crossover, threads, large, stacks):
+    for section in (machine, lapack, roots, choice, threads, large, stacks):
         publish("performance.md", section.__name__, section())
+    draw_speedup()
     publish("performance.md", "kernels", kernels(folder))
