@@ -11,7 +11,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 import scipy.linalg
 
-from corechase import _native
+from corechase._core import binding
 
 DOCS = Path(__file__).parent.parent / "docs"
 FIELDS = ("real", "complex")
@@ -66,7 +66,7 @@ def machine():
         processor = [*re.findall(r"model name\s*: (.*)", cpuinfo.read_text()), processor][0]
     compiler = subprocess.check_output(["gfortran", "-dumpfullversion"], text=True).strip()
     return (
-        f"{processor}, {os.cpu_count()} logical processors, `{_native.configuration()[0]}` "
+        f"{processor}, {os.cpu_count()} logical processors, `{binding.configuration()[0]}` "
         f"kernels; {platform.system()}, gfortran {compiler},\nPython {platform.python_version()}, "
         f"NumPy {np.__version__}, SciPy {scipy.__version__}."
     )

@@ -1,6 +1,6 @@
 # The turnover loop on its own, compiled as each copy of the engine is.
 kernels = []
-foreach field, sources : engine_sources
+foreach field, sources : chase_sources
   foreach name, set : instruction_sets
     joined = custom_target(
       input: sources + files('kernel.f90'),

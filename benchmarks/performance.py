@@ -29,8 +29,7 @@ from common import (
 from matplotlib.colors import TwoSlopeNorm
 
 import corechase
-from corechase import _native, _pencil
-from corechase._control import Control
+from corechase._core import binding
 
 FRESH_SOLVE = """
 import resource, sys, time, numpy as np, corechase
@@ -151,8 +150,8 @@ def kernels(folder):
     rows = []
     for field in FIELDS:
         p = gaussian(4, 250, field)
-        turnovers = _native.chase(_pencil.triangularise_ends(p[None])[0], True, Control())[1][0, 1]
-        for name in _native.configuration()[1]:
+        turnovers = binding.chase(p, True)[1]
+        for name in binding.configuration()[1]:
             with patch.dict(os.environ, CORECHASE_ISA=name):
                 seconds = best_time(corechase.polyeigvals, p, workers=1)
             bare = float(subprocess.check_output(folder / f"{field}_{name}"))

@@ -6,14 +6,16 @@ module corechase
    use omp_lib, only: omp_get_max_threads
    use corechase_base, only: wp, run_t, corechase_success, corechase_inaccurate, corechase_no_convergence, &
                              corechase_bad_shape, corechase_not_finite, corechase_singular, corechase_too_large, &
-                             corechase_out_of_memory, message_number, messages
-   use corechase_solver, only: is_too_large, solve
-   use corechase_types, only: pairs_t
+                             corechase_out_of_memory, corechase_bad_method, corechase_auto, corechase_chase, corechase_aberth, &
+                             message_number, messages
+   use corechase_dispatch, only: chosen_engine, engine_t
+   use corechase_request, only: answer_t, request_t, is_too_large
    implicit none(type, external)
    private
    public :: polyeig, roots, corechase_message
    public :: corechase_success, corechase_inaccurate, corechase_no_convergence, corechase_bad_shape
-   public :: corechase_not_finite, corechase_singular, corechase_too_large, corechase_out_of_memory
+   public :: corechase_not_finite, corechase_singular, corechase_too_large, corechase_out_of_memory, corechase_bad_method
+   public :: corechase_auto, corechase_chase, corechase_aberth
 
    !> Solve P(w) x = 0 and y^H P(w) = 0, where P(w) is the sum of coefficients(:, :, i) w^i.
    interface polyeig
@@ -27,7 +29,7 @@ module corechase
 
 contains
 
-   subroutine polyeig_complex(coefficients, eigenvalues, status, right, left, backward_errors, workers)
+   subroutine polyeig_complex(coefficients, eigenvalues, status, right, left, backward_errors, workers, conditions, method)
       complex(wp), intent(in) :: coefficients(:, :, 0:)         !! (k, k, 0:d), ascending powers
       complex(wp), intent(out) :: eigenvalues(:)                !! (d k), by ascending modulus
       integer, intent(out) :: status                            !! one of the corechase_* codes
@@ -35,46 +37,55 @@ contains
       complex(wp), intent(out), optional :: left(:, :)          !! (k, d k), the vectors y
       real(wp), intent(out), optional :: backward_errors(:)     !! (d k)
       integer, intent(in), optional :: workers                  !! most threads; OpenMP's default if absent or below 1
+      real(wp), intent(out), optional :: conditions(:)          !! (d k)
+      integer, intent(in), optional :: method                   !! corechase_auto if absent
       complex(wp), allocatable :: p(:, :, :)
 
       call allocate_copy(shape(coefficients), p, status)
       if (status == corechase_success) p(:, :, :) = coefficients
-      call solve_copy(p, eigenvalues, status, right, left, backward_errors, workers)
+      call solve_copy(p, eigenvalues, status, right, left, backward_errors, workers, conditions, method)
    end subroutine polyeig_complex
 
-   subroutine polyeig_real(coefficients, eigenvalues, status, right, left, backward_errors, workers)
+   subroutine polyeig_real(coefficients, eigenvalues, status, right, left, backward_errors, workers, conditions, method)
       real(wp), intent(in) :: coefficients(:, :, 0:)
       complex(wp), intent(out) :: eigenvalues(:)
       integer, intent(out) :: status
       complex(wp), intent(out), optional :: right(:, :), left(:, :)
-      real(wp), intent(out), optional :: backward_errors(:)
-      integer, intent(in), optional :: workers
+      real(wp), intent(out), optional :: backward_errors(:), conditions(:)
+      integer, intent(in), optional :: workers, method
       complex(wp), allocatable :: p(:, :, :)
 
       call allocate_copy(shape(coefficients), p, status)
       if (status == corechase_success) p(:, :, :) = coefficients
-      call solve_copy(p, eigenvalues, status, right, left, backward_errors, workers)
+      call solve_copy(p, eigenvalues, status, right, left, backward_errors, workers, conditions, method)
    end subroutine polyeig_real
 
-   subroutine roots_complex(coefficients, values, status, backward_errors, workers)
+   subroutine roots_complex(coefficients, values, status, backward_errors, workers, conditions, method)
       complex(wp), intent(in) :: coefficients(0:)             !! (0:d), ascending powers
       complex(wp), intent(out) :: values(:)                   !! (d), by ascending modulus
       integer, intent(out) :: status
       real(wp), intent(out), optional :: backward_errors(:)   !! (d)
       integer, intent(in), optional :: workers
+      real(wp), intent(out), optional :: conditions(:)        !! (d)
+      integer, intent(in), optional :: method
+      complex(wp), allocatable :: p(:, :, :)
 
-      call polyeig(reshape(coefficients, [1, 1, size(coefficients)]), values, status, &
-                   backward_errors=backward_errors, workers=workers)
+      call allocate_copy([1, 1, size(coefficients)], p, status)
+      if (status == corechase_success) p(1, 1, :) = coefficients
+      call solve_copy(p, values, status, backward_errors=backward_errors, workers=workers, conditions=conditions, method=method)
    end subroutine roots_complex
 
-   subroutine roots_real(coefficients, values, status, backward_errors, workers)
+   subroutine roots_real(coefficients, values, status, backward_errors, workers, conditions, method)
       real(wp), intent(in) :: coefficients(0:)
       complex(wp), intent(out) :: values(:)
       integer, intent(out) :: status
-      real(wp), intent(out), optional :: backward_errors(:)
-      integer, intent(in), optional :: workers
+      real(wp), intent(out), optional :: backward_errors(:), conditions(:)
+      integer, intent(in), optional :: workers, method
+      complex(wp), allocatable :: p(:, :, :)
 
-      call roots(cmplx(coefficients, kind=wp), values, status, backward_errors, workers)
+      call allocate_copy([1, 1, size(coefficients)], p, status)
+      if (status == corechase_success) p(1, 1, :) = coefficients
+      call solve_copy(p, values, status, backward_errors=backward_errors, workers=workers, conditions=conditions, method=method)
    end subroutine roots_real
 
    !> What a status code means.
@@ -98,15 +109,17 @@ contains
       if (status /= 0) status = corechase_out_of_memory
    end subroutine allocate_copy
 
-   subroutine solve_copy(p, eigenvalues, status, right, left, backward_errors, workers)
-      complex(wp), allocatable, intent(inout) :: p(:, :, :)
-      complex(wp), intent(out) :: eigenvalues(:)
+   subroutine solve_copy(p, eigenvalues, status, right, left, backward_errors, workers, conditions, method)
+      complex(wp), allocatable, intent(in) :: p(:, :, :)
+      complex(wp), target, intent(out) :: eigenvalues(:)
       integer, intent(inout) :: status
-      complex(wp), intent(out), optional :: right(:, :), left(:, :)
-      real(wp), intent(out), optional :: backward_errors(:)
-      integer, intent(in), optional :: workers
+      complex(wp), target, intent(out), optional :: right(:, :), left(:, :)
+      real(wp), target, intent(out), optional :: backward_errors(:), conditions(:)
+      integer, intent(in), optional :: workers, method
       integer(int64), parameter :: worth_threads = 300000   ! in units of k n^2
-      type(pairs_t) :: pairs
+      type(engine_t) :: engine
+      type(request_t) :: request
+      type(answer_t) :: answer
       type(run_t) :: run
       integer :: k, n
 
@@ -115,20 +128,37 @@ contains
       n = k*(size(p, 3) - 1)
       status = corechase_bad_shape
       if (size(eigenvalues) /= n .or. is_misshapen(right, k, n) .or. is_misshapen(left, k, n)) return
-      if (present(backward_errors)) then
-         if (size(backward_errors) /= n) return
-      end if
+      if (is_misfitting(backward_errors, n) .or. is_misfitting(conditions, n)) return
+      status = corechase_bad_method
+      if (present(method)) request%method = method
+      if (all(request%method /= [corechase_auto, corechase_chase, corechase_aberth])) return
+      answer%values => eigenvalues
+      if (present(right)) answer%right => right
+      if (present(left)) answer%left => left
+      if (present(backward_errors)) answer%errors => backward_errors
+      if (present(conditions)) answer%conditions => conditions
+      request%left = present(left)
+      request%right = present(right) .or. present(left) .or. present(conditions)
       run%workers = omp_get_max_threads()
       if (present(workers)) run%workers = merge(workers, run%workers, workers > 0)
       if (k*int(n, int64)**2 < worth_threads) run%workers = 1
-      call solve(p, present(right), present(left), pairs, run)
+      engine = chosen_engine(n)
+      call engine%solve(p, request, answer, run)
       status = run%status
-      if (all(status /= [corechase_success, corechase_inaccurate, corechase_singular]) .or. .not. allocated(pairs%values)) return
-      eigenvalues = pairs%values
-      if (present(right)) right = pairs%right
-      if (present(left)) left = pairs%left
-      if (present(backward_errors)) backward_errors = pairs%errors
+      if (status /= corechase_success) return
+      if (.not. (answer%is_accurate .and. answer%is_complete .and. answer%is_in_range .and. answer%has_converged)) then
+         status = corechase_inaccurate
+      end if
+      if (answer%is_singular) status = corechase_singular
    end subroutine solve_copy
+
+   pure logical function is_misfitting(numbers, n)
+      real(wp), intent(in), optional :: numbers(:)
+      integer, intent(in) :: n
+
+      is_misfitting = .false.
+      if (present(numbers)) is_misfitting = size(numbers) /= n
+   end function is_misfitting
 
    pure logical function is_misshapen(vectors, k, n)
       complex(wp), intent(in), optional :: vectors(:, :)

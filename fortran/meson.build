@@ -9,16 +9,17 @@ support = static_library(
   'support',
   'support/corechase_base.f90',
   'support/corechase_cpu.c',
-  'support/corechase_extended.f90',
+  'support/corechase_request.f90',
   'support/corechase_sorting.f90',
   'support/corechase_team.f90',
+  'support/corechase_thresholds.f90',
   'support/corechase_types.f90',
   dependencies: openmp,
   pic: true,
 )
 
 # In dependency order. A folder's name stands for the field.
-engine_modules = [
+chase_modules = [
   '@0@/corechase_field',
   'corechase_cores',
   'corechase_lanes',
@@ -38,11 +39,51 @@ engine_modules = [
 complex_modules = [
   'complex/corechase_reordering',
   'complex/corechase_forms',
-  'complex/corechase_evaluation',
-  'complex/corechase_elimination',
-  'complex/corechase_inspection',
-  'complex/corechase_polishing',
-  'complex/corechase_census',
+]
+
+# Aberth's step, which is compiled in two arithmetics. A folder's name stands for the arithmetic.
+step_modules = [
+  'support/corechase_numbers',
+  'support/@0@/corechase_arithmetic',
+  'verify/corechase_evaluation',
+  'aberth/corechase_determinant',
+  'aberth/corechase_correction',
+]
+solver_modules = [
+  'support/corechase_sharing',
+  'support/corechase_pairs',
+  'support/corechase_polynomial',
+  'support/corechase_elimination',
+  'support/corechase_vectors',
+  'structure/corechase_assignment',
+  'structure/corechase_blocks',
+  'structure/corechase_norms',
+  'structure/corechase_balancing',
+  'structure/corechase_scaling',
+  'structure/corechase_ranks',
+  'structure/corechase_staircase',
+  'structure/corechase_modular',
+  'structure/corechase_counts',
+  'structure/corechase_polygon',
+  'chase/corechase_companion',
+  'aberth/corechase_simultaneous',
+  'aberth/corechase_starts',
+  'aberth/corechase_conjugates',
+  'verify/corechase_matrices',
+  'verify/corechase_inverse_iteration',
+  'verify/corechase_measures',
+  'verify/corechase_polishing',
+  'verify/corechase_census',
+  'verify/corechase_verification',
+  'verify/corechase_eigenspaces',
+  'verify/corechase_ends',
+  'solver/corechase_linearised',
+  'solver/corechase_values',
+  'solver/corechase_unrefined',
+  'solver/corechase_lifting',
+  'solver/corechase_delivery',
+  'solver/corechase_sampling',
+  'solver/corechase_solver',
 ]
 
 # These let branch-free loops vectorise, and their calls inline.
@@ -67,18 +108,18 @@ instruction_sets = {
 }
 
 engines = []
-engine_sources = {}
+chase_sources = {}
 foreach field : ['real', 'complex']
   sources = []
-  foreach module : engine_modules + (field == 'complex' ? complex_modules : [])
-    sources += files('engine' / module.format(field) + '.f90')
+  foreach module : chase_modules + (field == 'complex' ? complex_modules : [])
+    sources += files('chase' / module.format(field) + '.f90')
   endforeach
-  engine_sources += {field: sources}
+  chase_sources += {field: sources}
   foreach name, set : instruction_sets
     suffix = field + '_' + name
     joined = custom_target(
       input: sources,
-      output: 'engine_' + suffix + '.f90',
+      output: 'chase_' + suffix + '.f90',
       command: [specialise, field, set['width'], suffix, '@OUTPUT@', '@INPUT@'],
     )
     engines += static_library(
@@ -93,10 +134,35 @@ foreach field : ['real', 'complex']
   endforeach
 endforeach
 
-steps = static_library(
-  'steps',
-  'corechase_dispatch.f90',
-  'corechase_steps.f90',
+solver_sources = {}
+foreach arithmetic : ['doubled', 'plain']
+  doubled = arithmetic == 'doubled'
+  sources = []
+  foreach module : step_modules + (doubled ? [] : solver_modules)
+    sources += files(module.format(arithmetic) + '.f90')
+  endforeach
+  solver_sources += {arithmetic: sources}
+  foreach name, set : instruction_sets
+    suffix = doubled ? 'doubled_' + name : name
+    joined = custom_target(
+      input: sources,
+      output: 'solver_' + suffix + '.f90',
+      command: [specialise, 'complex', set['width'], suffix, '@OUTPUT@', '@INPUT@'],
+    )
+    engines += static_library(
+      suffix,
+      joined,
+      fortran_args: engine_args + (x86 ? set['args'] : []) + (doubled ? ['-ffp-contract=off'] : []),
+      link_with: engines + support,
+      dependencies: openmp,
+      pic: true,
+    )
+  endforeach
+endforeach
+
+dispatch = static_library(
+  'dispatch',
+  'solver/corechase_dispatch.f90',
   link_with: engines + support,
   dependencies: openmp,
   pic: true,
@@ -109,9 +175,7 @@ else
     'corechase',
     'c/corechase_c.f90',
     'corechase.f90',
-    'corechase_scaling.f90',
-    'corechase_solver.f90',
-    link_with: [steps, support] + engines,
+    link_with: [dispatch, support] + engines,
     dependencies: openmp,
     version: meson.project_version(),
     install: true,

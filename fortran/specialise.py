@@ -1,8 +1,9 @@
 #!/usr/bin/env python3
-"""Join the engine's modules into one source file for one field and instruction set.
+"""Join modules into one source file for one field and instruction set.
 
 The modules are plain Fortran, written for ``complex(scalar)``. Every copy gets its own module
-names, so that all copies link into one library, and is one file, so that calls inline.
+names, so that all copies link into one library, and is one file, so that calls inline. A module
+of another copy for the same instruction set is named with the ending ``_isa``.
 """
 
 import argparse
@@ -14,6 +15,7 @@ def specialise(source: str, field: str, width: int, suffix: str) -> str:
     """Set the scalars' type and the vector width, and add `suffix` to each module's name."""
     names = re.findall(r"^module (\w+)$", source, flags=re.MULTILINE)
     source = re.sub(rf"\b({'|'.join(names)})\b", rf"\1_{suffix}", source)
+    source = re.sub(r"(use \w+)_isa\b", rf"\1_{suffix}", source)
     source = re.sub(r":: width = \d+", f":: width = {width}", source)
     return source.replace("complex(scalar)", f"{field}(scalar)")
 

@@ -3,12 +3,12 @@ import os
 import pytest
 
 import corechase
-from corechase import _native
+from corechase._core import binding
 
 os.environ["MPLBACKEND"] = "Agg"
 
 
-@pytest.fixture(params=_native.configuration()[1])
+@pytest.fixture(params=binding.configuration()[1])
 def instruction_set(request, monkeypatch):
     """Run on each set of kernels that this processor has."""
     monkeypatch.setenv("CORECHASE_ISA", request.param)

@@ -17,8 +17,7 @@ from truth import (
 )
 
 import corechase
-from corechase import _native, _pencil
-from corechase._control import Control
+from corechase._core import binding
 
 
 def assert_normwise(p, result):
@@ -46,13 +45,12 @@ def test_random_problems_agree_with_lapack(raw, instruction_set, real, k, d):
 @pytest.mark.parametrize(("k", "d", "error"), [(1, 90, 1e-4), (3, 30, 1e-7), (12, 4, 1e-7)])
 def test_the_shortcuts_give_newton_a_good_start(instruction_set, real, k, d, error):
     p = gaussian(1, k, d, real)
-    values, _ = _pencil.chase(p[None], True, Control())
-    assert distance(values[0], lapack(p)) < error
+    assert distance(binding.chase(p, True)[0], lapack(p)) < error
 
 
 def test_the_monic_shortcut_halves_the_turnovers(real):
-    p = gaussian(2, 4, 40, real)[None]
-    full, monic = (_native.chase(p, shortcuts, Control())[1][0, 1] for shortcuts in (False, True))
+    p = gaussian(2, 4, 40, real)
+    full, monic = (binding.chase(p, shortcuts)[1] for shortcuts in (False, True))
     assert monic < 0.65 * full
 
 
@@ -122,7 +120,7 @@ def test_a_zero_at_any_position_of_the_diagonal_stays_exact(real, position):
     p = gaussian(position, 5, 8, real)
     p[0], p[-1] = np.triu(p[0]), np.triu(p[-1])
     p[0, position, position] = p[-1, 4 - position, 4 - position] = 0
-    w = _native.chase(p[None], False, Control())[0][0]
+    w = binding.chase(p, False)[0]
     assert ((w == 0).sum(), np.isinf(w).sum()) == (1, 1)
     assert residuals(p, w, normwise=True).max() < 1e-14
 

@@ -141,12 +141,12 @@ def test_what_cannot_fit_is_refused_at_once():
 def test_a_failed_allocation_in_fortran_is_a_memory_error():
     script = """
 import resource, numpy as np, corechase
-from corechase import _control, _native
-p = np.ones((1, 2_000_001, 1, 1), complex)
+from corechase._core import binding
+p = np.ones((2_000_001, 1, 1), complex)
 used = int(open("/proc/self/statm").read().split()[0]) * resource.getpagesize()
 resource.setrlimit(resource.RLIMIT_AS, (used + 150 * 2**20,) * 2)
 try:
-    _native.chase(p, False, _control.Control())
+    binding.chase(p, False)
 except MemoryError as error:
     print(error)
 """

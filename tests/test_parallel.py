@@ -13,7 +13,7 @@ import threadpoolctl
 from truth import gaussian
 
 import corechase
-from corechase import _validation
+from corechase._input import options
 
 
 def run_script(script, **environment):
@@ -64,7 +64,7 @@ def test_the_default_follows_the_usual_limits():
         "import corechase; corechase.show_config()", OMP_NUM_THREADS="3"
     )
     with threadpoolctl.threadpool_limits(1):
-        assert _validation.thread_count(None) == 1
+        assert options.thread_count(None) == 1
 
 
 def test_a_stack_is_its_problems_one_by_one(method, real):

@@ -18,7 +18,7 @@ from truth import (
 )
 
 import corechase
-from corechase import _driver, _native
+from corechase._core import doubts, hook
 
 
 @pytest.mark.parametrize(("k", "d"), [(1, 1), (1, 80), (2, 1), (3, 7), (5, 30), (12, 1), (45, 2)])
@@ -121,7 +121,7 @@ def test_a_pure_power(method):
 
 
 @pytest.mark.parametrize("seed", range(5))
-def test_semisimple_eigenvalues_have_independent_vectors(method, real, seed):
+def test_semisimple_eigenvalues_have_orthonormal_vectors(method, real, seed):
     p = np.kron(np.eye(3), gaussian(seed, 2, 8, real))
     p = unitary(seed, 6) @ p @ unitary(seed + 1, 6)
     result = corechase.polyeig(p, left=True, method=method)
@@ -130,7 +130,7 @@ def test_semisimple_eigenvalues_have_independent_vectors(method, real, seed):
         group = abs(result.eigenvalues - w) < 1e-8
         assert group.sum() == 3
         for vectors in (result.eigenvectors, result.left_eigenvectors):
-            assert np.linalg.svd(vectors[:, group], compute_uv=False)[-1] > 0.01
+            assert np.linalg.svd(vectors[:, group], compute_uv=False)[-1] > 1 - 1e-10
 
 
 SINGULAR = {
@@ -159,39 +159,38 @@ def test_a_badly_scaled_regular_polynomial_is_not_singular(method):
     assert distance(w, np.arange(1, 11)) < 1e-10
 
 
-def test_pairs_that_miss_are_named(monkeypatch):
-    monkeypatch.setattr(_driver, "tolerance", lambda degree: 1e-22)
-    with pytest.warns(
-        corechase.AccuracyWarning, match=r"eigenpairs 0, 1, .* backward errors up to"
-    ):
-        corechase.polyeigvals(gaussian(0, 3, 2, real=False))
-
-
 def test_an_eigenvalue_out_of_range_warns():
-    with pytest.warns(corechase.AccuracyWarning, match="eigenpairs 0 "):
+    with pytest.warns(corechase.AccuracyWarning, match="outside the range .* eigenpairs 0 "):
         corechase.polyeigvals([1e300, 1e-300])
+    with pytest.warns(corechase.AccuracyWarning, match="outside the range"):
+        corechase.polyeigvals(np.diag([1e-300, 1]), np.diag([1e300, 1]))
 
 
-def test_a_doubled_eigenvalue_is_noticed_and_repaired(monkeypatch):
-    chase = _native.chase
+@pytest.mark.parametrize(("doubt", "words"), [(2, "near the tolerance"), (4, "missing or doubled")])
+def test_no_warning_quotes_an_error_within_the_tolerance(doubt, words):
+    with pytest.warns(corechase.AccuracyWarning, match=words) as caught:
+        doubts.warn(np.array([doubt]), np.array([[1.1e-14, 1e-16]]), 2, True, lambda _: "")
+    assert "e-1" not in str(caught[0].message)
 
-    def doubling(*arguments):
-        values, work = chase(*arguments)
-        values[:, 0] = values[:, 1]
-        return values, work
 
-    monkeypatch.setattr(_native, "chase", doubling)
+@pytest.mark.parametrize("wrong", ["doubled", "zero", "infinite", "far"])
+def test_a_wrong_eigenvalue_is_noticed_and_repaired(monkeypatch, wrong):
+    by_qz = hook.by_qz
+
+    def spoiled(*arguments):
+        values, *vectors = by_qz(*arguments)
+        values[0] = {"doubled": values[1], "zero": 0, "infinite": np.inf, "far": 1e30}[wrong]
+        return values, *vectors
+
+    monkeypatch.setattr(hook, "by_qz", spoiled)
     p = gaussian(0, 3, 6, real=False)
-    assert distance(corechase.polyeigvals(p, method="chase"), lapack(p)) < 1e-11
+    assert distance(corechase.polyeigvals(p, method="dense"), lapack(p)) < 1e-11
 
 
 def test_failure_to_converge_names_the_problem(monkeypatch):
-    def failing(p, shortcuts, control):
-        return np.full((len(p), 4), np.nan + 0j), np.zeros((len(p), 2), int)
-
-    monkeypatch.setattr(_native, "chase", failing)
+    monkeypatch.setattr(corechase._dense.lapack, "_call", lambda *_: False)
     with pytest.raises(corechase.ConvergenceError, match=r"problem 0: .* did not converge"):
-        corechase.polyeigvals(gaussian(0, 2, 2)[None], method="chase")
+        corechase.polyeigvals(gaussian(0, 2, 2)[None], method="dense")
 
 
 def test_auto_follows_the_degree():

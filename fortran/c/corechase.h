@@ -2,8 +2,9 @@
  *
  * Matrices are k-by-k and column-major: entry (r, c) of P_i is coefficients[r + k * (c + k * i)].
  * There are n = d * k eigenvalues, returned by ascending modulus. Vector j is right[k * j] to
- * right[k * j + k - 1]. `right`, `left` and `backward_errors` may be NULL. `workers` is the most
- * threads to use; 0 takes OpenMP's default. Every function may be called from several threads.
+ * right[k * j + k - 1]. `right`, `left`, `backward_errors` and `conditions` may be NULL. `workers`
+ * is the most threads to use; 0 takes OpenMP's default. Every function may be called from several
+ * threads.
  */
 #ifndef CORECHASE_H
 #define CORECHASE_H
@@ -24,9 +25,21 @@ enum corechase_status {
     CORECHASE_NOT_FINITE = 4,
     CORECHASE_SINGULAR = 5,
     CORECHASE_TOO_LARGE = 6,
-    CORECHASE_OUT_OF_MEMORY = 7
+    CORECHASE_OUT_OF_MEMORY = 7,
+    CORECHASE_BAD_METHOD = 8
 };
 
+enum corechase_method { CORECHASE_AUTO = 0, CORECHASE_CHASE = 1, CORECHASE_ABERTH = 2 };
+
+int corechase_solve_real(int k, int d, const double *coefficients, corechase_complex *eigenvalues,
+                         corechase_complex *right, corechase_complex *left, double *backward_errors,
+                         double *conditions, int method, int workers);
+int corechase_solve_complex(int k, int d, const corechase_complex *coefficients,
+                            corechase_complex *eigenvalues, corechase_complex *right,
+                            corechase_complex *left, double *backward_errors, double *conditions,
+                            int method, int workers);
+
+/* The same without condition numbers, and with CORECHASE_AUTO. */
 int corechase_polyeig_real(int k, int d, const double *coefficients, corechase_complex *eigenvalues,
                            corechase_complex *right, corechase_complex *left,
                            double *backward_errors, int workers);

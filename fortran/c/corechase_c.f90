@@ -1,14 +1,38 @@
 !> The C interface; see corechase.h.
 module corechase_c
    use, intrinsic :: iso_c_binding, only: c_char, c_double, c_double_complex, c_int, c_loc, c_null_char, c_ptr
-   use corechase, only: polyeig, corechase_bad_shape, corechase_success, corechase_too_large
+   use corechase, only: polyeig, corechase_auto, corechase_bad_shape, corechase_success, corechase_too_large
    use corechase_base, only: message_number, messages
-   use corechase_solver, only: is_too_large
+   use corechase_request, only: is_too_large
    implicit none(type, external)
    private
-   public :: polyeig_real, polyeig_complex, roots_real, roots_complex, message
+   public :: solve_real, solve_complex, polyeig_real, polyeig_complex, roots_real, roots_complex, message
 
 contains
+
+   integer(c_int) function solve_real(k, d, coefficients, eigenvalues, right, left, backward_errors, conditions, method, &
+                                       workers) result(status) bind(c, name="corechase_solve_real")
+      integer(c_int), value :: k, d, method, workers
+      real(c_double), intent(in), optional :: coefficients(k, k, 0:d)
+      complex(c_double_complex), intent(out), optional :: eigenvalues(d*k), right(k, d*k), left(k, d*k)
+      real(c_double), intent(out), optional :: backward_errors(d*k), conditions(d*k)
+
+      status = admit(k, d, present(coefficients) .and. present(eigenvalues))
+      if (status /= corechase_success) return
+      call polyeig(coefficients, eigenvalues, status, right, left, backward_errors, workers, conditions, method)
+   end function solve_real
+
+   integer(c_int) function solve_complex(k, d, coefficients, eigenvalues, right, left, backward_errors, conditions, method, &
+                                          workers) result(status) bind(c, name="corechase_solve_complex")
+      integer(c_int), value :: k, d, method, workers
+      complex(c_double_complex), intent(in), optional :: coefficients(k, k, 0:d)
+      complex(c_double_complex), intent(out), optional :: eigenvalues(d*k), right(k, d*k), left(k, d*k)
+      real(c_double), intent(out), optional :: backward_errors(d*k), conditions(d*k)
+
+      status = admit(k, d, present(coefficients) .and. present(eigenvalues))
+      if (status /= corechase_success) return
+      call polyeig(coefficients, eigenvalues, status, right, left, backward_errors, workers, conditions, method)
+   end function solve_complex
 
    integer(c_int) function polyeig_real(k, d, coefficients, eigenvalues, right, left, backward_errors, workers) &
       result(status) bind(c, name="corechase_polyeig_real")
@@ -17,8 +41,7 @@ contains
       complex(c_double_complex), intent(out), optional :: eigenvalues(d*k), right(k, d*k), left(k, d*k)
       real(c_double), intent(out), optional :: backward_errors(d*k)
 
-      status = admit(k, d, present(coefficients) .and. present(eigenvalues))
-      if (status == corechase_success) call polyeig(coefficients, eigenvalues, status, right, left, backward_errors, workers)
+      status = solve_real(k, d, coefficients, eigenvalues, right, left, backward_errors, method=corechase_auto, workers=workers)
    end function polyeig_real
 
    integer(c_int) function polyeig_complex(k, d, coefficients, eigenvalues, right, left, backward_errors, workers) &
@@ -28,8 +51,7 @@ contains
       complex(c_double_complex), intent(out), optional :: eigenvalues(d*k), right(k, d*k), left(k, d*k)
       real(c_double), intent(out), optional :: backward_errors(d*k)
 
-      status = admit(k, d, present(coefficients) .and. present(eigenvalues))
-      if (status == corechase_success) call polyeig(coefficients, eigenvalues, status, right, left, backward_errors, workers)
+      status = solve_complex(k, d, coefficients, eigenvalues, right, left, backward_errors, method=corechase_auto, workers=workers)
    end function polyeig_complex
 
    integer(c_int) function roots_real(d, coefficients, values, backward_errors, workers) bind(c, name="corechase_roots_real")

@@ -4,7 +4,7 @@ module corechase_binding
    use corechase_base, only: int64, wp
    implicit none(type, external)
    private
-   public :: configuration, chase, polish, census, evaluate, extended_derivative, schur, reorder, eigenvectors, expand
+   public :: configuration, solve, count_ends, sample, chase, schur, reorder, eigenvectors, expand
 
 contains
 
@@ -18,145 +18,119 @@ contains
       threads = omp_get_max_threads()
    end subroutine configuration
 
-   subroutine chase(k, terms, m, p, is_real, shortcuts, workers, monitor, values, work, status)
-      use corechase_base, only: run_t
-      use corechase_steps, only: chase_eigenvalues
+   !> `numbers` is NumPy's array of coefficients, with two reals for a complex entry. The bits of a
+   !> problem's doubts say: singular, inaccurate, incomplete, out of range, not converged.
+   subroutine solve(width, k, terms, m, numbers, method, refine, sides, hook, workers, monitor, &
+                    values, right, left, errors, conditions, iterations, doubts, outcome)
+      use, intrinsic :: iso_c_binding, only: c_f_procpointer, c_null_funptr
+      use corechase_base, only: corechase_aberth, run_t
+      use corechase_dispatch, only: chosen_engine, engine_t
+      use corechase_request, only: answer_t, request_t
+      use corechase_transfer, only: import_coefficients
       !f2py threadsafe
-      integer, intent(in) :: k, terms, m, workers
-      complex(wp), intent(in) :: p(k, k, terms, m)
-      logical, intent(in) :: is_real, shortcuts
+      integer, intent(in) :: width, k, terms, m, method, sides, workers
+      real(wp), intent(in) :: numbers(width, k, terms, m)
+      logical, intent(in) :: refine
+      integer(int64), intent(in) :: hook
       integer, target, intent(inout) :: monitor(2)
-      complex(wp), intent(out) :: values(k*(terms - 1), m)
-      integer(int64), intent(out) :: work(2, m)   ! shifts and turnovers
-      integer, intent(out) :: status(m)
+      complex(wp), target, intent(out) :: values(k*(terms - 1), m), right(k*min(sides, 1), k*(terms - 1), m)
+      complex(wp), target, intent(out) :: left(k*max(sides - 1, 0), k*(terms - 1), m)
+      real(wp), target, intent(out) :: errors(k*(terms - 1), m), conditions(k*(terms - 1)*max(sides - 1, 0), m)
+      integer(int64), intent(out) :: iterations(m)
+      integer, intent(out) :: doubts(m)
+      ! The status, the last problem begun, the problems in doubt, and the values from each method.
+      integer(int64), intent(out) :: outcome(6)
+      complex(wp), allocatable :: p(:, :, :)
+      type(engine_t) :: engine
+      type(request_t) :: request
+      type(answer_t) :: answer
       type(run_t) :: run
-      integer :: i
+      integer :: i, stat
 
+      engine = chosen_engine(k*(terms - 1))
+      request = request_t(method, refine, sides > 0, sides > 1)
+      call c_f_procpointer(transfer(hook, c_null_funptr), request%hook)
+      outcome = 0
+      allocate (p(k, k, terms), stat=stat)
+      call run%note_allocation(stat)
       do i = 1, m
+         if (run%status /= 0) exit
          run = run_t(workers, monitor)
-         call chase_eigenvalues(p(:, :, :, i), is_real, shortcuts, values(:, i), run)
-         work(:, i) = [run%shifts, run%turnovers]
-         status(i) = run%status
+         answer = answer_t(values=values(:, i), errors=errors(:, i))
+         if (request%right) answer%right => right(:, :, i)
+         if (request%left) answer%left => left(:, :, i)
+         if (request%left) answer%conditions => conditions(:, i)
+         call import_coefficients(numbers(:, :, :, i), p)
+         call engine%solve(p, request, answer, run)
+         iterations(i) = merge(run%steps, run%shifts, maxloc(answer%found, 1) == corechase_aberth)
+         doubts(i) = sum([1, 2, 4, 8, 16], .not. [.not. answer%is_singular, answer%is_accurate, answer%is_complete, &
+                                                  answer%is_in_range, answer%has_converged])
+         outcome(2:3) = [int(i, int64), outcome(3) + min(doubts(i), 1)]
+         outcome(4:) = outcome(4:) + answer%found
       end do
-   end subroutine chase
+      outcome(1) = run%status
+   end subroutine solve
 
-   subroutine polish(k, terms, m, n, n_right, n_left, p, norms, values, right, left, given, mirrored, goal, workers, &
-                     monitor, errors, conditions, status)
+   subroutine count_ends(k, terms, p, monitor, ends, is_singular, status)
       use corechase_base, only: run_t
-      use corechase_dispatch, only: chosen_engine, engine_t
-      use corechase_steps, only: make_pairs, make_polynomial
-      use corechase_types, only: pairs_t, polynomial_t
+      use corechase_dispatch, only: count_eigenvalues
       !f2py threadsafe
-      integer, intent(in) :: k, terms, m, n, n_right, n_left, workers
-      complex(wp), intent(in) :: p(k, k, terms, m)
-      real(wp), intent(in) :: norms(terms, m), goal
-      complex(wp), intent(inout) :: values(n, m), right(k, n_right, m), left(k, n_left, m)
-      logical, intent(in) :: given, mirrored
+      integer, intent(in) :: k, terms
+      complex(wp), intent(in) :: p(k, k, terms)
       integer, target, intent(inout) :: monitor(2)
-      real(wp), intent(out) :: errors(n, m), conditions(n, m)
-      integer, intent(out) :: status
-      type(engine_t) :: engine
+      integer, intent(out) :: ends(2), status
+      logical, intent(out) :: is_singular
       type(run_t) :: run
-      type(polynomial_t) :: polynomial
-      type(pairs_t) :: pairs
-      integer :: i
 
-      engine = chosen_engine(n)
-      run = run_t(workers, monitor)
-      call make_pairs(k, n, n_right > 0, n_left > 0, pairs, run)
-      pairs%given = given
-      pairs%mirrored = mirrored
-      do i = 1, m
-         call make_polynomial(p(:, :, :, i), norms(:, i), polynomial, run)
-         if (run%stopped()) exit
-         pairs%values(:) = values(:, i)
-         pairs%right(:, :) = right(:, :, i)
-         pairs%left(:, :) = left(:, :, i)
-         call engine%polish(polynomial, pairs, goal, run)
-         values(:, i) = pairs%values
-         right(:, :, i) = pairs%right
-         left(:, :, i) = pairs%left
-         errors(:, i) = pairs%errors
-         conditions(:, i) = pairs%conditions
-      end do
-      status = run%status
-   end subroutine polish
-
-   subroutine census(k, terms, m, n, p, norms, values, goal, monitor, mismatch, status)
-      use corechase_base, only: run_t
-      use corechase_dispatch, only: chosen_engine, engine_t
-      use corechase_steps, only: make_polynomial
-      use corechase_types, only: polynomial_t
-      !f2py threadsafe
-      integer, intent(in) :: k, terms, m, n
-      complex(wp), intent(in) :: p(k, k, terms, m), values(n, m)
-      real(wp), intent(in) :: norms(terms, m), goal
-      integer, target, intent(inout) :: monitor(2)
-      real(wp), intent(out) :: mismatch(m)
-      integer, intent(out) :: status
-      type(engine_t) :: engine
-      type(run_t) :: run
-      type(polynomial_t) :: polynomial
-      real(wp) :: clearance
-      integer :: i
-
-      engine = chosen_engine(n)
       run = run_t(1, monitor)
-      do i = 1, m
-         call make_polynomial(p(:, :, :, i), norms(:, i), polynomial, run)
-         if (run%stopped()) exit
-         call engine%take_census(polynomial, values(:, i), goal, mismatch(i), clearance, run)
-      end do
+      call count_eigenvalues(p, ends, is_singular, run)
       status = run%status
-   end subroutine census
+   end subroutine count_ends
 
-   subroutine evaluate(k, terms, n, p, norms, points, values, slopes, status)
+   subroutine sample(k, terms, n, p, ratios, points, values, status)
       use corechase_base, only: run_t
-      use corechase_dispatch, only: batch, chosen_engine, engine_t
-      use corechase_steps, only: make_polynomial
-      use corechase_types, only: polynomial_t
+      use corechase_dispatch, only: chosen_engine, engine_t
       !f2py threadsafe
       integer, intent(in) :: k, terms, n
       complex(wp), intent(in) :: p(k, k, terms), points(n)
-      real(wp), intent(in) :: norms(terms)
-      complex(wp), intent(out) :: values(k, k, n), slopes(k, k, n)
+      real(wp), intent(in) :: ratios(terms)
+      complex(wp), intent(out) :: values(k, k, n)
       integer, intent(out) :: status
       type(engine_t) :: engine
       type(run_t) :: run
-      type(polynomial_t) :: polynomial
-      real(wp) :: weights(batch)
-      integer :: first, last
 
       engine = chosen_engine()
-      call make_polynomial(p, norms, polynomial, run)
+      call engine%sample(p, ratios, points, values, run)
       status = run%status
-      if (run%stopped()) return
-      do first = 1, n, batch
-         last = min(first + batch - 1, n)
-         call engine%evaluate(polynomial, points(first:last), values(:, :, first:last), slopes(:, :, first:last), weights)
-      end do
-   end subroutine evaluate
+   end subroutine sample
 
-   subroutine extended_derivative(k, terms, p, point, derivative, status)
+   !> The bare chase, for tests and benchmarks.
+   subroutine chase(k, terms, p, is_real, shortcuts, values, turnovers, status)
       use corechase_base, only: run_t
-      use corechase_extended, only: logarithmic_derivative
+      use corechase_dispatch, only: chosen_engine, engine_t
       !f2py threadsafe
       integer, intent(in) :: k, terms
-      complex(wp), intent(in) :: p(k, k, terms), point
-      complex(wp), intent(out) :: derivative
+      complex(wp), intent(in) :: p(k, k, terms)
+      logical, intent(in) :: is_real, shortcuts
+      complex(wp), intent(out) :: values(k*(terms - 1))
+      integer(int64), intent(out) :: turnovers
       integer, intent(out) :: status
+      complex(wp), allocatable :: copy(:, :, :)
+      type(engine_t) :: engine
       type(run_t) :: run
 
-      call logarithmic_derivative(p, point, derivative, status)
-      call run%note_allocation(status)
+      engine = chosen_engine(size(values))
+      allocate (copy(k, k, 0:terms - 1), source=p, stat=status)
+      if (.not. run%lacks(status)) call engine%chase(copy, is_real, shortcuts, values, run)
+      turnovers = run%turnovers
       status = run%status
-   end subroutine extended_derivative
+   end subroutine chase
 
    !> The triangular form. `paired` holds the eigenvalues from before a real form's blocks were split.
    subroutine schur(n, k, rows, s, t, is_real, frobenius, left, right, workers, monitor, cosines, sines, phases, values, &
                     paired, shifts, status)
       use corechase_base, only: run_t
-      use corechase_dispatch, only: chosen_engine, decompose, engine_t
+      use corechase_dispatch, only: chosen_engine, engine_t
       use corechase_transfer, only: export_form, import_vectors
       use corechase_types, only: form_t, pencil_t
       !f2py threadsafe
@@ -175,7 +149,7 @@ contains
       type(form_t) :: form
       logical, allocatable :: selected(:)
 
-      engine = chosen_engine()
+      engine = chosen_engine(n)
       run = run_t(workers, monitor)
       pencil%is_real = is_real
       pencil%frobenius = frobenius
@@ -184,7 +158,8 @@ contains
       if (status == 0) allocate (selected(n), source=.false., stat=status)
       call run%note_allocation(status)
       call import_vectors(left, right, form, run)
-      if (.not. run%stopped()) call decompose(pencil, form, run)
+      if (is_real .and. .not. run%stopped()) call engine%decompose_real(pencil, form, run)
+      if (.not. (is_real .or. run%stopped())) call engine%decompose_complex(pencil, form, run)
       shifts = run%shifts
       status = run%status
       if (run%stopped()) return

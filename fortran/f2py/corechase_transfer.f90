@@ -1,12 +1,29 @@
-!> A triangular Schur form as the plain arrays that Python keeps.
+!> Coefficients and triangular Schur forms, from and to the plain arrays that Python keeps.
 module corechase_transfer
    use corechase_base, only: wp, run_t
    use corechase_types, only: form_t
    implicit none(type, external)
    private
-   public :: import_cores, import_vectors, export_form
+   public :: import_coefficients, import_cores, import_vectors, export_form
 
 contains
+
+   !> NumPy stores a matrix row by row.
+   pure subroutine import_coefficients(numbers, p)
+      real(wp), contiguous, intent(in) :: numbers(:, :, :)   !! one or two for each entry
+      complex(wp), contiguous, intent(out) :: p(:, :, :)
+      integer :: power, i
+
+      do power = 1, size(p, 3)
+         do i = 1, size(p, 1)
+            if (size(numbers, 1) == size(p, 1)) then
+               p(i, :, power) = numbers(:, i, power)
+            else
+               p(i, :, power) = cmplx(numbers(1::2, i, power), numbers(2::2, i, power), wp)
+            end if
+         end do
+      end do
+   end subroutine import_coefficients
 
    subroutine import_cores(cosines, sines, phases, form, run)
       complex(wp), intent(in) :: cosines(:, :, :), phases(0:)

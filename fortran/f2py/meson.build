@@ -22,7 +22,7 @@ python.extension_module(
   wrappers,
   fortranobject,
   c_args: ['-I' + includes[0], '-I' + includes[1]],
-  link_with: [steps, support] + engines,
+  link_with: [dispatch, support] + engines,
   link_language: 'fortran',
   dependencies: openmp,
   subdir: 'corechase',

@@ -19,9 +19,13 @@ module corechase_base
    integer, parameter, public :: corechase_singular = 5
    integer, parameter, public :: corechase_too_large = 6
    integer, parameter, public :: corechase_out_of_memory = 7
-   integer, parameter, public :: corechase_cancelled = 8
+   integer, parameter, public :: corechase_bad_method = 8
+   integer, parameter, public :: corechase_cancelled = -1   !! only Python can ask for this
 
-   character(len=*), parameter, public :: messages(9) = [character(len=80) :: &
+   integer, parameter, public :: corechase_auto = 0, corechase_chase = 1, corechase_aberth = 2
+   integer, parameter, public :: dense_method = 3   !! needs LAPACK, so only Python has it
+
+   character(len=*), parameter, public :: messages(10) = [character(len=80) :: &
       "success", &
       "some eigenpairs miss the promised backward error, or the set is incomplete", &
       "the iteration did not converge", &
@@ -30,6 +34,7 @@ module corechase_base
       "the polynomial is singular to working precision", &
       "the problem is too large: d k^2 may be 2^27 at most", &
       "out of memory", &
+      "the method is none of auto, chase and aberth", &
       "unknown status"]
 
    !> Entries of the monitor array, through which another thread watches and stops a solve.
@@ -41,8 +46,9 @@ module corechase_base
       integer :: status = corechase_success
       integer(int64) :: shifts = 0                  !! shifts chased so far
       integer(int64) :: turnovers = 0               !! turnovers in the reduction and the iteration
+      integer(int64) :: steps = 0                   !! of Aberth's iteration, for all eigenvalues
    contains
-      procedure :: stopped, report, note_allocation
+      procedure :: stopped, report, note_allocation, lacks
    end type run_t
 
 contains
@@ -106,5 +112,14 @@ contains
 
       if (stat /= 0) run%status = corechase_out_of_memory
    end subroutine note_allocation
+
+   !> Whether an allocation has failed, or the solve had failed before.
+   logical function lacks(run, stat)
+      class(run_t), intent(inout) :: run
+      integer, intent(in) :: stat
+
+      call note_allocation(run, stat)
+      lacks = run%status /= corechase_success
+   end function lacks
 
 end module corechase_base

@@ -1,4 +1,4 @@
-!> What goes into the engine and what comes out, the same for every field and instruction set.
+!> The records that pass between the stages, the same for every field and instruction set.
 module corechase_types
    use corechase_base, only: wp, eps
    implicit none(type, external)
@@ -31,19 +31,45 @@ module corechase_types
       complex(wp), allocatable :: eigenvalues(:)        !! in diagonal order
    end type form_t
 
-   !> A polynomial laid out for evaluation at many points.
+   !> A polynomial without zero end coefficients, by its non-zero entries. It stands for the part
+   !> w^lowest R^-1 Q(w^stride / 2^shift) C^-1 of the caller's, times a constant, where Q is held here.
    type, public :: polynomial_t
-      complex(wp), allocatable :: entries(:, :, :)   !! (0:d, k, k)
-      real(wp), allocatable :: norms(:)              !! (0:d), the 2-norms of the coefficients
+      integer :: k = 0, d = 0
+      logical :: is_real = .false.
+      integer, allocatable :: starts(:)            !! (k + 1), the first entry of each column
+      integer, allocatable :: rows(:)              !! of each entry, ascending within a column
+      complex(wp), allocatable :: entries(:, :)    !! (0:d, entry)
+      real(wp), allocatable :: norms(:, :)         !! (0:d, 0:k): of each coefficient, then of each of its rows
+      real(wp) :: reach = 1                        !! beyond this modulus the reversal is evaluated
+      integer :: lowest = 0, stride = 1, shift = 0
+      integer, allocatable :: units(:, :)          !! (k, 2), the exponents of R and C; none if both are I
+      integer :: zeros = 0, infinite = 0           !! eigenvalues of Q
+      integer :: rounded(2) = 0                    !! how many of each det P has only to within rounding
+      logical :: is_singular = .false.
+      logical :: has_fragile_ends = .false.        !! the counts rest on cancellation, not on the pattern of zeros
    end type polynomial_t
 
-   !> Eigenpairs and their measures.
+   !> What is known of one eigenpair. Distances are relative to the eigenvalue's modulus.
+   type, public :: facts_t
+      complex(wp) :: correction = 0      !! the next value is w (1 - correction)
+      real(wp) :: error = 0              !! the backward error, beside the norms of the coefficients
+      real(wp) :: entry_error = 0        !! the same beside the entries; 0 where the value is sharp anyway
+      real(wp) :: condition = 0
+      real(wp) :: radius = 1             !! how far the true eigenvalue may be
+      real(wp) :: gap = 0                !! how far the nearest other value is
+      real(wp) :: log_determinant = 0    !! of P(w), at the census's probes
+      integer :: block = 1
+      integer :: lives = 0               !! steps that Aberth's iteration may still spend in rounding noise
+      logical :: is_graded = .false.     !! the norms hide its vectors, and only the entries tell them
+      logical :: mirrored = .false.      !! it stands for its conjugate too
+   end type facts_t
+
+   !> Eigenpairs. Of a real problem's conjugate pairs only the upper one is held.
    type, public :: pairs_t
-      complex(wp), allocatable :: values(:)
-      complex(wp), allocatable :: right(:, :), left(:, :)   !! (k, n), or (k, 0) where not wanted
-      real(wp), allocatable :: errors(:), conditions(:)
-      logical :: given = .false.      !! the vectors hold candidates, which are kept if good enough
-      logical :: mirrored = .false.   !! a value below the real axis is the conjugate of the one before it
+      integer :: count = 0
+      logical :: two_sided = .false.     !! the errors cover the left vectors too
+      complex(wp), allocatable :: values(:), right(:, :), left(:, :)
+      type(facts_t), allocatable :: facts(:)
    end type pairs_t
 
 end module corechase_types

@@ -4,11 +4,13 @@ from typing import Any
 
 import numpy as np
 
-from . import _native
-from ._aberth import chunks
-from ._scaling import nonzero_range, peaks, scale, times_power_of_two
+from ._core.binding import sample
+from ._core.scaling import peaks, times_power_of_two
+from ._dense.lapack import singular_values
+from ._input.conversion import as_numbers, check_entries, coefficients
 from ._typing import Array
-from ._validation import as_numbers, check_entries, coefficients
+
+_HELD_ENTRIES = 2**18  # of the values of P, beyond as many as the coefficients have
 
 
 def backward_error(P: Any, w: Any, X: Any = None) -> Array:
@@ -61,31 +63,32 @@ def backward_error(P: Any, w: Any, X: Any = None) -> Array:
     errors = np.empty(values.shape)
     with np.errstate(all="ignore"):
         for index in np.ndindex(stack):
-            errors[index] = measure(
+            errors[index] = _measure(
                 p[index], values[index], None if vectors is None else vectors[index].T
             )
     return errors.reshape(given.shape)
 
 
-def measure(p: Array, values: Array, vectors: Array | None = None) -> Array:
+def _measure(p: Array, values: Array, vectors: Array | None = None) -> Array:
     """The backward errors for one problem, with the vectors as rows."""
     errors = np.zeros(len(values))
     if not len(values):
         return errors
-    low, high = nonzero_range(p)
-    scaled = scale(p[low : high + 1], variable=False)
+    units = times_power_of_two(p, -np.frexp(peaks(p))[1][:, None, None])
+    ratios = np.nan_to_num(singular_values(units)[:, 0] / peaks(units))
     invalid = np.isnan(values) & ~np.isinf(values)
     values = np.where(np.isfinite(values), values, np.inf)
     if vectors is not None:
         vectors = times_power_of_two(vectors, -np.frexp(peaks(vectors, (1,)))[1][:, None])
         vectors = vectors / np.linalg.norm(vectors, axis=1)[:, None]
         invalid |= ~np.isfinite(vectors).all(axis=1)
-    for chunk in chunks(len(values), p[0].size):
-        matrices = _native.evaluate(scaled.p, scaled.norms, values[chunk])[0]
+    step = len(p) + _HELD_ENTRIES // p[0].size
+    for chunk in (slice(first, first + step) for first in range(0, len(values), step)):
+        matrices = sample(p, ratios, values[chunk])
         if vectors is None:
             errors[chunk] = np.linalg.svd(matrices, compute_uv=False)[:, -1]
         else:
             errors[chunk] = np.linalg.norm(matrices @ vectors[chunk, :, None], axis=(1, 2))
-    errors[((values == 0) & (low > 0)) | (np.isinf(values) & (high < len(p) - 1))] = 0
+    errors[((values == 0) & (ratios[0] == 0)) | (np.isinf(values) & (ratios[-1] == 0))] = 0
     errors[invalid] = np.inf
     return errors

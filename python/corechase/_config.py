@@ -7,14 +7,14 @@ from importlib.metadata import version
 import numpy as np
 import scipy
 
-from . import _native
+from ._core import binding
 
 __version__ = version("corechase")
 
-if os.environ.get("CORECHASE_ISA", "") not in ("", *_native.INSTRUCTION_SETS):
+if os.environ.get("CORECHASE_ISA", "") not in ("", *binding.INSTRUCTION_SETS):
     warnings.warn(
         f"CORECHASE_ISA={os.environ['CORECHASE_ISA']!r} is ignored: "
-        f"it is none of {', '.join(_native.INSTRUCTION_SETS)}",
+        f"it is none of {', '.join(binding.INSTRUCTION_SETS)}",
         RuntimeWarning,
         stacklevel=1,
     )
@@ -32,7 +32,7 @@ def show_config() -> None:
     corechase: ...
     instruction set: ...
     """
-    chosen, available, threads = _native.configuration()
+    chosen, available, threads = binding.configuration()
     print(f"corechase: {__version__} (NumPy {np.__version__}, SciPy {scipy.__version__})")
     print(f"instruction set: {chosen}")
     print(f"available: {', '.join(available)}")

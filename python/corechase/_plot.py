@@ -4,8 +4,8 @@ from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
+from ._input.options import check_choice
 from ._result import PolyeigResult
-from ._validation import check_choice
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

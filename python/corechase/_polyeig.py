@@ -2,10 +2,9 @@
 
 from typing import Any
 
-import numpy as np
-
-from . import _validation
-from ._driver import solve
+from ._core.solver import solve
+from ._input import conversion
+from ._input.options import check_flags
 from ._result import PolyeigResult
 from ._typing import Array, Method, Progress
 
@@ -69,22 +68,22 @@ def polyeig(
     >>> np.allclose(K @ X + C @ X * w + M @ X * w**2, 0)
     True
     """
-    p = _validation.coefficients(coefficients)
-    _validation.check_entries(p)
-    solution, ran = solve(
-        p, right=True, left=left, method=method, refine=refine, workers=workers, progress=progress
-    )
+    p = conversion.coefficients(coefficients)
+    conversion.check_entries(p)
+    check_flags(left=left)
+    solution = solve(p, 2 if left else 1, method, refine, workers, progress)
     stack = p.shape[:-3]
-    values, x, y, errors, conditions = (a.reshape(stack + a.shape[1:]) for a in solution.pairs)
-    shifts = np.reshape(solution.shifts, stack)
+    values, x, y, errors, conditions, iterations = (
+        a.reshape(stack + a.shape[1:]) for a in solution[:6]
+    )
     return PolyeigResult(
         eigenvalues=values,
         eigenvectors=x.swapaxes(-1, -2),
         left_eigenvectors=y.swapaxes(-1, -2) if left else None,
         backward_error=errors,
         condition=conditions if left else None,
-        method=ran,
-        iterations=shifts if stack else int(shifts),
+        method=solution.method,
+        iterations=iterations if stack else int(iterations),
     )
 
 
@@ -111,8 +110,7 @@ def polyeigvals(
     >>> corechase.polyeigvals(np.diag([2.0, 1.0]), np.diag([4.0, 0.0])).real.round(12)
     array([-0.5,  inf])
     """
-    p = _validation.coefficients(coefficients)
-    _validation.check_entries(p)
-    solution, _ = solve(p, method=method, refine=refine, workers=workers, progress=progress)
-    values = solution.pairs.values
+    p = conversion.coefficients(coefficients)
+    conversion.check_entries(p)
+    values = solve(p, 0, method, refine, workers, progress).values
     return values.reshape(p.shape[:-3] + values.shape[1:])

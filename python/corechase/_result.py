@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ._scaling import times_power_of_two
+from ._core.scaling import times_power_of_two
 from ._typing import Array
 
 

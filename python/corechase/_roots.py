@@ -5,9 +5,10 @@ from typing import Any
 import numpy as np
 from numpy.polynomial import Polynomial
 
-from ._driver import solve
+from ._core.solver import solve
+from ._input.conversion import as_numbers, check_entries, is_series
+from ._input.limits import check_size
 from ._typing import Array, Method, Progress
-from ._validation import as_numbers, check_entries, check_size, is_series
 
 
 def roots(
@@ -41,8 +42,7 @@ def roots(
     if is_series(p):
         raise TypeError("roots takes descending coefficients; use polyroots for a Polynomial")
     c = _scalar_polynomial(p, descending=True)
-    solution, _ = solve(c, method=method, refine=refine, workers=workers, progress=progress)
-    values: Array = solution.pairs.values[0]
+    values: Array = solve(c, 0, method, refine, workers, progress).values[0]
     return values
 
 
@@ -82,8 +82,7 @@ def polyroots(
     elif isinstance(c, np.poly1d):
         raise TypeError("polyroots takes ascending coefficients; use roots for a poly1d")
     p = _scalar_polynomial(c, descending=False)
-    solution, _ = solve(p, method=method, refine=refine, workers=workers, progress=progress)
-    values = solution.pairs.values[0]
+    values = solve(p, 0, method, refine, workers, progress).values[0]
     return np.sort(values if (offset, factor) == (0, 1) else (values - offset) / factor)
 
 

@@ -1,6 +1,5 @@
 """The generalized Schur form of the companion pencil, in factored storage."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, Literal
@@ -8,23 +7,16 @@ from typing import Any, Literal
 import numpy as np
 import scipy.linalg
 
-from . import _control, _native
-from ._control import Control
-from ._lapack import transform
-from ._native import Cores, Form
-from ._pencil import flush_diagonal, triangularise_ends
-from ._request import memory, seconds
-from ._scaling import norm_exponent, times_power_of_two
-from ._structure import nullity
+from ._core import binding, threads
+from ._core.binding import Cores, Form
+from ._core.costs import memory, seconds
+from ._core.scaling import norm_exponent, times_power_of_two
+from ._core.threads import Control
+from ._core.unrefined import decompose
+from ._input.conversion import as_numbers, one_problem
+from ._input.limits import check_memory
+from ._input.options import check_choice, check_flags, thread_count
 from ._typing import Array
-from ._validation import (
-    as_numbers,
-    check_choice,
-    check_flags,
-    check_memory,
-    one_problem,
-    thread_count,
-)
 
 _UNSCALED_RANGE = 300  # exponents of the norm for which no sine is lost to underflow
 
@@ -36,7 +28,8 @@ class SchurForm:
     Attributes
     ----------
     eigenvalues : (n,) complex ndarray
-        ``S[i, i] / T[i, i]`` in diagonal order, infinite ones as ``inf + 0j``.
+        ``S[i, i] / T[i, i]`` in diagonal order. As many as det P has infinite ones are
+        ``inf + 0j``, also where rounding has left a small ``T[i, i]``.
     scale : float
         The pencil is that of ``P / scale``. It is a power of two, and 1 with ``scale=False``.
     factorization : str
@@ -107,11 +100,12 @@ class SchurForm:
                 f"select must be a boolean mask or a callable, not of type {mask.dtype}"
             )
         task = partial(
-            _native.reorder,
+            binding.reorder,
             Form(Cores(*self._cores), self._left, self._right, self.eigenvalues),
             mask,
         )
-        (form,) = _control.run([task], seconds("chase", self._k, n // self._k, False))
+        (form,) = threads.run([task], seconds("chase", self._k, n // self._k, False))
+        form.values[np.isinf(self.eigenvalues)[(~mask).argsort(kind="stable")]] = np.inf
         return replace(
             self,
             eigenvalues=form.values,
@@ -169,7 +163,7 @@ class SchurForm:
         if size == 0:
             return np.empty((0, 0), complex), np.empty((0, 0), complex)
         check_memory(48.0 * size**2, "the dense form")
-        return _native.expand(Cores(*self._cores), size)
+        return binding.expand(Cores(*self._cores), size)
 
 
 def schur(
@@ -243,9 +237,8 @@ def schur(
         form = Form(Cores(*[np.empty((0, 2, 2 * k))] * 3), rows, rows, np.empty(0, complex))
     else:
         tracked = np.arange(n) if vectors else np.r_[:k, n - k : n]
-        task: Callable[[Control], tuple[Form, Array, int]]
-        task = partial(decompose, p, shares, tracked, factorization == "frobenius")
-        form = _control.run([task], seconds("chase", k, degree, False), workers)[0][0]
+        task = partial(_labelled_form, p, shares, tracked, factorization == "frobenius")
+        (form,) = threads.run([task], seconds("chase", k, degree, False), workers)
     return SchurForm(
         form.values,
         2.0**exponent,
@@ -255,6 +248,16 @@ def schur(
         form.right,
         bool(vectors),
     )
+
+
+def _labelled_form(
+    p: Array, shares: Array, tracked: Array, frobenius: bool, control: Control
+) -> Form:
+    """Rounding leaves all but the first of several infinite eigenvalues merely large."""
+    ends = binding.count_ends(p, control)
+    form = decompose(p, shares, ends, tracked, frobenius, control)[0]
+    form.values[(-abs(form.values)).argsort(kind="stable")[: ends[1]]] = np.inf
+    return form
 
 
 def _shares(p: Array, split: Any) -> Array:
@@ -271,26 +274,3 @@ def _shares(p: Array, split: Any) -> Array:
     if not np.isfinite(shares).all():
         raise ValueError("split holds NaN or inf")
     return shares
-
-
-def decompose(
-    p: Array, shares: Array, tracked: Array, frobenius: bool, control: Control
-) -> tuple[Form, Array, int]:
-    """The form with the `tracked` rows of U and V, and the rest of `_native.schur`'s result."""
-    k, n = p.shape[1], (len(p) - 1) * p.shape[1]
-    zeros, infinite = nullity(p[0]), nullity(p[-1])
-    p, q, z = (a[0] for a in triangularise_ends(p[None]))
-    flush_diagonal(p[0], zeros)
-    flush_diagonal(p[-1], infinite)
-    shares = transform(q[None], shares[None], z[None])[0]
-    s_columns = np.concatenate([p[:1], p[1:-1] - shares]).reshape(n, k)
-    t_columns = np.concatenate([shares, p[-1:]]).reshape(n, k)
-    # U starts as diag(Q, ..., Q) and V as diag(Q, ..., Q, Z).
-    blocks, within = np.divmod(tracked, k)
-    left = np.zeros((len(tracked), n // k, k), p.dtype)
-    left[np.arange(len(tracked)), blocks] = q[within]
-    right = left.copy()
-    right[tracked >= n - k, -1] = z[within[tracked >= n - k]]
-    return _native.schur(
-        (s_columns, t_columns), left.reshape(-1, n), right.reshape(-1, n), frobenius, control
-    )

@@ -1,5 +1,5 @@
 # Each test joins the engine's modules, once for each field, and runs on the generic kernels.
-foreach field, sources : engine_sources
+foreach field, sources : chase_sources
   foreach name : ['cores', 'product']
     joined = custom_target(
       input: sources + files('checks.f90', 'test_' + name + '.f90'),

@@ -3,7 +3,7 @@ program test_interface
    use, intrinsic :: iso_fortran_env, only: wp => real64
    use, intrinsic :: ieee_arithmetic, only: ieee_is_finite, ieee_quiet_nan, ieee_value
    use corechase, only: polyeig, roots, corechase_message, corechase_bad_shape, corechase_inaccurate, &
-                        corechase_not_finite, corechase_singular, corechase_success
+                        corechase_not_finite, corechase_singular, corechase_success, corechase_bad_method, corechase_chase
    implicit none(type, external)
 
    real(wp) :: p(2, 2, 0:3), errors(6)
@@ -44,6 +44,23 @@ program test_interface
    call expect("roots", status == corechase_success .and. all(abs(w(:2) - [1, 2]) < 1.0e-14_wp))
    call roots([1.0e300_wp, 1.0e-300_wp], w(:1), status)
    call expect("root out of range", status == corechase_inaccurate)
+   call roots([2.0_wp, -3.0_wp, 1.0_wp], w(:2), status, conditions=errors(:2), method=corechase_chase)
+   call expect("conditions", status == corechase_success .and. all(abs(errors(:2) - 6) < 1.0e-12_wp))
+   call roots([2.0_wp, -3.0_wp, 1.0_wp], w(:2), status, conditions=errors)
+   call expect("long conditions", status == corechase_bad_shape)
+   call roots([2.0_wp, -3.0_wp, 1.0_wp], w(:2), status, method=3)
+   call expect("unknown method", status == corechase_bad_method .and. index(corechase_message(status), "method") > 0)
+
+   p = 0
+   p(:, :, 1) = reshape([1, 2, 2, 4], [2, 2])
+   call polyeig(p(:, :, :2), w(:4), status)
+   call expect("one singular coefficient", status == corechase_singular)
+   p = 0
+   p(:, 1, 0) = -2
+   p(2, :, 2) = [2, -2]
+   call polyeig(p(:, :, :2), w(:4), status, x(:, :4), y(:, :4))
+   call expect("regular with singular ends", status == corechase_success .and. all(w(:2) == 0) &
+               .and. .not. any(ieee_is_finite(w(3:4)%re)))
 
 contains
 

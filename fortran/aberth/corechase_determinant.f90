@@ -1,0 +1,229 @@
+!> The logarithmic derivative of det P at a batch of points, one in each vector lane.
+!>
+!> Gaussian elimination on P(z) carries the slope of every number along. The slope of det P over
+!> det P is then the sum of those of the pivots. It goes column by column, so only L is kept, and
+!> it skips what lies outside the band.
+module corechase_determinant
+   use corechase_arithmetic, only: batch, limbs, roundoff, number_t, exactly, inverse, load, multiply_add, negated, store
+   use corechase_base, only: wp, run_t
+   use corechase_evaluation, only: points_t, evaluate_entry, evaluate_size
+   use corechase_numbers, only: unit_for
+   use corechase_thresholds, only: pivot_slack
+   use corechase_types, only: polynomial_t
+   implicit none(type, external)
+   private
+   public :: prepare, differentiate
+
+   !> Workspace. The third index of a number tells its value from its slope.
+   type, public :: tableau_t
+      real(wp), allocatable :: lower(:, :, :, :, :)   !! (lane, limb, 2, column, row), the negated multipliers
+      real(wp), allocatable :: column(:, :, :, :)     !! (lane, limb, 2, row)
+      real(wp), allocatable :: units(:, :)            !! (lane, row), which bring each row's terms to about 1
+      integer, allocatable :: starts(:)               !! the first column that each row of L has
+      integer, allocatable :: exchanges(:, :)         !! (3, :): a lane and two rows
+      integer :: exchanged, bottom                    !! how many there are; the last row reached
+   end type tableau_t
+
+contains
+
+   subroutine prepare(tableau, k, run)
+      type(tableau_t), intent(out) :: tableau
+      integer, intent(in) :: k
+      type(run_t), intent(inout) :: run
+      integer :: stat
+
+      if (k == 1) return
+      allocate (tableau%lower(batch, limbs, 2, k, k), tableau%column(batch, limbs, 2, k), tableau%units(batch, k), &
+                tableau%starts(k), tableau%exchanges(3, batch*k), stat=stat)
+      call run%note_allocation(stat)
+   end subroutine prepare
+
+   subroutine differentiate(p, points, tableau, derivatives, least)
+      type(polynomial_t), intent(in) :: p
+      type(points_t), intent(in) :: points
+      type(tableau_t), intent(inout) :: tableau
+      real(wp), intent(out) :: derivatives(batch, 2)   !! z (det P)' / det P
+      real(wp), intent(out) :: least(batch)            !! the smallest pivot, beside the terms of its row
+      real(wp) :: pivot(batch, limbs, 2), sizes(batch)
+      integer :: top, i, j
+
+      derivatives = 0
+      least = 1
+      if (p%k == 1) then
+         call evaluate_size(p%d, p%norms(:, 0), points, sizes)
+         call evaluate_entry(p, 1, points, pivot)
+         call rescale(pivot, unit_for(sizes))
+         call take_pivot(pivot, derivatives, least)
+         return
+      end if
+      do i = 1, p%k
+         call evaluate_size(p%d, p%norms(:, i), points, sizes)
+         tableau%units(:, i) = unit_for(sizes)
+      end do
+      tableau%exchanged = 0
+      tableau%bottom = 0
+      do j = 1, p%k
+         call evaluate_column(p, j, points, tableau, top)
+         do i = top + 1, tableau%bottom
+            call add_products(max(top, tableau%starts(i)), min(i, j) - 1, tableau%lower(:, :, :, :, i), tableau%column, i)
+         end do
+         call choose_pivots(tableau, j)
+         pivot = tableau%column(:, :, :, j)
+         call take_pivot(pivot, derivatives, least)
+         do i = j + 1, tableau%bottom
+            call multiply(tableau%column(:, :, :, i), pivot, tableau%lower(:, :, :, j, i))
+         end do
+      end do
+   end subroutine differentiate
+
+   !> Column j, with each lane's rows in their present order. It is zero above row `top`.
+   pure subroutine evaluate_column(p, j, points, tableau, top)
+      type(polynomial_t), intent(in) :: p
+      integer, intent(in) :: j
+      type(points_t), intent(in) :: points
+      type(tableau_t), intent(inout) :: tableau
+      integer, intent(out) :: top
+      integer :: entry, bottom, i
+
+      bottom = max(tableau%bottom, j, p%rows(p%starts(j + 1) - 1))
+      tableau%starts(tableau%bottom + 1:bottom) = j
+      tableau%bottom = bottom
+      if (p%starts(j + 1) - p%starts(j) < bottom) tableau%column(:, :, :, :bottom) = 0
+      do entry = p%starts(j), p%starts(j + 1) - 1
+         i = p%rows(entry)
+         call evaluate_entry(p, entry, points, tableau%column(:, :, :, i))
+         call rescale(tableau%column(:, :, :, i), tableau%units(:, i))
+      end do
+      top = p%rows(p%starts(j))
+      do i = 1, tableau%exchanged
+         associate (lane => tableau%exchanges(1, i), upper => tableau%exchanges(2, i), lower => tableau%exchanges(3, i))
+            if (lower < top) cycle
+            top = min(top, upper)
+            call exchange(lane, tableau%column(:, :, :, upper), tableau%column(:, :, :, lower))
+         end associate
+      end do
+   end subroutine evaluate_column
+
+   pure subroutine choose_pivots(tableau, j)
+      type(tableau_t), intent(inout) :: tableau
+      integer, intent(in) :: j
+      real(wp) :: largest(batch), rows(batch), candidate
+      integer :: lane, i, c
+
+      largest = (abs(tableau%column(:, 1, 1, j)) + abs(tableau%column(:, 2, 1, j)))/pivot_slack
+      rows = j
+      do i = j + 1, tableau%bottom
+         !$omp simd simdlen(batch) private(candidate)
+         do lane = 1, batch
+            candidate = abs(tableau%column(lane, 1, 1, i)) + abs(tableau%column(lane, 2, 1, i))
+            rows(lane) = merge(real(i, wp), rows(lane), candidate > largest(lane))
+            largest(lane) = max(largest(lane), candidate)
+         end do
+      end do
+      do lane = 1, batch
+         i = int(rows(lane))
+         if (i == j) cycle
+         tableau%exchanged = tableau%exchanged + 1
+         tableau%exchanges(:, tableau%exchanged) = [lane, j, i]
+         call exchange(lane, tableau%column(:, :, :, j), tableau%column(:, :, :, i))
+         tableau%lower(:, :, :, tableau%starts(i):tableau%starts(j) - 1, j) = 0
+         tableau%lower(:, :, :, tableau%starts(j):tableau%starts(i) - 1, i) = 0
+         tableau%starts(i) = min(tableau%starts(i), tableau%starts(j))
+         tableau%starts(j) = tableau%starts(i)
+         do c = tableau%starts(j), j - 1
+            call exchange(lane, tableau%lower(:, :, :, c, j), tableau%lower(:, :, :, c, i))
+         end do
+      end do
+   end subroutine choose_pivots
+
+   !> Add the pivot's share to the derivatives, and replace it with minus its reciprocal.
+   pure subroutine take_pivot(pivot, derivatives, least)
+      real(wp), intent(inout) :: pivot(batch, limbs, 2), derivatives(batch, 2), least(batch)
+      real(wp), parameter :: floor = roundoff**4
+      type(number_t) :: value, ratio, zero
+      real(wp) :: magnitude
+      integer :: lane
+
+      zero = exactly(0.0_wp, 0.0_wp)
+      !$omp simd simdlen(batch) private(value, ratio, magnitude)
+      do lane = 1, batch
+         value = load(pivot(:, :, 1), lane)
+         magnitude = abs(value%re) + abs(value%im)
+         least(lane) = min(least(lane), magnitude)
+         value%re = merge(value%re, floor, magnitude > floor)
+         value = inverse(value)
+         ratio = multiply_add(load(pivot(:, :, 2), lane), value, zero)
+         derivatives(lane, 1) = derivatives(lane, 1) + ratio%re
+         derivatives(lane, 2) = derivatives(lane, 2) + ratio%im
+         call store(pivot(:, :, 1), lane, negated(value))
+         call store(pivot(:, :, 2), lane, multiply_add(ratio, value, zero))
+      end do
+   end subroutine take_pivot
+
+   !> Add the products of `row` and `column`, from `first` to `last`, to the column's entry i.
+   pure subroutine add_products(first, last, row, column, i)
+      integer, intent(in) :: first, last, i
+      real(wp), intent(in) :: row(batch, limbs, 2, last)
+      real(wp), intent(inout) :: column(batch, limbs, 2, i)
+      ! The two terms of the slope have a sum each, so that neither waits for the other.
+      real(wp), dimension(batch, limbs) :: values, slopes, others
+      type(number_t) :: a, b
+      integer :: c, lane
+
+      if (first > last) return
+      values = column(:, :, 1, i)
+      slopes = column(:, :, 2, i)
+      others = 0
+      do c = first, last
+         !$omp simd simdlen(batch) private(a, b)
+         do lane = 1, batch
+            a = load(row(:, :, 1, c), lane)
+            b = load(column(:, :, 1, c), lane)
+            call store(values, lane, multiply_add(a, b, load(values, lane)))
+            call store(slopes, lane, multiply_add(a, load(column(:, :, 2, c), lane), load(slopes, lane)))
+            call store(others, lane, multiply_add(load(row(:, :, 2, c), lane), b, load(others, lane)))
+         end do
+      end do
+      column(:, :, 1, i) = values
+      !$omp simd simdlen(batch)
+      do lane = 1, batch
+         call store(column(:, :, 2, i), lane, multiply_add(load(others, lane), exactly(1.0_wp, 0.0_wp), load(slopes, lane)))
+      end do
+   end subroutine add_products
+
+   pure subroutine multiply(a, b, product)
+      real(wp), intent(in) :: a(batch, limbs, 2), b(batch, limbs, 2)
+      real(wp), intent(out) :: product(batch, limbs, 2)
+      type(number_t) :: zero, slope
+      integer :: lane
+
+      zero = exactly(0.0_wp, 0.0_wp)
+      !$omp simd simdlen(batch) private(slope)
+      do lane = 1, batch
+         slope = multiply_add(load(a(:, :, 1), lane), load(b(:, :, 2), lane), zero)
+         call store(product(:, :, 1), lane, multiply_add(load(a(:, :, 1), lane), load(b(:, :, 1), lane), zero))
+         call store(product(:, :, 2), lane, multiply_add(load(a(:, :, 2), lane), load(b(:, :, 1), lane), slope))
+      end do
+   end subroutine multiply
+
+   pure subroutine rescale(number, units)
+      real(wp), intent(inout) :: number(batch, 2*limbs)
+      real(wp), intent(in) :: units(batch)
+      integer :: limb
+
+      do limb = 1, 2*limbs
+         number(:, limb) = number(:, limb)*units
+      end do
+   end subroutine rescale
+
+   pure subroutine exchange(lane, a, b)
+      integer, intent(in) :: lane
+      real(wp), intent(inout) :: a(batch, 2*limbs), b(batch, 2*limbs)
+      real(wp) :: moved(2*limbs)
+
+      moved = a(lane, :)
+      a(lane, :) = b(lane, :)
+      b(lane, :) = moved
+   end subroutine exchange
+
+end module corechase_determinant

@@ -1,0 +1,94 @@
+!> The answer as callers get it: in their variable, by ascending modulus, each conjugate after its pair.
+module corechase_delivery
+   use corechase_base, only: wp, complex_infinity, is_finite, run_t
+   use corechase_numbers, only: is_ordinary, scaled
+   use corechase_request, only: answer_t
+   use corechase_sorting, only: sort_order
+   use corechase_thresholds, only: limit
+   use corechase_types, only: pairs_t, polynomial_t
+   use corechase_vectors, only: standardise
+   implicit none(type, external)
+   private
+   public :: deliver
+
+contains
+
+   subroutine deliver(p, d, pairs, answer, run)
+      type(polynomial_t), intent(in) :: p
+      integer, intent(in) :: d   !! the caller's degree
+      type(pairs_t), intent(inout) :: pairs
+      type(answer_t), intent(inout) :: answer
+      type(run_t), intent(inout) :: run
+      real(wp), allocatable :: moduli(:)
+      integer, allocatable :: order(:)
+      integer :: last, side, i, j, stat
+
+      allocate (moduli(pairs%count), order(pairs%count), stat=stat)
+      if (run%lacks(stat)) return
+      if (p%shift /= 0) call undo_shift(p%shift, pairs, answer%is_in_range)
+      answer%is_accurate = all(pairs%facts(:pairs%count)%error <= limit(d))
+      moduli(:) = abs(pairs%values(:pairs%count))
+      call sort_order(moduli, order)
+      last = 0
+      do i = 1, pairs%count
+         j = order(i)
+         associate (facts => pairs%facts(j))
+            if (associated(answer%right)) call standardise(pairs%right(:, j), p%is_real .and. .not. facts%mirrored)
+            if (associated(answer%left)) call standardise(pairs%left(:, j), p%is_real .and. .not. facts%mirrored)
+            do side = 1, merge(2, 1, facts%mirrored)
+               last = last + 1
+               answer%values(last) = mirror(pairs%values(j), side)
+               if (associated(answer%right)) answer%right(:, last) = mirror(pairs%right(:, j), side)
+               if (associated(answer%left)) answer%left(:, last) = mirror(pairs%left(:, j), side)
+               if (associated(answer%errors)) answer%errors(last) = facts%error
+               if (associated(answer%conditions)) answer%conditions(last) = facts%condition
+            end do
+         end associate
+      end do
+   end subroutine deliver
+
+   !> This is exact unless a value leaves the range of the numbers.
+   pure subroutine undo_shift(shift, pairs, is_in_range)
+      integer, intent(in) :: shift
+      type(pairs_t), intent(inout) :: pairs
+      logical, intent(inout) :: is_in_range
+      complex(wp) :: w
+      real(wp) :: lost
+      integer :: i
+
+      do i = 1, pairs%count
+         associate (facts => pairs%facts(i), scaled_value => pairs%values(i))
+            if (.not. is_ordinary(scaled_value)) then
+               ! Here the condition refers to an absolute error.
+               facts%condition = scale(facts%condition, merge(shift, -shift, scaled_value == 0))
+               cycle
+            end if
+            w = scaled(scaled_value, shift)
+            if (scaled(w, -shift) /= scaled_value) then
+               if (.not. is_finite(w)) w = complex_infinity
+               lost = merge(abs(scaled(w, -shift) - scaled_value)/abs(scaled_value), 1.0_wp, is_finite(w))
+               facts%error = max(facts%error, lost)
+               if (lost > epsilon(lost)) is_in_range = .false.
+            end if
+            scaled_value = w
+         end associate
+      end do
+   end subroutine undo_shift
+
+   !> The conjugate on side 2. No zero gets a minus sign, which would move it across branch cuts.
+   elemental complex(wp) function mirror(z, side)
+      complex(wp), intent(in) :: z
+      integer, intent(in) :: side
+
+      mirror = cmplx(unsigned(z%re), unsigned(merge(z%im, -z%im, side == 1)), wp)
+   end function mirror
+
+   !> By its bits, since the compiler is told to ignore the sign of zero.
+   elemental real(wp) function unsigned(x)
+      use corechase_base, only: int64
+      real(wp), intent(in) :: x
+
+      unsigned = transfer(merge(0_int64, transfer(x, 0_int64), shiftl(transfer(x, 0_int64), 1) == 0), x)
+   end function unsigned
+
+end module corechase_delivery

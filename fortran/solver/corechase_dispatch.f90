@@ -1,0 +1,73 @@
+!> The choice among the copies of the solver and the chase, one for each instruction set.
+module corechase_dispatch
+   use, intrinsic :: iso_c_binding, only: c_int
+   use corechase_schur_real_generic, only: real_generic => decompose
+   use corechase_schur_real_avx2, only: real_avx2 => decompose
+   use corechase_schur_real_avx512, only: real_avx512 => decompose
+   use corechase_schur_complex_generic, only: complex_generic => decompose
+   use corechase_schur_complex_avx2, only: complex_avx2 => decompose
+   use corechase_schur_complex_avx512, only: complex_avx512 => decompose
+   use corechase_forms_complex_generic, only: reorder_generic => reorder, vectors_generic => find_vectors, expand
+   use corechase_forms_complex_avx2, only: reorder_avx2 => reorder, vectors_avx2 => find_vectors
+   use corechase_forms_complex_avx512, only: reorder_avx512 => reorder, vectors_avx512 => find_vectors
+   use corechase_solver_generic, only: solve_generic => solve, count_eigenvalues
+   use corechase_solver_avx2, only: solve_avx2 => solve
+   use corechase_solver_avx512, only: solve_avx512 => solve
+   use corechase_sampling_generic, only: sample_generic => sample
+   use corechase_sampling_avx2, only: sample_avx2 => sample
+   use corechase_sampling_avx512, only: sample_avx512 => sample
+   use corechase_companion_generic, only: chase_generic => chase
+   use corechase_companion_avx2, only: chase_avx2 => chase
+   use corechase_companion_avx512, only: chase_avx512 => chase
+   implicit none(type, external)
+   private
+   public :: best_level, chosen_level, chosen_engine, count_eigenvalues, expand
+
+   character(len=*), parameter :: names(3) = [character(len=7) :: "generic", "avx2", "avx512"]
+
+   type, public :: engine_t
+      procedure(solve_generic), pointer, nopass :: solve
+      procedure(sample_generic), pointer, nopass :: sample
+      procedure(chase_generic), pointer, nopass :: chase
+      procedure(real_generic), pointer, nopass :: decompose_real, decompose_complex
+      procedure(reorder_generic), pointer, nopass :: reorder
+      procedure(vectors_generic), pointer, nopass :: find_vectors
+   end type engine_t
+
+   interface
+      integer(c_int) function best_level() bind(c, name="corechase_cpu_level")
+         import :: c_int
+         implicit none(type, external)
+      end function best_level
+   end interface
+
+contains
+
+   !> The processor's best instruction set, or the lower one that CORECHASE_ISA names.
+   integer function chosen_level(n) result(level)
+      integer, intent(in), optional :: n   !! the number of eigenvalues
+      integer, parameter :: short_trains = 128   ! up to here, lanes beyond AVX2's would mostly idle
+      character(len=16) :: wanted
+
+      call get_environment_variable("CORECHASE_ISA", wanted)
+      do level = 1, best_level()
+         if (wanted == names(level)) return
+      end do
+      level = best_level()
+      if (present(n)) level = min(level, merge(2, 3, n <= short_trains))
+   end function chosen_level
+
+   type(engine_t) function chosen_engine(n) result(engine)
+      integer, intent(in), optional :: n
+
+      select case (chosen_level(n))
+      case (3)
+         engine = engine_t(solve_avx512, sample_avx512, chase_avx512, real_avx512, complex_avx512, reorder_avx512, vectors_avx512)
+      case (2)
+         engine = engine_t(solve_avx2, sample_avx2, chase_avx2, real_avx2, complex_avx2, reorder_avx2, vectors_avx2)
+      case default
+         engine = engine_t(solve_generic, sample_generic, chase_generic, real_generic, complex_generic, reorder_generic, vectors_generic)
+      end select
+   end function chosen_engine
+
+end module corechase_dispatch

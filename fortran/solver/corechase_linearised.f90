@@ -1,0 +1,189 @@
+!> The third stage for the methods that work on a companion pencil: the chase and the dense method.
+!>
+!> Their errors are small only beside the largest coefficient. So a strongly graded polynomial is cut
+!> at corners of its Newton polygon, and each piece is solved at its own scale.
+module corechase_linearised
+   use corechase_base, only: wp, complex_infinity, dense_method, is_finite, run_t
+   use corechase_companion, only: chase
+   use corechase_numbers, only: is_ordinary, scaled, scatter, times
+   use corechase_pairs, only: copy_pair
+   use corechase_polygon, only: polygon_t, find_grading, find_polygon, log_radius
+   use corechase_polynomial, only: expand_coefficient
+   use corechase_request, only: job_t, request_t, dense_pairs, triangular_ends
+   use corechase_sorting, only: sort_order
+   use corechase_thresholds, only: least_triangular_size, lost_distance, most_grading, shortcut_grading, value_noise
+   use corechase_types, only: facts_t, pairs_t, polynomial_t
+   use corechase_vectors, only: standardise
+   implicit none(type, external)
+   private
+   public :: solve_linearised, keep_upper_half
+
+contains
+
+   !> The values that are neither zero nor infinite, in a list that has room for all.
+   subroutine solve_linearised(p, method, request, pairs, has_vectors, run)
+      type(polynomial_t), intent(in) :: p
+      integer, intent(in) :: method
+      type(request_t), intent(in) :: request
+      type(pairs_t), intent(inout) :: pairs
+      logical, intent(out) :: has_vectors
+      type(run_t), intent(inout) :: run
+      type(polygon_t) :: polygon
+      real(wp) :: excess
+      logical :: has_regular_ends
+      integer :: first, last, corner
+
+      has_vectors = .false.
+      has_regular_ends = p%zeros + p%infinite == 0 .and. .not. p%has_fragile_ends
+      pairs%count = 0
+      call find_polygon(p, polygon, run)
+      first = 1
+      do while (first < polygon%count .and. run%status == 0)
+         corner = polygon%count
+         do
+            last = corner
+            call find_grading(polygon, first, last, corner, excess)
+            if (excess <= log(most_grading)/log(2.0_wp)) exit
+         end do
+         call solve_piece(first, last, 2**excess <= shortcut_grading)
+         first = last
+      end do
+      if (run%stopped()) return
+      call keep_upper_half(p%is_real, has_vectors, pairs)
+      call drop_ends(p, polygon, pairs, run)
+
+   contains
+
+      subroutine solve_piece(first, last, is_mild)
+         integer, intent(in) :: first, last
+         logical, intent(in) :: is_mild
+         complex(wp), allocatable :: piece(:, :, :)
+         type(job_t) :: job
+         real(wp) :: slope
+         integer :: i
+
+         job = job_t(triangular_ends, p%k, polygon%powers(last) - polygon%powers(first), merge(1, 0, p%is_real))
+         slope = log_radius(polygon, first, last)
+         ! A power of two rounds nothing, and is near enough at a low degree.
+         if (job%d*abs(slope - anint(slope)) <= 2) slope = anint(slope)
+         call level(p, polygon%powers(first), job%d, slope, piece, run)
+         if (run%stopped()) return
+         associate (values => pairs%values(pairs%count + 1:pairs%count + p%k*job%d))
+            if (method == dense_method) then
+               job%task = dense_pairs
+               if (job%d == p%d) job = job_t(dense_pairs, p%k, p%d, job%is_real, 2, p%zeros, p%infinite)
+               call request%hook(job, piece, values, pairs%right, pairs%left)
+               run%status = job%status
+               has_vectors = job%sides == 2
+               call run%report(size(values))
+            else
+               if (associated(request%hook) .and. p%k >= least_triangular_size) then
+                  call request%hook(job, piece)
+                  run%status = job%status
+               end if
+               call chase(piece, p%is_real, is_mild .and. job%d == p%d .and. has_regular_ends, values, run)
+            end if
+            do i = 1, size(values)
+               if (values(i) == 0 .and. first > 1) values(i) = (2 + scatter(i, first))/lost_distance
+               if (.not. is_finite(values(i)) .and. last < polygon%count) values(i) = (2 + scatter(i, first))*lost_distance
+               values(i) = merge(times(values(i), 2**slope), complex_infinity, is_finite(values(i)))
+            end do
+         end associate
+         pairs%count = pairs%count + p%k*job%d
+      end subroutine solve_piece
+
+   end subroutine solve_linearised
+
+   !> The powers from `low` on of P(2^slope z), with norms of 1 at most. A singular polynomial is
+   !> replaced with a regular neighbour, on which the iterations converge.
+   subroutine level(p, low, d, slope, piece, run)
+      type(polynomial_t), intent(in) :: p
+      integer, intent(in) :: low, d
+      real(wp), intent(in) :: slope
+      complex(wp), allocatable, intent(out) :: piece(:, :, :)
+      type(run_t), intent(inout) :: run
+      real(wp) :: top, power
+      integer :: i, j, row, stat
+
+      allocate (piece(p%k, p%k, 0:d), stat=stat)
+      if (run%lacks(stat)) return
+      top = -huge(top)
+      do i = 0, d
+         if (p%norms(low + i, 0) > 0) top = max(top, anint(exponent(p%norms(low + i, 0)) + i*slope))
+      end do
+      do i = 0, d
+         call expand_coefficient(p, low + i, piece(:, :, i))
+         do j = 1, merge(p%k, 0, p%is_singular)
+            do row = 1, p%k
+               piece(row, j, i) = piece(row, j, i) + value_noise/p%k*p%norms(low + i, 0)*scatter(row + p%k*j, i)
+            end do
+         end do
+         power = i*slope - top
+         piece(:, :, i) = scaled(piece(:, :, i), floor(power))
+         if (power /= floor(power)) piece(:, :, i) = times(piece(:, :, i), 2**(power - floor(power)))
+      end do
+   end subroutine level
+
+   !> Start the facts of a method's values, and of a real problem's drop those below the real axis.
+   pure subroutine keep_upper_half(is_real, has_vectors, pairs)
+      logical, intent(in) :: is_real, has_vectors
+      type(pairs_t), intent(inout) :: pairs
+      integer :: kept, i
+
+      kept = 0
+      do i = 1, pairs%count
+         if (is_real .and. pairs%values(i)%im < 0) cycle
+         kept = kept + 1
+         if (has_vectors) then
+            call copy_pair(pairs, i, kept)
+            call standardise(pairs%right(:, kept), is_real .and. pairs%values(i)%im == 0)
+            call standardise(pairs%left(:, kept), is_real .and. pairs%values(i)%im == 0)
+         end if
+         pairs%values(kept) = pairs%values(i)
+         pairs%facts(kept) = facts_t(mirrored=is_real .and. pairs%values(i)%im > 0)
+      end do
+      pairs%count = kept
+   end subroutine keep_upper_half
+
+   !> Drop the smallest and the largest values, which stand for the zero and infinite ones. Any other
+   !> that came out so was lost to rounding, and becomes a start for the refinement.
+   subroutine drop_ends(p, polygon, pairs, run)
+      type(polynomial_t), intent(in) :: p
+      type(polygon_t), intent(in) :: polygon
+      type(pairs_t), intent(inout) :: pairs
+      type(run_t), intent(inout) :: run
+      real(wp), allocatable :: moduli(:)
+      integer, allocatable :: order(:), shares(:)
+      integer :: n, before, after, i, stat
+
+      n = pairs%count
+      if (p%zeros + p%infinite == 0 .and. all(is_ordinary(pairs%values(:n)))) return
+      allocate (moduli(n), order(n), shares(n), stat=stat)
+      if (run%lacks(stat)) return
+      moduli(:) = abs(pairs%values(:n))
+      call sort_order(moduli, order)
+      after = 0
+      do i = 1, n
+         before = after
+         after = before + merge(2, 1, pairs%facts(order(i))%mirrored)
+         shares(order(i)) = min(after, p%k*p%d - p%infinite) - max(before, p%zeros)
+      end do
+      pairs%count = 0
+      do i = 1, n
+         if (shares(i) <= 0) cycle
+         pairs%count = pairs%count + 1
+         call copy_pair(pairs, i, pairs%count)
+         associate (w => pairs%values(pairs%count), facts => pairs%facts(pairs%count))
+            if (.not. is_ordinary(w)) then
+               if (w == 0) w = (2 + scatter(i, 0))*max(2**log_radius(polygon, 1, 2)/lost_distance, tiny(moduli))
+               if (.not. is_finite(w)) w = (2 + scatter(i, 0))*2**log_radius(polygon, polygon%count - 1, polygon%count)
+               if (shares(i) == 2) w%im = w%re
+            else if (facts%mirrored .and. shares(i) == 1) then
+               w = sign(moduli(i), w%re)
+            end if
+            facts%mirrored = shares(i) == 2
+         end associate
+      end do
+   end subroutine drop_ends
+
+end module corechase_linearised

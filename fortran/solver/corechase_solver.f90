@@ -1,0 +1,182 @@
+!> A whole solve, for every method and language: structure, scale, values, verify.
+module corechase_solver
+   use corechase_base, only: wp, corechase_not_finite, corechase_singular, is_finite, run_t
+   use corechase_blocks, only: blocks_t, find_blocks
+   use corechase_counts, only: count_ends
+   use corechase_delivery, only: deliver
+   use corechase_eigenspaces, only: separate_vectors
+   use corechase_ends, only: append_end
+   use corechase_lifting, only: couple_vectors, lift
+   use corechase_pairs, only: make_pairs, move_pairs
+   use corechase_polishing, only: from_block, polish
+   use corechase_polynomial, only: gather, ordinary_count
+   use corechase_request, only: answer_t, request_t
+   use corechase_scaling, only: gather_whole, scale_fully
+   use corechase_types, only: pairs_t, polynomial_t
+   use corechase_unrefined, only: solve_unrefined
+   use corechase_values, only: find_values, linearised_method
+   use corechase_verification, only: verify
+   implicit none(type, external)
+   private
+   public :: solve, count_eigenvalues
+
+contains
+
+   subroutine solve(coefficients, request, answer, run)
+      complex(wp), contiguous, intent(in) :: coefficients(:, :, 0:)
+      type(request_t), intent(in) :: request
+      type(answer_t), intent(inout) :: answer
+      type(run_t), intent(inout) :: run
+      type(polynomial_t) :: p
+      type(pairs_t) :: pairs
+      integer :: ends(2), d
+
+      if (all(coefficients == 0)) run%status = corechase_singular
+      if (.not. all(is_finite(coefficients))) run%status = corechase_not_finite
+      if (run%stopped()) return
+      d = ubound(coefficients, 3)
+      if (request%refine) then
+         call solve_blocks(coefficients, request, p, pairs, ends, answer, run)
+      else
+         call solve_whole(coefficients, request, p, pairs, ends, answer, run)
+      end if
+      call append_end(p, .false., ends(1), p%lowest > 0, pairs, run)
+      call append_end(p, .true., ends(2), p%lowest + p%d < d, pairs, run)
+      if (run%status == 0) call deliver(p, d, pairs, answer, run)
+   end subroutine solve
+
+   !> The pairs of the whole polynomial `p` that are neither zero nor infinite, and the counts of those that are.
+   subroutine solve_blocks(coefficients, request, p, pairs, ends, answer, run)
+      complex(wp), contiguous, intent(in) :: coefficients(:, :, 0:)
+      type(request_t), intent(in) :: request
+      type(polynomial_t), intent(out) :: p
+      type(pairs_t), intent(out) :: pairs
+      integer, intent(out) :: ends(2)
+      type(answer_t), intent(inout) :: answer
+      type(run_t), intent(inout) :: run
+      type(blocks_t) :: blocks
+      type(pairs_t) :: found
+      logical :: is_whole
+      integer :: k, d, b
+
+      k = size(coefficients, 1)
+      d = ubound(coefficients, 3)
+      ends = 0
+      is_whole = .false.
+      call find_blocks(coefficients, blocks, run)
+      do b = 1, blocks%count
+         call prepare_block(coefficients, blocks, b, p, run)
+         if (run%status /= 0) return
+         is_whole = blocks%count == 1 .and. p%stride == 1 .and. .not. allocated(p%units)
+         call make_pairs(p%k, p%k*merge(d, p%d, is_whole), request%left, found, run)
+         call solve_block(p, request, found, answer, run)
+         ends = ends + end_counts(p, d)
+         if (b == 1 .and. .not. is_whole) call make_pairs(k, k*d, request%left, pairs, run)
+         if (run%status /= 0) return
+         if (is_whole) call move_pairs(found, pairs)
+         if (.not. is_whole) call lift(p, found, blocks, b, pairs, answer%is_in_range)
+      end do
+      if (.not. is_whole) then
+         call gather_whole(coefficients, p, run)
+         if (run%status == 0) call couple_vectors(p, blocks, pairs, run)
+         call polish(p, pairs, 1, .true., from_block, run)
+      end if
+      if (request%right .and. k > 1 .and. run%status == 0) call separate_vectors(p, pairs, run)
+   end subroutine solve_blocks
+
+   !> The first two stages for block b.
+   subroutine prepare_block(coefficients, blocks, b, p, run)
+      complex(wp), contiguous, intent(in) :: coefficients(:, :, 0:)
+      type(blocks_t), intent(in) :: blocks
+      integer, intent(in) :: b
+      type(polynomial_t), intent(out) :: p
+      type(run_t), intent(inout) :: run
+
+      if (run%stopped()) return
+      associate (first => blocks%starts(b), last => blocks%starts(b + 1) - 1)
+         call gather(coefficients, blocks%rows(first:last), blocks%columns(first:last), .true., p, run)
+      end associate
+      p%is_real = blocks%is_real
+      if (run%status == 0) call scale_fully(p, run)
+      if (run%status == 0) call count_ends(p, run)
+   end subroutine prepare_block
+
+   !> The last two stages.
+   subroutine solve_block(p, request, pairs, answer, run)
+      type(polynomial_t), intent(inout) :: p
+      type(request_t), intent(in) :: request
+      type(pairs_t), intent(inout) :: pairs
+      type(answer_t), intent(inout) :: answer
+      type(run_t), intent(inout) :: run
+      logical :: has_vectors, is_complete
+
+      answer%is_singular = answer%is_singular .or. p%is_singular
+      do while (run%status == 0 .and. ordinary_count(p) > 0)
+         call find_values(p, request, pairs, has_vectors, answer, run)
+         if (p%is_singular) then
+            call polish(p, pairs, 1, has_vectors, from_block, run)
+            return
+         end if
+         call verify(p, pairs, has_vectors, is_complete, run)
+         if (is_complete) return
+         if (all(p%rounded == 0)) answer%is_complete = .false.
+         if (all(p%rounded == 0)) return
+         ! The staircase can only bound what rounding may have done. The census has refuted it.
+         p%zeros = p%zeros - p%rounded(1)
+         p%infinite = p%infinite - p%rounded(2)
+         p%rounded = 0
+      end do
+   end subroutine solve_block
+
+   !> How many zero and infinite eigenvalues a block gives a polynomial of degree d.
+   pure function end_counts(p, d)
+      type(polynomial_t), intent(in) :: p
+      integer, intent(in) :: d
+      integer :: end_counts(2)
+
+      end_counts = p%k*[p%lowest, d - p%lowest - p%d*p%stride] + [p%zeros, p%infinite]*p%stride
+   end function end_counts
+
+   !> As `solve_blocks`, without refinement. Only zero end coefficients are left out of the pairs.
+   subroutine solve_whole(coefficients, request, p, pairs, ends, answer, run)
+      complex(wp), contiguous, intent(in) :: coefficients(:, :, 0:)
+      type(request_t), intent(in) :: request
+      type(polynomial_t), intent(out) :: p
+      type(pairs_t), intent(out) :: pairs
+      integer, intent(out) :: ends(2)
+      type(answer_t), intent(inout) :: answer
+      type(run_t), intent(inout) :: run
+      integer :: counts(2), method
+
+      call count_eigenvalues(coefficients, counts, answer%is_singular, run)
+      call gather_whole(coefficients, p, run)
+      ends = p%k*[p%lowest, ubound(coefficients, 3) - p%lowest - p%d]
+      p%zeros = counts(1) - ends(1)
+      p%infinite = counts(2) - ends(2)
+      call make_pairs(p%k, p%k*ubound(coefficients, 3), request%left, pairs, run)
+      method = linearised_method(p, request)
+      if (run%status == 0) call solve_unrefined(p, method, request, pairs, run)
+      answer%found(method) = p%k*p%d
+   end subroutine solve_whole
+
+   !> How many eigenvalues are zero, and how many infinite.
+   subroutine count_eigenvalues(coefficients, ends, is_singular, run)
+      complex(wp), contiguous, intent(in) :: coefficients(:, :, 0:)
+      integer, intent(out) :: ends(2)
+      logical, intent(out) :: is_singular
+      type(run_t), intent(inout) :: run
+      type(blocks_t) :: blocks
+      type(polynomial_t) :: p
+      integer :: b
+
+      ends = 0
+      is_singular = .false.
+      call find_blocks(coefficients, blocks, run)
+      do b = 1, blocks%count
+         call prepare_block(coefficients, blocks, b, p, run)
+         ends = ends + end_counts(p, ubound(coefficients, 3))
+         is_singular = is_singular .or. p%is_singular
+      end do
+   end subroutine count_eigenvalues
+
+end module corechase_solver

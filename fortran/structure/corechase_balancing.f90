@@ -1,0 +1,171 @@
+!> Units for the rows and columns in which no entry dwarfs those that make up det P.
+module corechase_balancing
+   use corechase_assignment, only: matching_t, assign
+   use corechase_base, only: wp, run_t
+   use corechase_numbers, only: binade, no_binade, peak
+   use corechase_thresholds, only: balancing_steps, harmless_spread
+   use corechase_types, only: polynomial_t
+   implicit none(type, external)
+   private
+   public :: choose_units
+
+   real(wp), parameter :: absent = -1.0e13_wp   ! below any sum of weights, and still exact in sums
+
+contains
+
+   !> Set p%units, unless the present ones will do.
+   subroutine choose_units(p, run)
+      type(polynomial_t), intent(inout) :: p
+      type(run_t), intent(inout) :: run
+      real(wp), allocatable :: weights(:, :), powers(:, :), sums(:, :)
+      type(matching_t) :: matching
+      real(wp) :: slope
+      integer :: j, stat
+
+      if (p%k == 1) return
+      allocate (powers(p%k, 2), sums(p%k, 2), stat=stat)
+      if (run%lacks(stat)) return
+      if (has_even_ends(p, sums)) return
+      allocate (weights(p%k, p%k), stat=stat)
+      if (run%lacks(stat)) return
+      call find_mean_radius(p, weights, slope, run)
+      if (run%stopped() .or. slope == absent) return
+      call weigh(p, slope, weights)
+      powers(:, :) = 0
+      call equalise_peaks(p, weights, powers, sums)
+      call assign(weights, matching, run)
+      if (run%stopped()) return
+      sums(:, 1) = matching%row_duals
+      sums(:, 2) = matching%column_duals
+      call apply(p, sums, weights, powers)
+      call equalise_sums(p, weights, powers, sums)
+      if (maxval(powers(:, 1)) - minval(powers(:, 1)) + maxval(powers(:, 2)) - minval(powers(:, 2)) <= harmless_spread) return
+      allocate (p%units(p%k, 2), stat=stat)
+      if (run%lacks(stat)) return
+      do j = 1, 2
+         p%units(:, j) = nint(powers(:, j) - powers(1, j))
+      end do
+   end subroutine choose_units
+
+   !> Whether every row and column of both end coefficients has an entry near that coefficient's largest.
+   logical function has_even_ends(p, peaks)
+      type(polynomial_t), intent(in) :: p
+      real(wp), intent(out) :: peaks(p%k, 2)
+      integer :: power, entry, j
+
+      do power = 0, p%d, max(p%d, 1)
+         peaks = 0
+         do j = 1, p%k
+            do entry = p%starts(j), p%starts(j + 1) - 1
+               peaks(p%rows(entry), 1) = max(peaks(p%rows(entry), 1), peak(p%entries(power, entry)))
+               peaks(j, 2) = max(peaks(j, 2), peak(p%entries(power, entry)))
+            end do
+         end do
+         has_even_ends = binade(maxval(peaks)) - binade(minval(peaks)) <= harmless_spread
+         if (.not. has_even_ends) return
+      end do
+   end function has_even_ends
+
+   !> log2 of the geometric mean of the eigenvalues' moduli, from the largest products in the lowest
+   !> and the highest term of det P. It is the same in all units, and `absent` if there is no product.
+   subroutine find_mean_radius(p, weights, slope, run)
+      type(polynomial_t), intent(in) :: p
+      real(wp), intent(out) :: weights(p%k, p%k), slope
+      type(run_t), intent(inout) :: run
+      type(matching_t) :: matching
+      real(wp) :: per_power, total, orders(2), heights(2)
+      integer :: side, j
+
+      slope = absent
+      per_power = 4400.0_wp*p%k   ! outweighs the exponents of any product
+      do side = 1, 2
+         call weigh(p, merge(-per_power, per_power, side == 1), weights)
+         call assign(weights, matching, run)
+         if (run%stopped()) return
+         total = 0
+         do j = 1, p%k
+            if (weights(matching%row_of(j), j) == absent) return
+            total = total + weights(matching%row_of(j), j)
+         end do
+         orders(side) = anint(total/per_power)
+         heights(side) = total - orders(side)*per_power
+      end do
+      slope = (heights(1) - heights(2))/max(sum(orders), 1.0_wp)
+   end subroutine find_mean_radius
+
+   !> log2 of each entry's largest term at the modulus 2^slope.
+   pure subroutine weigh(p, slope, weights)
+      type(polynomial_t), intent(in) :: p
+      real(wp), intent(in) :: slope
+      real(wp), intent(out) :: weights(p%k, p%k)
+      integer :: height, entry, i, j
+
+      weights = absent
+      do j = 1, p%k
+         do entry = p%starts(j), p%starts(j + 1) - 1
+            do i = 0, p%d
+               height = binade(peak(p%entries(i, entry)))
+               if (height > no_binade) weights(p%rows(entry), j) = max(weights(p%rows(entry), j), height + i*slope)
+            end do
+         end do
+      end do
+   end subroutine weigh
+
+   !> Ruiz's iteration. Half steps for rows and columns at once favour neither, and keep a symmetric P so.
+   pure subroutine equalise_peaks(p, weights, powers, steps)
+      type(polynomial_t), intent(in) :: p
+      real(wp), intent(inout) :: weights(p%k, p%k), powers(p%k, 2)
+      real(wp), intent(out) :: steps(p%k, 2)
+      integer :: step, entry, j
+
+      do step = 1, balancing_steps
+         steps = -absent
+         do j = 1, p%k
+            do entry = p%starts(j), p%starts(j + 1) - 1
+               steps(p%rows(entry), 1) = min(steps(p%rows(entry), 1), -weights(p%rows(entry), j)/2)
+               steps(j, 2) = min(steps(j, 2), -weights(p%rows(entry), j)/2)
+            end do
+         end do
+         call apply(p, steps, weights, powers)
+         if (maxval(abs(steps)) < 0.25_wp) return
+      end do
+   end subroutine equalise_peaks
+
+   !> Sinkhorn's iteration, which moves the duals of the assignment away from their extremes.
+   pure subroutine equalise_sums(p, weights, powers, steps)
+      type(polynomial_t), intent(in) :: p
+      real(wp), intent(inout) :: weights(p%k, p%k), powers(p%k, 2)
+      real(wp), intent(out) :: steps(p%k, 2)
+      real(wp) :: term
+      integer :: step, entry, j
+
+      do step = 1, balancing_steps
+         steps = 0
+         do j = 1, p%k
+            do entry = p%starts(j), p%starts(j + 1) - 1
+               term = exp(log(2.0_wp)*weights(p%rows(entry), j))
+               steps(p%rows(entry), 1) = steps(p%rows(entry), 1) + term
+               steps(j, 2) = steps(j, 2) + term
+            end do
+         end do
+         steps = -log(steps)/log(4.0_wp)
+         call apply(p, steps, weights, powers)
+         if (maxval(abs(steps)) < 0.125_wp) return
+      end do
+   end subroutine equalise_sums
+
+   pure subroutine apply(p, steps, weights, powers)
+      type(polynomial_t), intent(in) :: p
+      real(wp), intent(in) :: steps(p%k, 2)
+      real(wp), intent(inout) :: weights(p%k, p%k), powers(p%k, 2)
+      integer :: entry, j
+
+      powers = powers + steps
+      do j = 1, p%k
+         do entry = p%starts(j), p%starts(j + 1) - 1
+            weights(p%rows(entry), j) = weights(p%rows(entry), j) + (steps(p%rows(entry), 1) + steps(j, 2))
+         end do
+      end do
+   end subroutine apply
+
+end module corechase_balancing

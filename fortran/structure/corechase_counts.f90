@@ -1,0 +1,84 @@
+!> How many eigenvalues of a block are zero and infinite, and whether it is singular.
+module corechase_counts
+   use corechase_base, only: wp, int64, run_t
+   use corechase_modular, only: find_exact_order, primes
+   use corechase_numbers, only: binade, direction, golden, peak, times
+   use corechase_polynomial, only: evaluate_with_envelope
+   use corechase_ranks, only: null_space_t, find_null_space
+   use corechase_staircase, only: find_rounded_order, unbounded
+   use corechase_thresholds, only: unrounded_bits, value_noise
+   use corechase_types, only: polynomial_t
+   implicit none(type, external)
+   private
+   public :: count_ends
+
+contains
+
+   !> As many as det P has, or more if rounding the entries could have taken them away.
+   subroutine count_ends(p, run)
+      type(polynomial_t), intent(inout) :: p
+      type(run_t), intent(inout) :: run
+      integer :: rounded(2), exact(2), order, side, i
+      logical :: is_doubtful(2)
+
+      p%is_singular = size(p%rows) == 0
+      if (p%k == 1) return
+      do side = 1, 2
+         call find_rounded_order(p, side == 2, rounded(side), is_doubtful(side), run)
+         exact(side) = merge(unbounded, rounded(side), is_doubtful(side))
+         ! An order that rounding does not explain must hold for both primes.
+         do i = 1, merge(size(primes), 0, is_doubtful(side))
+            call find_exact_order(p, side == 2, primes(i), order, run)
+            exact(side) = min(exact(side), order)
+            if (exact(side) <= rounded(side) .and. exact(side) < unbounded) exit
+         end do
+      end do
+      if (run%stopped()) return
+      p%has_fragile_ends = any(is_doubtful)
+      p%is_singular = any(exact == unbounded)
+      if (.not. p%has_fragile_ends .or. all(is_short(p%entries))) then
+         rounded = exact
+      else if (all(is_doubtful) .and. .not. p%is_singular) then
+         call probe_for_singularity(p, run)
+      end if
+      if (p%is_singular) return
+      rounded = merge(exact, max(exact, rounded), rounded == unbounded)
+      if (sum(rounded) > p%k*p%d) rounded = exact
+      p%zeros = rounded(1)
+      p%infinite = rounded(2)
+      p%rounded = rounded - exact
+   end subroutine count_ends
+
+   !> Whether the last bits are zero, as in a number that was never rounded.
+   elemental logical function is_short(z)
+      complex(wp), intent(in) :: z
+      is_short = min(trailz(transfer(z%re, 1_int64)), trailz(transfer(z%im, 1_int64))) >= unrounded_bits
+   end function is_short
+
+   !> P is singular to within rounding if its value is, on circles of every size at which its terms differ.
+   subroutine probe_for_singularity(p, run)
+      type(polynomial_t), intent(inout) :: p
+      type(run_t), intent(inout) :: run
+      complex(wp), allocatable :: a(:, :)
+      real(wp), allocatable :: envelope(:, :)
+      type(null_space_t) :: space
+      real(wp) :: height, spread
+      integer :: probe, stat
+
+      allocate (a(p%k, p%k), envelope(p%k, p%k), stat=stat)
+      if (run%lacks(stat)) return
+      spread = binade(maxval(peak(p%entries))) - binade(minval(peak(p%entries), mask=p%entries /= 0))
+      height = 0
+      probe = 0
+      do while (height <= min(2*spread + 8, 1000.0_wp))
+         probe = probe + 1
+         call evaluate_with_envelope(p, times(direction(probe*golden), 2**(-height)), mod(probe, 2) == 1, a, envelope)
+         call find_null_space(a, envelope, value_noise, space, run)
+         if (space%nullity == 0 .or. run%stopped()) return
+         if (p%d == 0) exit
+         if (mod(probe, 2) == 1) height = 1.4_wp*height + 4.0_wp/p%d
+      end do
+      p%is_singular = .true.
+   end subroutine probe_for_singularity
+
+end module corechase_counts

@@ -1,0 +1,228 @@
+!> The order of det P at zero or infinity, for entries that are known only to within rounding.
+!>
+!> A row or column without a constant term is divided by w, which takes one zero out of det P. A
+!> null vector of the constant term makes such a column. This goes on until that term is regular.
+!>
+!> A number counts as rounding if it is small beside its envelope. Bounds on the errors would grow
+!> by orders of magnitude with each stair. So every number carries its true response to one random
+!> change of the entries and of each sum, and its envelope follows from that.
+module corechase_staircase
+   use corechase_base, only: wp, run_t
+   use corechase_elimination, only: factors_t, factorise, make_factors, solve
+   use corechase_numbers, only: modulus, scatter, times, unit_for
+   use corechase_polynomial, only: expand_coefficient
+   use corechase_ranks, only: null_space_t, find_null_space
+   use corechase_thresholds, only: rank_noise, responses_in_envelope
+   use corechase_types, only: polynomial_t
+   implicit none(type, external)
+   private
+   public :: find_rounded_order
+
+   integer, parameter, public :: unbounded = huge(1)   !! the order of a determinant that vanishes
+
+   !> A polynomial or its reversal, each array of shape (k, k, 0:d).
+   type :: stairs_t
+      complex(wp), allocatable :: a(:, :, :), response(:, :, :)
+      real(wp), allocatable :: envelope(:, :, :)
+      integer :: changes = 0   !! random numbers drawn so far
+   end type stairs_t
+
+contains
+
+   subroutine find_rounded_order(p, at_infinity, order, is_doubtful, run)
+      type(polynomial_t), intent(in) :: p
+      logical, intent(in) :: at_infinity
+      integer, intent(out) :: order
+      logical, intent(out) :: is_doubtful   !! more than the pattern of zeros had a say
+      type(run_t), intent(inout) :: run
+      integer, allocatable :: lacks(:, :)
+      type(stairs_t) :: stairs
+      type(null_space_t) :: space
+      integer :: stat
+
+      order = 0
+      is_doubtful = .false.
+      allocate (lacks(p%k, 2), stat=stat)
+      if (run%lacks(stat)) return
+      call expand(p, at_infinity, 0, stairs, run)
+      do while (.not. run%stopped())
+         call find_lacks(stairs%a, lacks)
+         if (all(lacks == 0)) then
+            call find_null_space(stairs%a(:, :, 0), stairs%envelope(:, :, 0), rank_noise, space, run)
+            is_doubtful = is_doubtful .or. space%is_doubtful
+            if (space%nullity == 0) return
+         end if
+         ! Most problems end above, and never need the other coefficients.
+         if (ubound(stairs%a, 3) < p%d) then
+            call expand(p, at_infinity, p%d, stairs, run)
+            if (run%stopped()) return
+            call find_lacks(stairs%a, lacks)
+         end if
+         if (any(lacks > p%d) .or. order > p%k*p%d) then
+            order = unbounded
+            is_doubtful = .true.
+            return
+         end if
+         if (all(lacks == 0)) then
+            call combine_columns(stairs, space, run)
+         else
+            call divide_lines(stairs, lacks, order)
+         end if
+      end do
+   end subroutine find_rounded_order
+
+   subroutine expand(p, reversed, last, stairs, run)
+      type(polynomial_t), intent(in) :: p
+      logical, intent(in) :: reversed
+      integer, intent(in) :: last
+      type(stairs_t), intent(out) :: stairs
+      type(run_t), intent(inout) :: run
+      integer :: i, j, stat
+
+      allocate (stairs%a(p%k, p%k, 0:last), stairs%envelope(p%k, p%k, 0:last), stat=stat)
+      if (stat == 0 .and. last == p%d) allocate (stairs%response(p%k, p%k, 0:last), stat=stat)
+      if (run%lacks(stat)) return
+      do i = 0, last
+         call expand_coefficient(p, merge(p%d - i, i, reversed), stairs%a(:, :, i))
+      end do
+      stairs%envelope(:, :, :) = modulus(stairs%a)
+      if (last < p%d) return
+      stairs%response(:, :, :) = 0
+      do i = 0, last
+         do j = 1, p%k
+            call add_change(stairs%response(:, j, i), stairs%envelope(:, j, i), stairs%changes)
+         end do
+      end do
+   end subroutine expand
+
+   pure subroutine add_change(response, sizes, changes)
+      complex(wp), contiguous, intent(inout) :: response(:)
+      real(wp), contiguous, intent(in) :: sizes(:)
+      integer, intent(inout) :: changes
+      integer :: i
+
+      changes = mod(changes, 2**29) + 2
+      do i = 1, size(sizes)
+         if (sizes(i) > 0) response(i) = response(i) + times(cmplx(scatter(i, changes), scatter(i, changes + 1), wp), sizes(i))
+      end do
+   end subroutine add_change
+
+   !> The lowest power in each row and in each column.
+   pure subroutine find_lacks(a, lacks)
+      complex(wp), contiguous, intent(in) :: a(:, :, 0:)
+      integer, contiguous, intent(out) :: lacks(:, :)
+      integer :: power, j
+
+      do j = 1, size(a, 1)
+         do power = 0, ubound(a, 3)
+            if (any(a(j, :, power) /= 0)) exit
+         end do
+         lacks(j, 1) = power
+         do power = 0, ubound(a, 3)
+            if (any(a(:, j, power) /= 0)) exit
+         end do
+         lacks(j, 2) = power
+      end do
+   end subroutine find_lacks
+
+   !> Divide the rows or the columns by their lowest powers, whichever takes out more.
+   pure subroutine divide_lines(stairs, lacks, order)
+      type(stairs_t), intent(inout) :: stairs
+      integer, contiguous, intent(in) :: lacks(:, :)
+      integer, intent(inout) :: order
+      logical :: by_rows
+      real(wp) :: kept
+      integer :: d, power, source, i, j
+
+      d = ubound(stairs%a, 3)
+      by_rows = sum(lacks(:, 1)) > sum(lacks(:, 2))
+      order = order + sum(lacks(:, merge(1, 2, by_rows)))
+      do power = 0, d
+         do j = 1, size(lacks, 1)
+            do i = 1, size(lacks, 1)
+               source = power + merge(lacks(i, 1), lacks(j, 2), by_rows)
+               kept = merge(1, 0, source <= d)
+               stairs%a(i, j, power) = times(stairs%a(i, j, min(source, d)), kept)
+               stairs%envelope(i, j, power) = stairs%envelope(i, j, min(source, d))*kept
+               stairs%response(i, j, power) = times(stairs%response(i, j, min(source, d)), kept)
+            end do
+         end do
+      end do
+   end subroutine divide_lines
+
+   !> Replace each free column by P times its null vector, and drop what is only rounding.
+   subroutine combine_columns(stairs, space, run)
+      type(stairs_t), intent(inout) :: stairs
+      type(null_space_t), intent(in) :: space
+      type(run_t), intent(inout) :: run
+      complex(wp), allocatable :: moves(:, :), total(:), response(:)
+      real(wp), allocatable :: terms(:)
+      integer :: free, power, c, j, stat
+
+      allocate (total(size(stairs%a, 1)), response(size(stairs%a, 1)), terms(size(stairs%a, 1)), stat=stat)
+      call run%note_allocation(stat)
+      call find_moves(stairs, space, moves, run)
+      do c = 1, space%nullity
+         if (run%stopped()) return
+         free = space%free_columns(c)
+         stairs%a(:, free, 0) = 0
+         do power = 1, ubound(stairs%a, 3)
+            total(:) = 0
+            response(:) = 0
+            terms(:) = 0
+            do j = 1, size(total)
+               associate (column => stairs%a(:, j, power), x => space%right(j, c))
+                  if (x == 0 .and. moves(j, c) == 0) cycle
+                  total(:) = total + column*x
+                  response(:) = response + stairs%response(:, j, power)*x + column*moves(j, c)
+                  terms(:) = terms + modulus(column*x)
+               end associate
+            end do
+            call add_change(response, terms, stairs%changes)
+            terms(:) = max(terms, responses_in_envelope*modulus(response))
+            stairs%a(:, free, power) = merge(total, (0.0_wp, 0.0_wp), modulus(total) > rank_noise*terms)
+            stairs%response(:, free, power) = response
+            stairs%envelope(:, free, power) = terms
+         end do
+      end do
+   end subroutine combine_columns
+
+   !> The responses -A^-1 R X of the null vectors X, with A cut down to its pivots.
+   subroutine find_moves(stairs, space, moves, run)
+      type(stairs_t), intent(in) :: stairs
+      type(null_space_t), intent(in) :: space
+      complex(wp), allocatable, intent(out) :: moves(:, :)
+      type(run_t), intent(inout) :: run
+      real(wp), allocatable :: units(:)
+      type(factors_t) :: factors
+      real(wp) :: shrunk
+      integer :: k, c, j, stat
+
+      k = size(stairs%a, 1)
+      allocate (moves(k, space%nullity), units(k), stat=stat)
+      call make_factors(k, factors, run)
+      if (run%lacks(stat)) return
+      moves(:, :) = 0
+      do j = 1, k
+         units(j) = unit_for(maxval(stairs%envelope(:, j, 0)))
+         factors%lu(:, j) = times(stairs%a(:, j, 0), units(j))
+      end do
+      do c = 1, space%nullity
+         do j = 1, k
+            if (space%right(j, c) /= 0) moves(:, c) = moves(:, c) - stairs%response(:, j, 0)*space%right(j, c)
+         end do
+         factors%lu(:, space%free_columns(c)) = 0
+         factors%lu(space%free_rows(c), :) = 0
+         factors%lu(space%free_rows(c), space%free_columns(c)) = 1
+      end do
+      do c = 1, space%nullity
+         moves(space%free_rows(c), :) = 0
+      end do
+      call factorise(factors, .false.)
+      do c = 1, space%nullity
+         call solve(factors, moves(:, c), shrunk)
+         moves(:, c) = times(moves(:, c), units/max(shrunk, tiny(shrunk)))
+      end do
+   end subroutine find_moves
+
+end module corechase_staircase

@@ -1,0 +1,148 @@
+!> From dense coefficients to the list of their non-zero entries, and back.
+module corechase_polynomial
+   use corechase_base, only: wp, run_t
+   use corechase_numbers, only: modulus
+   use corechase_types, only: polynomial_t
+   implicit none(type, external)
+   private
+   public :: gather, expand_coefficient, evaluate_with_envelope, ordinary_count, evaluation_cost, elimination_cost
+
+contains
+
+   !> The polynomial in the given rows and columns, without its zero end coefficients. If it is
+   !> zero, it has degree 0 and no entries.
+   subroutine gather(coefficients, rows, columns, with_stride, p, run)
+      complex(wp), contiguous, intent(in) :: coefficients(:, :, 0:)
+      integer, contiguous, intent(in) :: rows(:), columns(:)
+      logical, intent(in) :: with_stride   !! leave out the powers that a polynomial in w^g lacks
+      type(polynomial_t), intent(out) :: p
+      type(run_t), intent(inout) :: run
+      integer :: highest, count, pass, i, j, stat
+
+      call find_powers(coefficients, rows, columns, p%lowest, highest, p%stride)
+      if (.not. with_stride) p%stride = 1
+      p%k = size(rows)
+      p%d = (highest - p%lowest)/p%stride
+      do pass = 1, 2
+         count = 0
+         do j = 1, p%k
+            if (pass == 2) p%starts(j) = count + 1
+            do i = 1, p%k
+               if (all(coefficients(rows(i), columns(j), p%lowest:highest:p%stride) == 0)) cycle
+               count = count + 1
+               if (pass == 1) cycle
+               p%rows(count) = i
+               p%entries(:, count) = coefficients(rows(i), columns(j), p%lowest:highest:p%stride)
+            end do
+         end do
+         if (pass == 2) exit
+         allocate (p%starts(p%k + 1), p%rows(count), p%entries(0:p%d, count), stat=stat)
+         if (run%lacks(stat)) return
+      end do
+      p%starts(p%k + 1) = count + 1
+   end subroutine gather
+
+   !> The lowest and highest power, and the greatest common divisor of the steps between powers.
+   pure subroutine find_powers(coefficients, rows, columns, lowest, highest, stride)
+      complex(wp), contiguous, intent(in) :: coefficients(:, :, 0:)
+      integer, contiguous, intent(in) :: rows(:), columns(:)
+      integer, intent(out) :: lowest, highest, stride
+      integer :: power, step, rest
+
+      lowest = -1
+      highest = 0
+      stride = 0
+      do power = 0, ubound(coefficients, 3)
+         if (is_absent(power)) cycle
+         if (lowest < 0) lowest = power
+         highest = power
+         step = power - lowest
+         do while (step > 0 .and. stride /= 1)
+            rest = mod(stride, step)
+            stride = step
+            step = rest
+         end do
+      end do
+      lowest = max(lowest, 0)
+      stride = max(stride, 1)
+
+   contains
+
+      pure logical function is_absent(power)
+         integer, intent(in) :: power
+         integer :: i, j
+
+         is_absent = .false.
+         do j = 1, size(columns)
+            do i = 1, size(rows)
+               if (coefficients(rows(i), columns(j), power) /= 0) return
+            end do
+         end do
+         is_absent = .true.
+      end function is_absent
+
+   end subroutine find_powers
+
+   pure subroutine expand_coefficient(p, power, a)
+      type(polynomial_t), intent(in) :: p
+      integer, intent(in) :: power
+      complex(wp), intent(out) :: a(p%k, p%k)
+      integer :: j, entry
+
+      a = 0
+      do j = 1, p%k
+         do entry = p%starts(j), p%starts(j + 1) - 1
+            a(p%rows(entry), j) = p%entries(power, entry)
+         end do
+      end do
+   end subroutine expand_coefficient
+
+   !> P(z) or its reversal, and the sums of the moduli of its terms.
+   pure subroutine evaluate_with_envelope(p, z, reversed, a, envelope)
+      type(polynomial_t), intent(in) :: p
+      complex(wp), intent(in) :: z
+      logical, intent(in) :: reversed
+      complex(wp), intent(out) :: a(p%k, p%k)
+      real(wp), intent(out) :: envelope(p%k, p%k)
+      complex(wp) :: term
+      integer :: entry, i, j
+
+      a = 0
+      envelope = 0
+      do j = 1, p%k
+         do entry = p%starts(j), p%starts(j + 1) - 1
+            do i = 0, p%d
+               term = p%entries(merge(i, p%d - i, reversed), entry)
+               a(p%rows(entry), j) = a(p%rows(entry), j)*z + term
+               envelope(p%rows(entry), j) = envelope(p%rows(entry), j)*modulus(z) + modulus(term)
+            end do
+         end do
+      end do
+   end subroutine evaluate_with_envelope
+
+   !> How many eigenvalues are neither zero nor infinite.
+   pure integer function ordinary_count(p)
+      type(polynomial_t), intent(in) :: p
+      ordinary_count = p%k*p%d - p%zeros - p%infinite
+   end function ordinary_count
+
+   !> The complex multiplications for the value and the slope at one point.
+   pure real(wp) function evaluation_cost(p)
+      type(polynomial_t), intent(in) :: p
+      evaluation_cost = 2*real(p%d + 2, wp)*(size(p%rows) + 1)
+   end function evaluation_cost
+
+   !> The same for an LU factorization of that value, within its band.
+   pure real(wp) function elimination_cost(p) result(cost)
+      type(polynomial_t), intent(in) :: p
+      integer :: j, bottom
+
+      cost = real(p%k, wp)**2
+      bottom = 0
+      do j = 1, p%k
+         if (p%starts(j + 1) > p%starts(j)) bottom = max(bottom, p%rows(p%starts(j + 1) - 1))
+         cost = cost + real(max(bottom - j, 0), wp)*min(2*(bottom - j), p%k - j)
+      end do
+   end function elimination_cost
+
+end module corechase_polynomial

@@ -1,0 +1,161 @@
+!> Eigenvectors from a factorization of P(w). A step on P^H P gives about the least residual there is.
+module corechase_inverse_iteration
+   use corechase_base, only: wp, run_t
+   use corechase_elimination, only: factors_t, factorise, log_determinant, make_factors, solve, solve_adjoint
+   use corechase_evaluation, only: points_t
+   use corechase_matrices, only: matrices_t, evaluate_matrices, log_weight, make_matrices
+   use corechase_numbers, only: modulus, scatter, times
+   use corechase_polynomial, only: elimination_cost, evaluate_with_envelope, evaluation_cost
+   use corechase_sharing, only: share
+   use corechase_types, only: pairs_t, polynomial_t
+   use corechase_vectors, only: normalise, project_out
+   implicit none(type, external)
+   private
+   public :: find_vectors, find_determinants, span_eigenspace
+
+contains
+
+   subroutine find_vectors(p, pairs, members, run)
+      type(polynomial_t), intent(in) :: p
+      type(pairs_t), intent(inout) :: pairs
+      integer, contiguous, intent(in) :: members(:)
+      type(run_t), intent(inout) :: run
+      integer :: i
+
+      if (p%k > 1) then
+         call find_determinants(p, pairs, members, run)
+         return
+      end if
+      do i = 1, size(members)
+         pairs%right(1, members(i)) = 1
+         pairs%left(1, members(i)) = 1
+      end do
+   end subroutine find_vectors
+
+   !> The vectors, and log |det P|.
+   subroutine find_determinants(p, pairs, members, run)
+      type(polynomial_t), intent(in) :: p
+      type(pairs_t), intent(inout) :: pairs
+      integer, contiguous, intent(in) :: members(:)
+      type(run_t), intent(inout) :: run
+
+      call share(factorise_each, p, pairs, members, evaluation_cost(p) + 2*elimination_cost(p), run)
+   end subroutine find_determinants
+
+   subroutine factorise_each(p, pairs, members, run)
+      type(polynomial_t), intent(in) :: p
+      type(pairs_t), intent(inout) :: pairs
+      integer, contiguous, intent(in) :: members(:)
+      type(run_t), intent(inout) :: run
+      type(matrices_t) :: matrices
+      type(factors_t) :: factors
+      integer :: first, last, lane, i
+
+      call make_matrices(p, size(members), matrices, run)
+      call make_factors(p%k, factors, run)
+      do first = 1, size(members), matrices%room
+         if (run%stopped()) return
+         last = min(first + matrices%room - 1, size(members))
+         call evaluate_matrices(p, pairs%values, members(first:last), matrices)
+         do lane = 1, last - first + 1
+            i = members(first + lane - 1)
+            factors%lu(:, :) = matrices%at(:, :, lane)
+            call factorise(factors, .false.)
+            call iterate_inversely(factors, i, pairs%right(:, i:i), pairs%left(:, i:i))
+            if (pairs%facts(i)%is_graded) then
+               call iterate_entrywise(p, matrices%points, lane, factors, pairs%right(:, i), pairs%left(:, i), run)
+            end if
+            pairs%facts(i)%log_determinant = log_determinant(factors) + p%k*log_weight(p, matrices, lane)
+         end do
+      end do
+   end subroutine factorise_each
+
+   !> Orthonormal vectors for all pairs of the list, at the value of the first.
+   subroutine span_eigenspace(p, pairs, run)
+      type(polynomial_t), intent(in) :: p
+      type(pairs_t), intent(inout) :: pairs
+      type(run_t), intent(inout) :: run
+      type(matrices_t) :: matrices
+      type(factors_t) :: factors
+      integer :: i
+
+      call make_matrices(p, 1, matrices, run)
+      call make_factors(p%k, factors, run)
+      if (run%stopped()) return
+      call evaluate_matrices(p, pairs%values, [1], matrices)
+      factors%lu(:, :) = matrices%at(:, :, 1)
+      call factorise(factors, .true.)
+      do i = 1, pairs%count
+         call iterate_inversely(factors, i, pairs%right(:, :i), pairs%left(:, :i))
+      end do
+   end subroutine span_eigenspace
+
+   !> The last columns, at right angles to the others. The start is real, to keep a real problem
+   !> real, and differs with `seed`, to spread over an eigenspace.
+   pure subroutine iterate_inversely(factors, seed, right, left)
+      type(factors_t), intent(in) :: factors
+      integer, intent(in) :: seed
+      complex(wp), contiguous, intent(inout) :: right(:, :), left(:, :)
+      real(wp) :: shrunk
+      integer :: m, i
+
+      m = size(right, 2)
+      do i = 1, factors%k
+         left(i, m) = scatter(i, seed)
+      end do
+      if (m > 1) call project_out(right(:, :m - 1), left(:, m))
+      call solve_adjoint(factors, left(:, m), shrunk)
+      call project_out(left(:, :m - 1), left(:, m))
+      right(:, m) = left(:, m)
+      call solve(factors, right(:, m), shrunk)
+      call project_out(right(:, :m - 1), right(:, m))
+      left(:, m) = right(:, m)
+      call solve_adjoint(factors, left(:, m), shrunk)
+      call project_out(left(:, :m - 1), left(:, m))
+   end subroutine iterate_inversely
+
+   !> Where P(w) is graded, the least residual may belong to a direction that is merely small. Steps
+   !> with each equation weighted by its own terms are the same in all units, and find the null vectors.
+   subroutine iterate_entrywise(p, points, lane, factors, x, y, run)
+      type(polynomial_t), intent(in) :: p
+      type(points_t), intent(in) :: points
+      integer, intent(in) :: lane
+      type(factors_t), intent(in) :: factors
+      complex(wp), contiguous, intent(inout) :: x(:), y(:)
+      type(run_t), intent(inout) :: run
+      integer, parameter :: steps = 3
+      complex(wp), allocatable :: a(:, :)
+      real(wp), allocatable :: envelope(:, :), sizes(:)
+      real(wp) :: shrunk
+      integer :: step, j, stat
+
+      allocate (a(p%k, p%k), envelope(p%k, p%k), sizes(p%k), stat=stat)
+      if (run%lacks(stat)) return
+      call evaluate_with_envelope(p, cmplx(points%re(lane), points%im(lane), wp), points%reversed(lane), a, envelope)
+      do step = 1, steps
+         sizes(:) = 0
+         do j = 1, p%k
+            sizes(:) = sizes + envelope(:, j)*modulus(x(j))
+         end do
+         x = times(phase(y), sizes)
+         call normalise(x)
+         call solve(factors, x, shrunk)
+         call normalise(x)
+         sizes(:) = modulus(y)
+         do j = 1, p%k
+            y(j) = times(phase(x(j)), sum(envelope(:, j)*sizes))
+         end do
+         call normalise(y)
+         call solve_adjoint(factors, y, shrunk)
+         call normalise(y)
+      end do
+   end subroutine iterate_entrywise
+
+   elemental complex(wp) function phase(z)
+      complex(wp), intent(in) :: z
+
+      phase = 1
+      if (modulus(z) > tiny(1.0_wp)) phase = times(z, 1/modulus(z))
+   end function phase
+
+end module corechase_inverse_iteration

@@ -1,0 +1,65 @@
+!> The matrices P(w) at several points, each divided by the sum of |w|^i norm(P_i).
+module corechase_matrices
+   use corechase_arithmetic, only: batch, limbs
+   use corechase_base, only: wp, run_t
+   use corechase_evaluation, only: points_t, evaluate_entry, evaluate_size, place
+   use corechase_types, only: polynomial_t
+   implicit none(type, external)
+   private
+   public :: make_matrices, evaluate_matrices, log_weight
+
+   type, public :: matrices_t
+      integer :: room = 0                       !! for so many points
+      complex(wp), allocatable :: at(:, :, :)   !! (k, k, room)
+      type(points_t) :: points
+      real(wp) :: weights(batch)
+   end type matrices_t
+
+contains
+
+   subroutine make_matrices(p, count, matrices, run)
+      type(polynomial_t), intent(in) :: p
+      integer, intent(in) :: count   !! of the points to come
+      type(matrices_t), intent(out) :: matrices
+      type(run_t), intent(inout) :: run
+      integer, parameter :: cached_entries = 2**16
+      integer :: stat
+
+      ! Large matrices get no more room than the coefficients take.
+      matrices%room = min(count, batch, max(p%d, cached_entries/p%k/p%k, 1))
+      allocate (matrices%at(p%k, p%k, matrices%room), source=(0.0_wp, 0.0_wp), stat=stat)
+      call run%note_allocation(stat)
+   end subroutine make_matrices
+
+   pure subroutine evaluate_matrices(p, values, members, matrices)
+      type(polynomial_t), intent(in) :: p
+      complex(wp), intent(in) :: values(*)
+      integer, contiguous, intent(in) :: members(:)
+      type(matrices_t), intent(inout) :: matrices
+      real(wp) :: sums(batch, limbs, 2), factors(batch)
+      integer :: entry, lane, j
+
+      call place(p, values, members, matrices%points)
+      call evaluate_size(p%d, p%norms(:, 0), matrices%points, matrices%weights)
+      factors = 1/matrices%weights
+      do j = 1, p%k
+         do entry = p%starts(j), p%starts(j + 1) - 1
+            call evaluate_entry(p, entry, matrices%points, sums)
+            do lane = 1, size(members)
+               matrices%at(p%rows(entry), j, lane) = cmplx(sums(lane, 1, 1)*factors(lane), sums(lane, 2, 1)*factors(lane), wp)
+            end do
+         end do
+      end do
+   end subroutine evaluate_matrices
+
+   !> The logarithm of what P(w) was divided by.
+   pure real(wp) function log_weight(p, matrices, lane)
+      type(polynomial_t), intent(in) :: p
+      type(matrices_t), intent(in) :: matrices
+      integer, intent(in) :: lane
+
+      log_weight = log(matrices%weights(lane))
+      if (matrices%points%reversed(lane)) log_weight = log_weight - p%d*log(matrices%points%moduli(lane))
+   end function log_weight
+
+end module corechase_matrices

@@ -1,0 +1,179 @@
+!> What its vectors say about an eigenvalue: the backward errors, the condition, Newton's correction.
+!> One pair is in each vector lane, and P(w) is never stored.
+module corechase_measures
+   use corechase_arithmetic, only: batch, limbs, number_t, exactly, load, multiply_add, store
+   use corechase_base, only: wp, eps, complex_infinity, infinity, run_t
+   use corechase_evaluation, only: points_t, evaluate_entry, evaluate_size, place
+   use corechase_numbers, only: abs1, modulus, reciprocal, times
+   use corechase_polynomial, only: evaluation_cost
+   use corechase_sharing, only: share
+   use corechase_thresholds, only: sharp
+   use corechase_types, only: facts_t, pairs_t, polynomial_t
+   implicit none(type, external)
+   private
+   public :: measure
+
+   !> With P and its slope S divided by the sum of |w|^i norm(P_i).
+   type :: products_t
+      real(wp), dimension(batch) :: right, left         !! the squared lengths of P x and y^H P
+      real(wp), dimension(batch, limbs) :: value, slope !! y^H P x and y^H S x
+   end type products_t
+
+contains
+
+   !> The members' vectors must have unit length.
+   subroutine measure(p, pairs, members, run)
+      type(polynomial_t), intent(in) :: p
+      type(pairs_t), intent(inout) :: pairs
+      integer, contiguous, intent(in) :: members(:)
+      type(run_t), intent(inout) :: run
+
+      call share(measure_each, p, pairs, members, 2*evaluation_cost(p), run)
+   end subroutine measure
+
+   subroutine measure_each(p, pairs, members, run)
+      type(polynomial_t), intent(in) :: p
+      type(pairs_t), intent(inout) :: pairs
+      integer, contiguous, intent(in) :: members(:)
+      type(run_t), intent(inout) :: run
+      integer, parameter :: x = 1, y = 2, image = 3
+      real(wp), allocatable :: vectors(:, :, :, :)
+      type(points_t) :: points
+      type(products_t) :: products
+      real(wp) :: factors(batch), envelopes(batch)
+      logical :: is_blunt(batch)
+      integer :: first, last, lane, i, stat
+
+      allocate (vectors(batch, limbs, p%k, 3), stat=stat)
+      if (run%lacks(stat)) return
+      do first = 1, size(members), batch
+         last = min(first + batch - 1, size(members))
+         call place(p, pairs%values, members(first:last), points)
+         call evaluate_size(p%d, p%norms(:, 0), points, factors)
+         factors = 1/factors
+         do lane = 1, batch
+            i = members(min(first + lane - 1, last))
+            vectors(lane, 1, :, x) = real(pairs%right(:, i), wp)
+            vectors(lane, 2, :, x) = aimag(pairs%right(:, i))
+            vectors(lane, 1, :, y) = real(pairs%left(:, i), wp)
+            vectors(lane, 2, :, y) = -aimag(pairs%left(:, i))
+         end do
+         call multiply(p, points, factors, vectors(:, :, :, x), vectors(:, :, :, y), vectors(:, :, :, image), products)
+         is_blunt = .false.
+         do lane = 1, last - first + 1
+            call read_products(products, lane, points%reversed(lane), pairs%two_sided, pairs%facts(members(first + lane - 1)))
+            is_blunt(lane) = .not. pairs%facts(members(first + lane - 1))%radius <= sharp
+         end do
+         if (.not. any(is_blunt)) cycle
+         call sum_envelopes(p, points, vectors(:, :, :, x), vectors(:, :, :, y), envelopes, run)
+         do lane = 1, last - first + 1
+            if (is_blunt(lane)) call read_envelope(products, lane, envelopes(lane)*factors(lane), &
+                                                   pairs%facts(members(first + lane - 1)))
+         end do
+      end do
+   end subroutine measure_each
+
+   pure subroutine multiply(p, points, factors, x, y, image, products)
+      type(polynomial_t), intent(in) :: p
+      type(points_t), intent(in) :: points
+      real(wp), intent(in) :: factors(batch)
+      real(wp), intent(in) :: x(batch, limbs, p%k), y(batch, limbs, p%k)   !! y is conjugated
+      real(wp), intent(out) :: image(batch, limbs, p%k)
+      type(products_t), intent(out) :: products
+      real(wp) :: sums(batch, limbs, 2), column(batch, limbs, 2)
+      integer :: entry, j
+
+      image = 0
+      products = products_t(0, 0, 0, 0)
+      do j = 1, p%k
+         column = 0
+         do entry = p%starts(j), p%starts(j + 1) - 1
+            call evaluate_entry(p, entry, points, sums)
+            call accumulate(image(:, :, p%rows(entry)), sums(:, :, 1), x(:, :, j))
+            call accumulate(column(:, :, 1), sums(:, :, 1), y(:, :, p%rows(entry)))
+            call accumulate(column(:, :, 2), sums(:, :, 2), y(:, :, p%rows(entry)))
+         end do
+         products%left = products%left + (column(:, 1, 1)*factors)**2 + (column(:, 2, 1)*factors)**2
+         call accumulate(products%value, column(:, :, 1), x(:, :, j))
+         call accumulate(products%slope, column(:, :, 2), x(:, :, j))
+      end do
+      do j = 1, p%k
+         products%right = products%right + (image(:, 1, j)*factors)**2 + (image(:, 2, j)*factors)**2
+      end do
+      do j = 1, limbs
+         products%value(:, j) = products%value(:, j)*factors
+         products%slope(:, j) = products%slope(:, j)*factors
+      end do
+   end subroutine multiply
+
+   pure subroutine accumulate(total, a, b)
+      real(wp), intent(inout) :: total(batch, limbs)
+      real(wp), intent(in) :: a(batch, limbs), b(batch, limbs)
+      integer :: lane
+
+      !$omp simd simdlen(batch)
+      do lane = 1, batch
+         call store(total, lane, multiply_add(load(a, lane), load(b, lane), load(total, lane)))
+      end do
+   end subroutine accumulate
+
+   pure subroutine read_products(products, lane, reversed, two_sided, facts)
+      type(products_t), intent(in) :: products
+      integer, intent(in) :: lane
+      logical, intent(in) :: reversed, two_sided
+      type(facts_t), intent(inout) :: facts
+      complex(wp) :: slope
+
+      facts%error = sqrt(merge(max(products%right(lane), products%left(lane)), products%right(lane), two_sided))
+      if (.not. facts%error >= 0) facts%error = infinity
+      facts%entry_error = 0
+      facts%condition = infinity
+      facts%radius = infinity
+      facts%correction = complex_infinity
+      slope = cmplx(products%slope(lane, 1), products%slope(lane, 2), wp)
+      if (.not. abs1(slope) > tiny(eps)) return
+      slope = reciprocal(slope)
+      facts%condition = modulus(slope)
+      facts%correction = cmplx(products%value(lane, 1), products%value(lane, 2), wp)*slope
+      facts%radius = abs1(facts%correction) + eps*facts%condition
+      if (reversed) facts%correction = facts%correction*reciprocal(facts%correction - 1)
+   end subroutine read_products
+
+   !> The sum of |y|^T |P_i| |x| |w|^i, which is what y^H P x must be small beside.
+   subroutine sum_envelopes(p, points, x, y, envelopes, run)
+      type(polynomial_t), intent(in) :: p
+      type(points_t), intent(in) :: points
+      real(wp), intent(in) :: x(batch, limbs, p%k), y(batch, limbs, p%k)
+      real(wp), intent(out) :: envelopes(batch)
+      type(run_t), intent(inout) :: run
+      real(wp), allocatable :: sizes(:)
+      real(wp) :: totals(batch), column(batch)
+      integer :: entry, j, stat
+
+      envelopes = 0
+      allocate (sizes(0:p%d), stat=stat)
+      if (run%lacks(stat)) return
+      do j = 1, p%k
+         column = 0
+         do entry = p%starts(j), p%starts(j + 1) - 1
+            sizes(:) = abs1(p%entries(:, entry))
+            call evaluate_size(p%d, sizes, points, totals)
+            column = column + totals*max(abs(y(:, 1, p%rows(entry))), abs(y(:, 2, p%rows(entry))))
+         end do
+         envelopes = envelopes + column*max(abs(x(:, 1, j)), abs(x(:, 2, j)))
+      end do
+   end subroutine sum_envelopes
+
+   pure subroutine read_envelope(products, lane, envelope, facts)
+      type(products_t), intent(in) :: products
+      integer, intent(in) :: lane
+      real(wp), intent(in) :: envelope
+      type(facts_t), intent(inout) :: facts
+      real(wp) :: residual
+
+      residual = abs(products%value(lane, 1)) + abs(products%value(lane, 2))
+      facts%entry_error = residual/max(envelope, tiny(envelope))
+      if (facts%condition < infinity) facts%radius = (residual + eps*min(envelope, 1.0_wp))*facts%condition
+   end subroutine read_envelope
+
+end module corechase_measures

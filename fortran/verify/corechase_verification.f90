@@ -1,0 +1,113 @@
+!> The fourth stage for one block: check a method's values, and refine those that miss.
+module corechase_verification
+   use corechase_simultaneous, only: effort_t, iterate, step_cost
+   use corechase_base, only: wp, run_t
+   use corechase_census, only: is_loose, take_census
+   use corechase_conjugates, only: pair_conjugates
+   use corechase_numbers, only: direction, golden, times
+   use corechase_pairs, only: append_value, copy_pair, make_pairs
+   use corechase_polishing, only: fits_entries, from_method, from_refinement, polish
+   use corechase_polynomial, only: ordinary_count
+   use corechase_thresholds, only: blurred, cheap_step, least_kick, limit, most_kick, most_mismatch, multiple_radii, &
+                                   settled_mismatch
+   use corechase_types, only: facts_t, pairs_t, polynomial_t
+   implicit none(type, external)
+   private
+   public :: verify
+
+contains
+
+   !> Newton's method serves the pairs that are nearly right, and Aberth's the others. Values in a
+   !> cluster can each have a small error and together fit no nearby polynomial. The census tells,
+   !> and double-double arithmetic then resolves them.
+   subroutine verify(p, pairs, has_vectors, is_complete, run)
+      type(polynomial_t), intent(in) :: p
+      type(pairs_t), intent(inout) :: pairs
+      logical, intent(in) :: has_vectors
+      logical, intent(out) :: is_complete
+      type(run_t), intent(inout) :: run
+      real(wp) :: mismatch
+      logical :: is_settled
+
+      is_complete = .true.
+      call polish(p, pairs, 1, has_vectors, from_method, run)
+      if (run%status /= 0) return
+      if (any(misses(pairs%facts(:pairs%count), p%d))) call refine(p, pairs, .false., run)
+      call take_census(p, pairs, mismatch, run)
+      if (run%status /= 0) return
+      is_settled = mismatch <= settled_mismatch .and. .not. any(misses(pairs%facts(:pairs%count), p%d))
+      if (is_settled .and. p%k > 1 .and. any(is_blurred(pairs%facts(:pairs%count)))) is_settled = step_cost(p, .true.) > cheap_step
+      if (is_settled) return
+      call refine(p, pairs, .true., run)
+      call take_census(p, pairs, mismatch, run)
+      is_complete = mismatch <= most_mismatch
+   end subroutine verify
+
+   elemental logical function misses(facts, d)
+      type(facts_t), intent(in) :: facts
+      integer, intent(in) :: d
+      misses = .not. (facts%error <= limit(d) .and. fits_entries(facts, d))
+   end function misses
+
+   elemental logical function is_blurred(facts)
+      type(facts_t), intent(in) :: facts
+      is_blurred = facts%radius > max(blurred, facts%gap/multiple_radii)
+   end function is_blurred
+
+   !> Aberth's iteration on the pairs that miss, and in double-double arithmetic on the loose ones too.
+   subroutine refine(p, pairs, doubled, run)
+      type(polynomial_t), intent(in) :: p
+      type(pairs_t), intent(inout) :: pairs
+      logical, intent(in) :: doubled
+      type(run_t), intent(inout) :: run
+      type(pairs_t) :: all
+      logical :: has_converged
+      integer :: first, kept, moved, i
+
+      call make_pairs(0, ordinary_count(p), .false., all, run)
+      if (run%status /= 0) return
+      do i = 1, pairs%count
+         if (.not. is_chosen(i)) call add_both(i, 0.0_wp)
+      end do
+      first = all%count + 1
+      kept = 0
+      do i = 1, pairs%count
+         if (is_chosen(i)) then
+            call add_both(i, min(max(pairs%facts(i)%radius, least_kick), most_kick))
+         else
+            kept = kept + 1
+            call copy_pair(pairs, i, kept)
+         end if
+      end do
+      call iterate(p, all, first, effort_t(doubled), has_converged, run)
+      moved = all%count - first + 1
+      if (p%is_real) call pair_conjugates(all%values(first:), all%facts(first:), moved, run)
+      pairs%count = kept
+      do i = first, first + moved - 1
+         call append_value(pairs, all%values(i), all%facts(i)%mirrored)
+      end do
+      call polish(p, pairs, kept + 1, .false., from_refinement, run)
+
+   contains
+
+      logical function is_chosen(i)
+         integer, intent(in) :: i
+         is_chosen = misses(pairs%facts(i), p%d) .or. (doubled .and. is_loose(pairs%facts(i)))
+      end function is_chosen
+
+      subroutine add_both(i, kick)
+         integer, intent(in) :: i
+         real(wp), intent(in) :: kick
+         complex(wp) :: w
+         integer :: side
+
+         do side = 1, merge(2, 1, pairs%facts(i)%mirrored)
+            w = merge(pairs%values(i), conjg(pairs%values(i)), side == 1)
+            if (kick > 0) w = w + w*times(direction((all%count + 1)*golden), kick)
+            call append_value(all, w, .false.)
+         end do
+      end subroutine add_both
+
+   end subroutine refine
+
+end module corechase_verification

@@ -1,0 +1,1 @@
+"""The calls into Fortran, with their threads, progress and interruption."""

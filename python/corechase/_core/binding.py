@@ -1,0 +1,109 @@
+"""The Fortran routines, with NumPy's layouts and exceptions."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._errors import ConvergenceError
+from .._fortran import corechase_binding as binding
+from .._typing import Array
+from .threads import Cancelled, Control
+
+INSTRUCTION_SETS = ("generic", "avx2", "avx512")
+NO_CONVERGENCE, _OUT_OF_MEMORY, _CANCELLED = 2, 7, -1
+
+
+class Cores(NamedTuple):
+    """The factored S and T of a triangular Schur form."""
+
+    cosines: Array
+    sines: Array
+    phases: Array
+
+
+class Form(NamedTuple):
+    """A Schur form with some rows of its U and V."""
+
+    cores: Cores
+    left: Array
+    right: Array
+    values: Array
+
+
+def check(status: int) -> None:
+    """Raise what a status stands for."""
+    if status == NO_CONVERGENCE:
+        raise ConvergenceError("the iteration did not converge")
+    if status == _OUT_OF_MEMORY:
+        raise MemoryError("corechase could not allocate its working memory")
+    if status == _CANCELLED:
+        raise Cancelled
+
+
+def _columns_first(matrices: Array) -> Array:
+    """(..., k, k) as Fortran's (k, k, ...)."""
+    return np.ascontiguousarray(matrices.swapaxes(-1, -2), complex).T
+
+
+def configuration() -> tuple[str, tuple[str, ...], int]:
+    """The instruction set in use, those available, and OpenMP's thread limit for this thread."""
+    chosen, best, threads = binding.configuration()
+    return INSTRUCTION_SETS[chosen - 1], INSTRUCTION_SETS[:best], threads
+
+
+def count_ends(p: Array, control: Control) -> tuple[int, int]:
+    """How many eigenvalues are zero and how many infinite; none if P is singular."""
+    ends, is_singular, status = binding.count_ends(_columns_first(p), control.monitor)
+    check(status)
+    return (0, 0) if is_singular else (int(ends[0]), int(ends[1]))
+
+
+def sample(p: Array, ratios: Array, points: Array) -> Array:
+    """P(w) over the sum of |w|^i ||P_i||, up to a phase. `ratios` are the norms over the peaks."""
+    values, status = binding.sample(_columns_first(p), ratios, points)
+    check(status)
+    return np.asarray(values.transpose(2, 0, 1))
+
+
+def chase(p: Array, shortcuts: bool) -> tuple[Array, int]:
+    """The bare chase's eigenvalues and its number of turnovers."""
+    values, turnovers, status = binding.chase(_columns_first(p), np.isrealobj(p), shortcuts)
+    check(status)
+    return values, turnovers
+
+
+def schur(
+    columns: tuple[Array, Array], left: Array, right: Array, frobenius: bool, control: Control
+) -> tuple[Form, Array, int]:
+    """The form, its eigenvalues from before real 2-by-2 blocks were split, and the shift count."""
+    left, right = (np.array(rows, complex, order="F") for rows in (left, right))
+    is_real = not any(map(np.iscomplexobj, columns))
+    *cores, values, paired, shifts, status = binding.schur(
+        *columns, is_real, frobenius, left, right, control.workers, control.monitor
+    )
+    check(status)
+    return Form(Cores(*cores), left, right, values), paired, shifts
+
+
+def reorder(form: Form, selected: Array, control: Control) -> Form:
+    """A copy of the form with the selected eigenvalues first."""
+    *cores, left, right = (np.array(a, order="F") for a in (*form.cores, form.left, form.right))
+    values, status = binding.reorder(*cores, left, right, selected.astype(np.intc), control.monitor)
+    check(status)
+    return Form(Cores(*cores), left, right, values)
+
+
+def eigenvectors(cores: Cores, tracked: Array, right: bool, control: Control) -> Array:
+    """The pencil's eigenvectors, cut down to the `tracked` rows of V (right) or of U."""
+    vectors, status = binding.eigenvectors(*cores, tracked, right, control.monitor)
+    check(status)
+    return np.ascontiguousarray(vectors.T)
+
+
+def expand(cores: Cores, size: int) -> tuple[Array, Array]:
+    """The leading blocks of S and T."""
+    s, t, status = binding.expand(
+        cores.cosines[:size], cores.sines[:size], cores.phases[: size + 1]
+    )
+    check(status)
+    return s.T, t.T

@@ -1,0 +1,73 @@
+"""What the Fortran solver calls back for: the steps that need SciPy's LAPACK."""
+
+import ctypes
+import math
+import threading
+
+import numpy as np
+
+from .._dense.pencil import by_qz, triangularise_ends
+from .._typing import Array
+from .scaling import normalise
+from .threads import Control
+from .unrefined import by_reordering
+
+_TRIANGULAR_ENDS, _DENSE_PAIRS, _PLAIN_CHASE, _PLAIN_QZ = 1, 2, 3, 4
+
+
+class _Job(ctypes.Structure):
+    """Fortran's ``job_t``."""
+
+    _fields_ = tuple(
+        (name, ctypes.c_int)
+        for name in ("task", "k", "d", "is_real", "sides", "zeros", "infinite", "shifts", "status")
+    )
+
+
+class _Caller(threading.local):
+    """What cannot pass through Fortran."""
+
+    control: Control
+    failure: BaseException | None = None
+
+
+caller = _Caller()
+
+
+def _array(address: int, *shape: int) -> Array:
+    size = 16 * math.prod(shape)
+    return np.ndarray(shape, complex, memoryview((ctypes.c_char * size).from_address(address)))
+
+
+def _run(job: _Job, coefficients: int, values: int, right: int, left: int) -> None:
+    k, n = job.k, job.k * job.d
+    stored = _array(coefficients, job.d + 1, k, k).swapaxes(1, 2)
+    p = stored.real if job.is_real else stored
+    if job.task == _TRIANGULAR_ENDS:
+        stored[...] = triangularise_ends(np.ascontiguousarray(p))[0]
+        return
+    if job.task == _DENSE_PAIRS:
+        # QZ's own vectors spare an LU for each eigenvalue, which pays when k is large.
+        job.sides *= k > 8 * (job.d - 1) ** 2
+        w, x, y = by_qz(p, job.sides)
+    elif job.task == _PLAIN_QZ:
+        w, x, y = by_qz(normalise(p), job.sides)
+    else:
+        p = np.ascontiguousarray(normalise(p))
+        w, x, y, job.shifts = by_reordering(p, (job.zeros, job.infinite), job.sides, caller.control)
+    _array(values, n)[:] = w
+    for address, vectors in ((right, x), (left, y))[: job.sides]:
+        _array(address, n, k)[:] = vectors
+
+
+def _hook(job: int, coefficients: int, values: int, right: int, left: int) -> None:
+    try:
+        with np.errstate(all="ignore"):
+            _run(record := _Job.from_address(job), coefficients, values, right, left)
+        record.status = 0
+    except BaseException as failure:
+        caller.failure = failure
+
+
+_CALLBACK = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * 5)(_hook)
+ADDRESS = ctypes.cast(_CALLBACK, ctypes.c_void_p).value

@@ -1,0 +1,1 @@
+"""What needs SciPy's LAPACK: the QZ of the end coefficients, and the dense method."""

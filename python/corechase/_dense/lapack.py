@@ -1,0 +1,117 @@
+"""SciPy's LAPACK, for one matrix at a time.
+
+The wrappers in ``scipy.linalg`` hold the GIL, which would block Ctrl-C and other threads. So the
+same routines are called through the pointers that ``scipy.linalg.cython_lapack`` exports.
+
+NumPy and SciPy each bring a BLAS whose threads spin for a while after a call. Taking turns between
+the two can cost more than a solve, so matrices large enough for threads all go to SciPy's.
+"""
+
+import ctypes
+from collections.abc import Callable
+from functools import cache
+from typing import Any
+
+import numpy as np
+from scipy.linalg import blas, cython_lapack
+
+from .._errors import ConvergenceError
+from .._typing import Array
+
+_BLOCK = 64  # columns of workspace, enough for LAPACK's blocked QR
+_TINY = 8  # handing the GIL over costs more than a pencil up to this size
+_UNTHREADED = 40  # BLAS starts no threads up to this size
+
+
+@cache
+def _routine(name: str, arguments: int, release: bool) -> Callable[..., None]:
+    capsule = cython_lapack.__pyx_capi__[name]
+    pointer, anything, text = ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p
+    signature = ctypes.PYFUNCTYPE(text, anything)(("PyCapsule_GetName", ctypes.pythonapi))(capsule)
+    if signature.count(b",") + 1 != arguments or not signature.endswith(b" int *)"):
+        raise RuntimeError(f"SciPy's {name} has an unexpected signature: {signature.decode()}")
+    unwrap = ctypes.PYFUNCTYPE(pointer, anything, text)(("PyCapsule_GetPointer", ctypes.pythonapi))
+    prototype = ctypes.CFUNCTYPE if release else ctypes.PYFUNCTYPE
+    return prototype(None, *[pointer] * arguments)(unwrap(capsule, signature))
+
+
+def _call(name: str, size: int, *arguments: bytes | int | Array) -> bool:
+    """Call a routine on matrices of this size, and say whether it succeeded."""
+    info = ctypes.c_int()
+    pointers: list[Any] = []
+    for argument in arguments:
+        if isinstance(argument, np.ndarray):
+            pointers.append(argument.ctypes.data)
+        elif isinstance(argument, int):
+            pointers.append(ctypes.byref(ctypes.c_int(argument)))
+        else:
+            pointers.append(argument)
+    _routine(name, len(pointers) + 1, size > _TINY)(*pointers, ctypes.byref(info))
+    return info.value == 0
+
+
+def _outputs(a: Array) -> tuple[str, list[Array], list[Array | int]]:
+    """The prefix, the eigenvalue arrays and the workspace arguments for a's type."""
+    n = a.shape[-1]
+    work = np.empty(_BLOCK * n + 16, a.dtype)
+    if np.isrealobj(a):
+        return "d", list(np.empty((3, n))), [work, len(work)]
+    return "z", list(np.empty((2, n), complex)), [work, len(work), np.empty(8 * n)]
+
+
+def singular_values(matrices: Array) -> Array:
+    """Of a list of square matrices, in descending order."""
+    n = matrices.shape[-1]
+    if n <= _UNTHREADED:
+        return abs(matrices[..., 0]) if n == 1 else np.linalg.svd(matrices, compute_uv=False)
+    prefix, _, work = _outputs(matrices)
+    sigmas, unused = np.empty((len(matrices), n)), np.empty(1, matrices.dtype)
+    for a, sigma in zip(matrices, sigmas, strict=True):
+        arguments = (b"N", b"N", n, n, a.copy(), n, sigma, unused, 1, unused, 1, *work)
+        if not _call(prefix + "gesvd", n, *arguments):
+            raise np.linalg.LinAlgError("the SVD of a coefficient did not converge")
+    return sigmas
+
+
+def transform(q: Array, p: Array, z: Array) -> Array:
+    """Q^H P_i Z for each coefficient."""
+    if p.shape[-1] <= _UNTHREADED:
+        return np.asarray(q.conj().T @ p @ z)
+    gemm = blas.get_blas_funcs("gemm", (q, p))
+    product = np.empty(p.shape, gemm.dtype)
+    for i, coefficient in enumerate(p):
+        product[i] = gemm(1, q, gemm(1, coefficient, z), trans_a=2)
+    return product
+
+
+def qz(a: Array, b: Array) -> tuple[Array, Array, Array, Array]:
+    """S, T, Q, Z with a = Q S Z^H and b = Q T Z^H. If QZ fails, Q = Z = I."""
+    n = len(a)
+    s, t = (np.array(x, order="F") for x in (a, b))
+    q, z = np.empty_like(s), np.empty_like(s)
+    prefix, values, work = _outputs(s)
+    unused = np.empty(n, np.intc)
+    arguments = (b"V", b"V", b"N", unused, n, s, n, t, n, 0, *values, q, n, z, n, *work, unused)
+    return (s, t, q, z) if _call(prefix + "gges", n, *arguments) else (a, b, np.eye(n), np.eye(n))
+
+
+def eig(s: Array, t: Array, sides: int) -> tuple[Array, Array, Array]:
+    """Eigenvalues by QZ, and the vectors of so many sides as rows. It overwrites the transposes."""
+    n = len(s)
+    x, y = (np.empty((n, n * (sides > side)), s.dtype) for side in (0, 1))
+    prefix, parts, work = _outputs(s)
+    jobs = (b"V" if sides > 1 else b"N", b"V" if sides > 0 else b"N")
+    if not _call(prefix + "ggev", n, *jobs, n, s, n, t, n, *parts, y, n, x, n, *work):
+        raise ConvergenceError("the dense iteration did not converge")
+    if prefix == "z":
+        values = parts[0] / parts[1]
+    else:
+        values = parts[0] / parts[2] + 1j * (parts[1] / parts[2])
+        x, y = x.astype(complex), y.astype(complex)
+        (first,) = np.nonzero(parts[1] > 0)
+        values[first + 1] = values[first].conj()
+        for vectors in (x, y):
+            vectors[first] += 1j * vectors[first + 1]
+            vectors[first + 1] = vectors[first].conj()
+    values[~np.isfinite(values)] = np.inf
+    return values, x, y

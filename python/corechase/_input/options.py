@@ -1,0 +1,34 @@
+"""Checks of the options."""
+
+import os
+from collections.abc import Collection
+
+import numpy as np
+
+from .._core.binding import configuration
+
+
+def check_choice(name: str, value: object, choices: Collection[str]) -> None:
+    """Refuse an unknown option."""
+    if not isinstance(value, str) or value not in choices:
+        raise ValueError(f"{name} must be one of {', '.join(map(repr, choices))}, not {value!r}")
+
+
+def check_flags(**flags: object) -> None:
+    """Refuse what is true only by accident, such as the string "no"."""
+    for name, value in flags.items():
+        if not isinstance(value, int | np.bool_ | np.integer) or value not in (0, 1):
+            raise TypeError(f"{name} must be True or False, not {value!r}")
+
+
+def thread_count(workers: object) -> int:
+    """The most threads to use."""
+    if workers is not None and (
+        isinstance(workers, bool) or not isinstance(workers, int | np.integer)
+    ):
+        raise TypeError(f"workers must be an integer or None, not {workers!r}")
+    if workers is None or workers == -1:
+        return configuration()[2]
+    if workers < 1:
+        raise ValueError(f"workers must be positive, or -1 or None for the default, not {workers}")
+    return min(int(workers), 4 * (os.cpu_count() or 1))
