@@ -146,9 +146,7 @@ contains
       call engine%solve(p, request, answer, run)
       status = run%status
       if (status /= corechase_success) return
-      if (.not. (answer%is_accurate .and. answer%is_complete .and. answer%is_in_range .and. answer%has_converged)) then
-         status = corechase_inaccurate
-      end if
+      if (.not. (answer%is_accurate .and. answer%is_complete .and. answer%is_in_range)) status = corechase_inaccurate
       if (answer%is_singular) status = corechase_singular
    end subroutine solve_copy
 

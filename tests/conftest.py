@@ -15,7 +15,7 @@ def instruction_set(request, monkeypatch):
     return request.param
 
 
-@pytest.fixture(params=["chase", "dense"])
+@pytest.fixture(params=["chase", "aberth", "dense"])
 def method(request):
     return request.param
 

@@ -67,7 +67,7 @@ def test_the_input_is_never_changed(method, real, refine, k):
         p = gaussian(0, k, 2, real)
         p[0, 0] *= not zero
         before = p.copy()
-        corechase.polyeig(p, left=True, method=method, refine=refine)
+        corechase.polyeig(p, left=True, method=method, refine=refine or method == "aberth")
         corechase.schur(p, scale=False)
         assert np.array_equal(p, before)
 

@@ -28,10 +28,11 @@ def run_script(script, **environment):
     return done.stdout
 
 
+@pytest.mark.parametrize("method", ["chase", "aberth"])
 @pytest.mark.parametrize(("k", "d"), [(1, 1500), (3, 250), (12, 40)])
-def test_results_do_not_depend_on_the_threads(instruction_set, real, k, d):
+def test_results_do_not_depend_on_the_threads(instruction_set, real, method, k, d):
     p = gaussian(0, k, d, real)
-    first, *others = (corechase.polyeig(p, workers=workers) for workers in (1, 2, 3))
+    first, *others = (corechase.polyeig(p, method=method, workers=count) for count in (1, 2, 3))
     for other in others:
         assert np.array_equal(other.eigenvalues, first.eigenvalues)
         assert np.array_equal(other.eigenvectors, first.eigenvectors)
@@ -116,13 +117,18 @@ def test_progress_counts_up_to_the_total_in_the_calling_thread(shape):
     assert (set(totals), set(threads)) == ({w.size}, {threading.get_ident()})
 
 
-def test_ctrl_c_stops_a_solve_that_would_take_hours():
+@pytest.mark.parametrize(
+    ("method", "shape"),
+    [("chase", (100_001, 3, 3)), ("aberth", (300_001, 3, 3)), ("auto", (300, 3001, 1, 1))],
+)
+def test_ctrl_c_stops_a_long_solve(method, shape):
     def interrupt(found, total):
         os.kill(os.getpid(), signal.SIGINT)
 
+    p = np.random.default_rng(0).standard_normal(shape)
     previous = signal.signal(signal.SIGINT, signal.default_int_handler)
     with pytest.raises(KeyboardInterrupt):
-        corechase.polyeigvals(gaussian(0, 3, 100_000), progress=interrupt)
+        corechase.polyeigvals(p, method=method, progress=interrupt)
     signal.signal(signal.SIGINT, previous)
     for thread in threading.enumerate():
         if thread.name == "corechase":

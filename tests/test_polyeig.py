@@ -145,6 +145,7 @@ SINGULAR = {
 @pytest.mark.parametrize("name", SINGULAR)
 def test_a_singular_polynomial_warns(method, refine, name):
     p = SINGULAR[name]
+    method = "auto" if method == "aberth" and not refine else method
     with pytest.warns(corechase.SingularPolynomialWarning) as caught:
         w, x = corechase.polyeig(p, method=method, refine=refine)
     assert caught[0].filename == __file__
@@ -169,7 +170,7 @@ def test_an_eigenvalue_out_of_range_warns():
 @pytest.mark.parametrize(("doubt", "words"), [(2, "near the tolerance"), (4, "missing or doubled")])
 def test_no_warning_quotes_an_error_within_the_tolerance(doubt, words):
     with pytest.warns(corechase.AccuracyWarning, match=words) as caught:
-        doubts.warn(np.array([doubt]), np.array([[1.1e-14, 1e-16]]), 2, True, lambda _: "")
+        doubts.warn(np.array([doubt]), np.array([[1.1e-14, 1e-16]]), 2, "auto", lambda _: "")
     assert "e-1" not in str(caught[0].message)
 
 
@@ -193,9 +194,10 @@ def test_failure_to_converge_names_the_problem(monkeypatch):
         corechase.polyeigvals(gaussian(0, 2, 2)[None], method="dense")
 
 
-def test_auto_follows_the_degree():
-    assert corechase.polyeig(gaussian(0, 4, 20)).method == "chase"
-    assert corechase.polyeig(gaussian(0, 20, 2)).method == "dense"
+def test_auto_follows_the_shape():
+    assert corechase.polyeig(gaussian(0, 4, 20)).method == "aberth"
+    assert corechase.polyeig(gaussian(0, 4, 40), refine=False).method == "chase"
+    assert corechase.polyeig(gaussian(0, 60, 2)).method == "dense"
 
 
 def test_backward_error_judges_any_pairs(real):

@@ -36,6 +36,25 @@ def test_a_huge_root_leaves_the_small_ones_accurate():
     assert distance(corechase.roots(np.poly(exact)), exact) < 1e-14
 
 
+@pytest.mark.parametrize("count", [3, 4000])
+@pytest.mark.parametrize("d", [1, 4, 12])
+def test_a_batch_is_its_polynomials_one_by_one(real, count, d):
+    c = gaussian(d, 1, 2 * count * (d + 1) - 1, real).reshape(2, count, d + 1)
+    found = corechase.roots(c, workers=2)
+    assert found.shape == (2, count, d)
+    assert np.array_equal(corechase.polyroots(c[..., ::-1]), np.sort(found))
+    for index in ((0, 0), (0, -1), (1, count // 2)):
+        assert np.array_equal(found[index], corechase.roots(c[index]))
+        assert distance(found[index], np.roots(c[index])) < 1e-11
+
+
+def test_zero_leading_coefficients_in_a_batch_give_infinite_roots():
+    c = np.array([[0, 2, -4], [0, 0, 1], [1, 3, 0]])
+    assert np.array_equal(corechase.roots(c), [[2, np.inf], [np.inf, np.inf], [0, -3]])
+    assert np.array_equal(corechase.polyroots(c[:, ::-1])[::2], [[2, np.inf], [-3, 0]])
+    assert corechase.roots(np.empty((0, 4))).shape == (0, 3)
+
+
 @pytest.mark.parametrize(
     ("function", "argument", "error", "words"),
     [
@@ -43,7 +62,14 @@ def test_a_huge_root_leaves_the_small_ones_accurate():
         (corechase.polyroots, [1, np.inf, 3, 4], ValueError, "coefficient 1 holds inf"),
         (corechase.roots, [0, 0], ValueError, "all coefficients are zero"),
         (corechase.roots, [], ValueError, "no coefficients"),
-        (corechase.roots, np.eye(2), ValueError, "one-dimensional"),
+        (corechase.roots, np.ones((3, 1)), ValueError, r"column, of shape \(3, 1\).* ravel"),
+        (corechase.roots, [[1, 2], [0, 0]], ValueError, "problem 1: all coefficients are zero"),
+        (
+            corechase.roots,
+            [[1, 2, 3], [np.inf, 0, 1]],
+            ValueError,
+            "problem 1: coefficient 0 holds",
+        ),
         (corechase.roots, Polynomial([1, 2]), TypeError, "use polyroots"),
         (corechase.polyroots, np.poly1d([1, 2]), TypeError, "use roots"),
         (corechase.polyroots, Chebyshev([1, 2]), TypeError, "convert"),

@@ -1,5 +1,5 @@
-!> Aberth's iteration moves a real problem's values freely, since it does not know how many are real.
-!> This gives them back their symmetry.
+!> Aberth's iteration moves some of a real problem's values freely, since it does not know which
+!> are real. This gives them back their symmetry.
 module corechase_conjugates
    use corechase_base, only: wp, run_t
    use corechase_numbers, only: abs1

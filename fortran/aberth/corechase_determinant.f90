@@ -113,7 +113,7 @@ contains
       largest = (abs(tableau%column(:, 1, 1, j)) + abs(tableau%column(:, 2, 1, j)))/pivot_slack
       rows = j
       do i = j + 1, tableau%bottom
-         !$omp simd simdlen(batch) private(candidate)
+         !GCC$ vector
          do lane = 1, batch
             candidate = abs(tableau%column(lane, 1, 1, i)) + abs(tableau%column(lane, 2, 1, i))
             rows(lane) = merge(real(i, wp), rows(lane), candidate > largest(lane))
@@ -145,7 +145,7 @@ contains
       integer :: lane
 
       zero = exactly(0.0_wp, 0.0_wp)
-      !$omp simd simdlen(batch) private(value, ratio, magnitude)
+      !GCC$ vector
       do lane = 1, batch
          value = load(pivot(:, :, 1), lane)
          magnitude = abs(value%re) + abs(value%im)
@@ -175,7 +175,7 @@ contains
       slopes = column(:, :, 2, i)
       others = 0
       do c = first, last
-         !$omp simd simdlen(batch) private(a, b)
+         !GCC$ vector
          do lane = 1, batch
             a = load(row(:, :, 1, c), lane)
             b = load(column(:, :, 1, c), lane)
@@ -185,7 +185,7 @@ contains
          end do
       end do
       column(:, :, 1, i) = values
-      !$omp simd simdlen(batch)
+      !GCC$ vector
       do lane = 1, batch
          call store(column(:, :, 2, i), lane, multiply_add(load(others, lane), exactly(1.0_wp, 0.0_wp), load(slopes, lane)))
       end do
@@ -198,7 +198,7 @@ contains
       integer :: lane
 
       zero = exactly(0.0_wp, 0.0_wp)
-      !$omp simd simdlen(batch) private(slope)
+      !GCC$ vector
       do lane = 1, batch
          slope = multiply_add(load(a(:, :, 1), lane), load(b(:, :, 2), lane), zero)
          call store(product(:, :, 1), lane, multiply_add(load(a(:, :, 1), lane), load(b(:, :, 1), lane), zero))

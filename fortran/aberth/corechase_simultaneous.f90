@@ -1,13 +1,18 @@
 !> The iteration of Ehrlich and Aberth on det P. It is a method of its own, and the others' refinement.
+!>
+!> For a real problem, the conjugate pairs move first, each at the cost of one value. Those that
+!> run into the real axis wait there. Then they and all other values move freely.
 module corechase_simultaneous
-   use corechase_arithmetic, only: batch
-   use corechase_base, only: wp, eps, int64, run_t
+   use corechase_base, only: wp, int64, run_t
+   use corechase_conjugates, only: pair_conjugates
    use corechase_correction, only: find_corrections
    use corechase_correction_doubled_isa, only: find_doubled_corrections => find_corrections
-   use corechase_numbers, only: abs1, is_ordinary, modulus, times
-   use corechase_polynomial, only: elimination_cost, evaluation_cost
+   use corechase_numbers, only: times
+   use corechase_pairs, only: append_value
+   use corechase_polynomial, only: elimination_cost, evaluation_cost, ordinary_count
    use corechase_sharing, only: share
-   use corechase_thresholds, only: longest_step, most_sweeps, noisy_steps
+   use corechase_stepping, only: walker_t, take_step
+   use corechase_thresholds, only: home_stretch, most_sweeps
    use corechase_types, only: facts_t, pairs_t, polynomial_t
    implicit none(type, external)
    private
@@ -17,107 +22,160 @@ module corechase_simultaneous
    type, public :: effort_t
       logical :: doubled = .false.                !! in double-double arithmetic
       logical :: reports = .false.                !! count the values as found
-      integer(int64) :: most_steps = huge(1_int64)
+      integer(int64) :: most_steps = 2_int64**60  !! beyond these it has stalled, and leaves the values useless
    end type effort_t
 
 contains
 
-   !> Improve the values from `first` on, while the earlier ones stand still. A value's radius is
-   !> left at the length of its last step.
+   !> Improve the values from `first` on, while the earlier ones stand still.
    subroutine iterate(p, pairs, first, effort, has_converged, run)
       type(polynomial_t), intent(in) :: p
-      type(pairs_t), intent(inout) :: pairs   !! with both values of a conjugate pair
+      type(pairs_t), intent(inout) :: pairs   !! with room for the conjugates
       integer, intent(in) :: first
       type(effort_t), intent(in) :: effort
       logical, intent(out) :: has_converged
       type(run_t), intent(inout) :: run
-      integer, allocatable :: active(:)
-      integer(int64) :: steps
-      real(wp) :: cost
-      integer :: count, before, sweep, i, stat
+      type(walker_t), allocatable :: walkers(:)
+      integer, allocatable :: members(:), images(:)
+      integer(int64) :: before
+      logical :: is_stalled
+      integer :: own, count, i, stat
 
       has_converged = .false.
-      count = pairs%count - first + 1
-      allocate (active(count), stat=stat)
+      own = pairs%count
+      allocate (walkers(ordinary_count(p)), members(ordinary_count(p)), images(own), stat=stat)
       if (run%lacks(stat)) return
+      before = run%steps
+      is_stalled = .false.
+      count = 0
+      do i = 1, own
+         if (pairs%facts(i)%mirrored) call append_value(pairs, conjg(pairs%values(i)), .false.)
+         images(i) = merge(pairs%count, 0, pairs%facts(i)%mirrored)
+         if (i >= first .and. images(i) > 0) call enlist(i, images(i))
+      end do
+      call take_sweeps()
+      if (is_stalled) return
       do i = 1, count
-         active(i) = first + i - 1
-         pairs%facts(active(i)) = facts_t(radius=0, lives=noisy_steps)
+         pairs%facts(walkers(i)%index)%mirrored = .false.
       end do
-      cost = step_cost(p, effort%doubled)
-      steps = 0
-      do sweep = 1, most_sweeps
-         steps = steps + count
-         if (steps > effort%most_steps) return
-         run%steps = run%steps + count
-         before = count
-         call take_sweep(p, pairs, active, count, effort%doubled, cost, run)
-         if (effort%reports) call run%report(before - count)
-         has_converged = count == 0
-         if (has_converged .or. run%status /= 0) return
+      count = 0
+      do i = first, own
+         if (pairs%facts(i)%mirrored) cycle
+         call enlist(i, 0)
+         if (images(i) == 0) cycle
+         call enlist(images(i), 0)
+         call break_symmetry(pairs%values(i), pairs%values(images(i)))
       end do
+      call take_sweeps()
+      has_converged = count == 0
+      if (p%is_real) call restore_symmetry(pairs, first, images, run)
+
+   contains
+
+      subroutine enlist(index, image)
+         integer, intent(in) :: index, image
+
+         count = count + 1
+         walkers(count) = walker_t(index, image)
+         pairs%facts(index)%radius = 0
+      end subroutine enlist
+
+      subroutine take_sweeps()
+         integer :: sweep
+
+         do sweep = 1, most_sweeps
+            if (count == 0 .or. run%status /= 0) exit
+            is_stalled = run%steps - before + count > effort%most_steps*merge(home_stretch, 1.0_wp, 2*count <= own - first + 1)
+            if (is_stalled) exit
+            run%steps = run%steps + count
+            call take_sweep(p, pairs, walkers, members, count, effort, run)
+         end do
+      end subroutine take_sweeps
+
    end subroutine iterate
 
    !> The complex multiplications for one step of one value.
    pure real(wp) function step_cost(p, doubled)
       type(polynomial_t), intent(in) :: p
       logical, intent(in) :: doubled
-      real(wp), parameter :: doubled_multiplication = 20, pull = 2.5_wp
+      real(wp), parameter :: doubled_multiplication = 12, pull = 1.5_wp
 
       step_cost = (evaluation_cost(p) + 3*elimination_cost(p))*merge(doubled_multiplication, 1.0_wp, doubled) + pull*p%k*p%d
    end function step_cost
 
-   !> One step for every active value. Those that are done leave the list.
-   subroutine take_sweep(p, pairs, active, count, doubled, cost, run)
+   !> One step for every walker. Those that are done leave the list.
+   subroutine take_sweep(p, pairs, walkers, members, count, effort, run)
       type(polynomial_t), intent(in) :: p
       type(pairs_t), intent(inout) :: pairs
-      integer, contiguous, intent(inout) :: active(:)
+      type(walker_t), contiguous, intent(inout) :: walkers(:)
+      integer, contiguous, intent(out) :: members(:)
       integer, intent(inout) :: count
-      logical, intent(in) :: doubled
-      real(wp), intent(in) :: cost
+      type(effort_t), intent(in) :: effort
       type(run_t), intent(inout) :: run
-      integer :: kept, i
+      integer :: kept, found, i
 
-      if (doubled) then
-         call share(find_doubled_corrections, p, pairs, active(:count), cost, run)
+      do i = 1, count
+         members(i) = walkers(i)%index
+      end do
+      if (effort%doubled) then
+         call share(find_doubled_corrections, p, pairs, members(:count), step_cost(p, .true.), run)
       else
-         call share(find_corrections, p, pairs, active(:count), cost, run)
+         call share(find_corrections, p, pairs, members(:count), step_cost(p, .false.), run)
       end if
       kept = 0
+      found = 0
       do i = 1, count
-         call take_step(pairs%values(active(i)), pairs%facts(active(i)), p%d)
-         if (pairs%facts(active(i))%lives == 0) cycle
+         associate (walker => walkers(i), w => pairs%values(members(i)), facts => pairs%facts(members(i)))
+            call take_step(w, facts, walker, p%d)
+            if (walker%image > 0) pairs%values(walker%image) = conjg(w)
+            if (walker%lives == 0) found = found + merge(merge(2, 0, facts%mirrored), 1, walker%image > 0)
+            if (walker%lives == 0) cycle
+         end associate
          kept = kept + 1
-         active(kept) = active(i)
+         if (kept < i) walkers(kept) = walkers(i)
       end do
       count = kept
+      if (effort%reports .and. found > 0) call run%report(found)
    end subroutine take_sweep
 
-   !> A value is done when the next step would be below rounding, or when its steps are noise.
-   pure subroutine take_step(w, facts, d)
-      complex(wp), intent(inout) :: w
-      type(facts_t), intent(inout) :: facts
-      integer, intent(in) :: d
-      complex(wp) :: factor
-      real(wp) :: length, previous
+   !> Turn a conjugate pair about its centre, so that it can become two real values.
+   pure subroutine break_symmetry(upper, lower)
+      complex(wp), intent(inout) :: upper, lower
+      complex(wp), parameter :: tilt = (0.8_wp, 0.6_wp)
 
-      previous = facts%radius
-      length = abs1(facts%correction)
-      facts%radius = length
-      if (.not. length < longest_step) then
-         facts%radius = longest_step
-         facts%correction = cmplx(longest_step, longest_step, wp)
-      end if
-      if (facts%error**2 <= 4*(d + 4) .and. .not. length < previous/2) facts%lives = facts%lives - 1
-      if (facts%lives == 0) return
-      factor = 1 - facts%correction
-      if (abs1(factor) < 1/longest_step) then
-         if (is_ordinary(times(w, 1/longest_step))) w = times(w, 1/longest_step)
-      else if (is_ordinary(w - w*facts%correction)) then
-         w = w - w*facts%correction
-      end if
-      ! With quadratic convergence, the next step is as much shorter again, squared.
-      if (length <= 2*eps .or. length**3 <= eps/8*min(previous, 1.0_wp/d)**2) facts%lives = 0
-   end subroutine take_step
+      lower = upper%re - times(tilt, upper%im)
+      upper = upper%re + times(tilt, upper%im)
+   end subroutine break_symmetry
+
+   !> Drop the images of the pairs that kept together, and pair up the free values.
+   subroutine restore_symmetry(pairs, first, images, run)
+      type(pairs_t), intent(inout) :: pairs
+      integer, intent(in) :: first
+      integer, contiguous, intent(in) :: images(:)
+      type(run_t), intent(inout) :: run
+      type(facts_t) :: facts
+      complex(wp) :: w
+      integer :: last, free, kept, i
+
+      last = size(images)
+      free = first
+      do i = first, size(images)
+         w = pairs%values(i)
+         facts = pairs%facts(i)
+         if (facts%mirrored) then
+            pairs%values(i) = pairs%values(free)
+            pairs%facts(i) = pairs%facts(free)
+            pairs%values(free) = w
+            pairs%facts(free) = facts_t(mirrored=.true.)
+            free = free + 1
+         else if (images(i) > 0) then
+            last = last + 1
+            pairs%values(last) = pairs%values(images(i))
+            pairs%facts(last) = pairs%facts(images(i))
+         end if
+      end do
+      call pair_conjugates(pairs%values(free:last), pairs%facts(free:last), kept, run)
+      pairs%count = free - 1 + kept
+   end subroutine restore_symmetry
 
 end module corechase_simultaneous

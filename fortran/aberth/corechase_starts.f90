@@ -1,9 +1,12 @@
 !> Where Aberth's iteration starts: on the circles of the Newton polygon, as Bini proposed.
 module corechase_starts
+   use corechase_arithmetic, only: batch
    use corechase_base, only: wp, run_t
-   use corechase_numbers, only: direction, golden, times
+   use corechase_numbers, only: direction, full_turn, golden, times
    use corechase_pairs, only: append_value
    use corechase_polygon, only: polygon_t, find_polygon, log_radius
+   use corechase_polynomial, only: ordinary_count
+   use corechase_thresholds, only: paired_batches
    use corechase_types, only: pairs_t, polynomial_t
    implicit none(type, external)
    private
@@ -17,6 +20,8 @@ contains
       type(run_t), intent(inout) :: run
       type(polygon_t) :: polygon
       complex(wp) :: w, turn
+      real(wp) :: radius, offset
+      logical :: in_pairs
       integer :: count, edge, i
 
       pairs%count = 0
@@ -24,14 +29,36 @@ contains
       do edge = 1, polygon%count - 1
          count = min(p%k*polygon%powers(edge + 1), p%k*p%d - p%infinite) - max(p%k*polygon%powers(edge), p%zeros)
          if (count <= 0) cycle
-         ! No circle lines up with the next, or with the real axis.
-         w = times(direction(edge*golden + 0.07_wp/count), 2**log_radius(polygon, edge, edge + 1))
+         radius = exp(log(2.0_wp)*log_radius(polygon, edge, edge + 1))
+         ! No circle lines up with the next.
+         offset = mod(edge*golden, 1.0_wp)
+         in_pairs = p%is_real .and. count > 1 .and. ordinary_count(p) > paired_batches*batch
+         if (in_pairs) then
+            offset = (0.3_wp + 0.4_wp*offset)/count
+         else if (p%k == 1) then
+            offset = (binomial_turns(p, polygon%powers(edge), polygon%powers(edge + 1)) + 0.02_wp*(1 + offset))/count
+         else
+            offset = offset + 0.07_wp/count
+         end if
+         w = times(direction(offset), radius)
          if (count > 1) turn = direction(1.0_wp/count)
-         do i = 1, count
+         do i = 1, merge((count + 1)/2, count, in_pairs)
             if (i > 1) w = w*turn
-            call append_value(pairs, w, .false.)
+            call append_value(pairs, w, in_pairs .and. 2*i <= count)
          end do
       end do
    end subroutine place_starts
+
+   !> The angle of the roots of two terms alone, to the power of their number. For a scalar
+   !> polynomial these are close to its own.
+   pure real(wp) function binomial_turns(p, low, high) result(turns)
+      type(polynomial_t), intent(in) :: p
+      integer, intent(in) :: low, high
+
+      associate (a => p%entries(low, 1), b => p%entries(high, 1))
+         turns = merge(0.5_wp, 0.0_wp, (a%re > 0) .eqv. (b%re > 0))
+         if (.not. p%is_real) turns = 0.5_wp + (atan2(a%im, a%re) - atan2(b%im, b%re))/full_turn
+      end associate
+   end function binomial_turns
 
 end module corechase_starts

@@ -19,7 +19,7 @@ contains
    end subroutine configuration
 
    !> `numbers` is NumPy's array of coefficients, with two reals for a complex entry. The bits of a
-   !> problem's doubts say: singular, inaccurate, incomplete, out of range, not converged.
+   !> problem's doubts say: singular, inaccurate, incomplete, out of range.
    subroutine solve(width, k, terms, m, numbers, method, refine, sides, hook, workers, monitor, &
                     values, right, left, errors, conditions, iterations, doubts, outcome)
       use, intrinsic :: iso_c_binding, only: c_f_procpointer, c_null_funptr
@@ -63,8 +63,8 @@ contains
          call import_coefficients(numbers(:, :, :, i), p)
          call engine%solve(p, request, answer, run)
          iterations(i) = merge(run%steps, run%shifts, maxloc(answer%found, 1) == corechase_aberth)
-         doubts(i) = sum([1, 2, 4, 8, 16], .not. [.not. answer%is_singular, answer%is_accurate, answer%is_complete, &
-                                                  answer%is_in_range, answer%has_converged])
+         doubts(i) = merge(1, 0, answer%is_singular) + merge(0, 2, answer%is_accurate) + merge(0, 4, answer%is_complete) &
+                     + merge(0, 8, answer%is_in_range)
          outcome(2:3) = [int(i, int64), outcome(3) + min(doubts(i), 1)]
          outcome(4:) = outcome(4:) + answer%found
       end do

@@ -66,7 +66,8 @@ contains
       case (2)
          engine = engine_t(solve_avx2, sample_avx2, chase_avx2, real_avx2, complex_avx2, reorder_avx2, vectors_avx2)
       case default
-         engine = engine_t(solve_generic, sample_generic, chase_generic, real_generic, complex_generic, reorder_generic, vectors_generic)
+         engine = engine_t(solve_generic, sample_generic, chase_generic, real_generic, complex_generic, reorder_generic, &
+                           vectors_generic)
       end select
    end function chosen_engine
 

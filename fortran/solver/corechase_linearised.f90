@@ -11,7 +11,8 @@ module corechase_linearised
    use corechase_polynomial, only: expand_coefficient
    use corechase_request, only: job_t, request_t, dense_pairs, triangular_ends
    use corechase_sorting, only: sort_order
-   use corechase_thresholds, only: least_triangular_size, lost_distance, most_grading, shortcut_grading, value_noise
+   use corechase_thresholds, only: harmless_grading, least_triangular_size, lost_distance, most_grading, sharp_corner, &
+                                   shortcut_grading, value_noise
    use corechase_types, only: facts_t, pairs_t, polynomial_t
    use corechase_vectors, only: standardise
    implicit none(type, external)
@@ -43,9 +44,9 @@ contains
          do
             last = corner
             call find_grading(polygon, first, last, corner, excess)
-            if (excess <= log(most_grading)/log(2.0_wp)) exit
+            if (.not. is_cut(polygon, corner, excess)) exit
          end do
-         call solve_piece(first, last, 2**excess <= shortcut_grading)
+         call solve_piece(first, last, excess <= shortcut_grading)
          first = last
       end do
       if (run%stopped()) return
@@ -93,6 +94,17 @@ contains
       end subroutine solve_piece
 
    end subroutine solve_linearised
+
+   !> A piece has about the eigenvalues of the whole only if it ends at a sharp corner.
+   pure logical function is_cut(polygon, corner, excess)
+      type(polygon_t), intent(in) :: polygon
+      integer, intent(in) :: corner
+      real(wp), intent(in) :: excess
+
+      is_cut = excess > most_grading
+      if (is_cut .or. excess <= harmless_grading) return
+      is_cut = log_radius(polygon, corner, corner + 1) - log_radius(polygon, corner - 1, corner) >= sharp_corner
+   end function is_cut
 
    !> The powers from `low` on of P(2^slope z), with norms of 1 at most. A singular polynomial is
    !> replaced with a regular neighbour, on which the iterations converge.

@@ -2,6 +2,7 @@
 module corechase_solver
    use corechase_base, only: wp, corechase_not_finite, corechase_singular, is_finite, run_t
    use corechase_blocks, only: blocks_t, find_blocks
+   use corechase_choice, only: linearised_method
    use corechase_counts, only: count_ends
    use corechase_delivery, only: deliver
    use corechase_eigenspaces, only: separate_vectors
@@ -14,7 +15,7 @@ module corechase_solver
    use corechase_scaling, only: gather_whole, scale_fully
    use corechase_types, only: pairs_t, polynomial_t
    use corechase_unrefined, only: solve_unrefined
-   use corechase_values, only: find_values, linearised_method
+   use corechase_values, only: find_values
    use corechase_verification, only: verify
    implicit none(type, external)
    private

@@ -1,8 +1,9 @@
-!> The third stage: the choice of a method, and its values.
+!> The third stage: the values, by one of three methods. Aberth's iteration has no convergence
+!> theory, so `auto` gives it a limited number of steps, and then turns to a method that has.
 module corechase_values
    use corechase_simultaneous, only: effort_t, iterate
-   use corechase_base, only: wp, corechase_aberth, corechase_auto, corechase_chase, dense_method, run_t
-   use corechase_conjugates, only: pair_conjugates
+   use corechase_base, only: corechase_aberth, corechase_auto, run_t
+   use corechase_choice, only: aberth_allowance, linearised_method
    use corechase_linearised, only: solve_linearised
    use corechase_polynomial, only: ordinary_count
    use corechase_request, only: answer_t, request_t
@@ -10,7 +11,7 @@ module corechase_values
    use corechase_types, only: pairs_t, polynomial_t
    implicit none(type, external)
    private
-   public :: find_values, linearised_method
+   public :: find_values
 
 contains
 
@@ -22,23 +23,26 @@ contains
       logical, intent(out) :: has_vectors
       type(answer_t), intent(inout) :: answer
       type(run_t), intent(inout) :: run
+      type(effort_t) :: effort
+      logical :: has_converged
       integer :: method
 
-      method = linearised_method(p, request)
-      call solve_linearised(p, method, request, pairs, has_vectors, run)
+      has_vectors = .false.
+      has_converged = .false.
+      effort%reports = .true.
+      if (request%method /= corechase_aberth) effort%most_steps = 0
+      if (request%method == corechase_auto) effort%most_steps = aberth_allowance(p, request)
+      method = corechase_aberth
+      if (effort%most_steps > 0 .and. .not. p%is_singular) then
+         call place_starts(p, pairs, run)
+         call iterate(p, pairs, 1, effort, has_converged, run)
+      end if
+      ! Asked for by name, the iteration goes on in the verify stage, which reports any failure.
+      if (p%is_singular .or. .not. (has_converged .or. request%method == corechase_aberth)) then
+         method = linearised_method(p, request)
+         call solve_linearised(p, method, request, pairs, has_vectors, run)
+      end if
       answer%found(method) = answer%found(method) + ordinary_count(p)*p%stride
    end subroutine find_values
-
-   !> The chase, from the degree at which it was measured to beat the dense method.
-   pure integer function linearised_method(p, request) result(method)
-      type(polynomial_t), intent(in) :: p
-      type(request_t), intent(in) :: request
-      real(wp) :: least_degree
-
-      method = merge(dense_method, corechase_chase, request%method == dense_method)
-      if (request%method /= corechase_auto .or. p%k == 1 .or. .not. associated(request%hook)) return
-      least_degree = merge(min(8.0_wp, 3.2_wp + 12/sqrt(real(p%k, wp))), min(6.0_wp, 2 + 8/sqrt(real(p%k, wp))), p%is_real)
-      if (p%d < least_degree) method = dense_method
-   end function linearised_method
 
 end module corechase_values

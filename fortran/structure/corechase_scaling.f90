@@ -6,7 +6,7 @@ module corechase_scaling
    use corechase_numbers, only: binade, no_binade, peak, scaled
    use corechase_pairs, only: list_members
    use corechase_polynomial, only: gather
-   use corechase_thresholds, only: headroom, horner_growth
+   use corechase_thresholds, only: largest_entry, largest_sum
    use corechase_types, only: polynomial_t
    implicit none(type, external)
    private
@@ -43,13 +43,13 @@ contains
    subroutine scale_into_range(p, run)
       type(polynomial_t), intent(inout) :: p
       type(run_t), intent(inout) :: run
-      integer :: top, centre, entry, offset, i, j
+      integer :: top, centre, growth, entry, offset, i, j
 
       top = no_binade
       do i = 0, p%d
          top = max(top, height(p, i))
       end do
-      centre = max((top + min(height(p, 0), height(p, p%d)))/2, top - headroom)
+      centre = max((top + min(height(p, 0), height(p, p%d)))/2, top - largest_entry)
       do j = 1, p%k
          do entry = p%starts(j), p%starts(j + 1) - 1
             offset = unit_power(p, entry, j) - centre
@@ -58,10 +58,11 @@ contains
             end do
          end do
       end do
-      if (p%d <= horner_growth) then
-         p%reach = shiftl(1, min(horner_growth/max(p%d, 1), 30))
+      growth = largest_sum - (top - centre)
+      if (p%d <= growth/8) then
+         p%reach = real(scaled((1.0_wp, 0.0_wp), growth/max(p%d, 1)), wp)
       else
-         p%reach = 2**(real(horner_growth, wp)/p%d)
+         p%reach = 2**(real(growth, wp)/p%d)
       end if
       call find_norms(p, run)
    end subroutine scale_into_range

@@ -182,7 +182,7 @@ contains
    end subroutine contain
 
    pure subroutine exchange(x, i, j)
-      complex(wp), intent(inout) :: x(*)
+      complex(wp), contiguous, intent(inout) :: x(:)
       integer, intent(in) :: i, j
       complex(wp) :: moved
 

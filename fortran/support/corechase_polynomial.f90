@@ -129,7 +129,7 @@ contains
    !> The complex multiplications for the value and the slope at one point.
    pure real(wp) function evaluation_cost(p)
       type(polynomial_t), intent(in) :: p
-      evaluation_cost = 2*real(p%d + 2, wp)*(size(p%rows) + 1)
+      evaluation_cost = real(p%d + 2, wp)*(2*size(p%rows) + p%k)
    end function evaluation_cost
 
    !> The same for an LU factorization of that value, within its band.

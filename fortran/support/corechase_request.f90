@@ -45,7 +45,6 @@ module corechase_request
       logical :: is_accurate = .true.    !! every backward error is within the tolerance
       logical :: is_complete = .true.    !! the values match det P
       logical :: is_in_range = .true.    !! no value has overflowed or underflowed
-      logical :: has_converged = .true.  !! Aberth's iteration has, where it was asked for by name
       integer :: found(corechase_chase:dense_method) = 0   !! values from each method
    end type answer_t
 

@@ -31,7 +31,8 @@ contains
       integer :: step, first
 
       if (size(members) == 0 .or. run%status /= 0) return
-      step = batch*(1 + int(portion/(batch*cost)))
+      step = size(members)
+      if (step*cost > portion) step = batch*(1 + int(portion/(batch*cost)))
       if (run%workers > 1 .and. size(members) > step) then
          !$omp parallel do num_threads(min(run%workers, (size(members) - 1)/step + 1)) schedule(dynamic)
          do first = 1, size(members), step

@@ -11,6 +11,7 @@ contains
    pure subroutine sort_order(keys, order)
       real(wp), intent(in) :: keys(:)
       integer, intent(out) :: order(:)
+      integer, parameter :: few = 12   ! for which plain insertion is fastest
       integer :: gap, moving, i, j
 
       do i = 1, size(keys)
@@ -18,7 +19,7 @@ contains
       end do
       gap = size(keys)
       do while (gap > 1)
-         gap = max(1, int(gap/2.25_wp))
+         gap = merge(1, 4*(gap/9) + 1, gap <= few)
          do i = gap + 1, size(keys)
             moving = order(i)
             do j = i, gap + 1, -gap

@@ -29,25 +29,33 @@ module corechase_thresholds
    integer, parameter, public :: harmless_spread = 5
    !> Each step halves the imbalance in the exponents, which is below 2^12.
    integer, parameter, public :: balancing_steps = 12
-   !> Horner's rule may grow by this power of two before the reversal takes over.
-   integer, parameter, public :: horner_growth = 60
-   !> The largest exponent of an entry. It leaves room for that growth, for sums and for splitting.
-   integer, parameter, public :: headroom = 850
+   !> The largest exponents of an entry and of a term in Horner's rule, beyond which the reversal
+   !> takes over. They leave room for the sums of the slope, and for splitting.
+   integer, parameter, public :: largest_entry = 850, largest_sum = 910
    !> Enough for a 2-norm to 0.5%.
    integer, parameter, public :: lanczos_steps = 24
 
    ! Values
 
-   !> A norm this far above those of the ends leaves too few digits, so the polynomial is cut there.
-   real(wp), parameter, public :: most_grading = 1.0e9_wp
-   !> Up to this grading the chase may take its shortcuts, whose loss Newton's method wins back.
-   real(wp), parameter, public :: shortcut_grading = 1.0e6_wp
+   !> The grading is log2 of how far a norm rises above those of the ends. Up to the first, the chase
+   !> may take its shortcuts, whose loss Newton's method wins back. Up to the second, enough digits
+   !> are left for that method. Beyond the third, none are left even for a start of Aberth's.
+   real(wp), parameter, public :: shortcut_grading = 20, harmless_grading = 30, most_grading = 60
+   !> log2 of the ratio of the radii on both sides of a corner, from which the two sides hardly interact.
+   real(wp), parameter, public :: sharp_corner = 4
    !> The chase divides by the leading coefficient if the quotient stays below this.
    real(wp), parameter, public :: monic_limit = 1.0e5_wp
    !> From this size on, triangular ends save the chase more than a call of LAPACK costs.
    integer, parameter, public :: least_triangular_size = 8
    !> A value that came out as 0 or infinity, and is neither, starts again this far from the others.
    real(wp), parameter, public :: lost_distance = 2.0_wp**26
+
+   !> `auto` starts Aberth's iteration if it should cost at most the first share of the next best method,
+   !> and gives it the second share, which bounds the loss.
+   real(wp), parameter, public :: aberth_advantage = 0.7_wp, aberth_share = 0.5_wp
+   !> It always gets this multiple of its usual steps, and the second multiple of all that once half
+   !> of the values are done, since it then nearly always finishes first.
+   real(wp), parameter, public :: unlucky_run = 1.2_wp, home_stretch = 3
 
    ! Aberth's iteration
 
@@ -59,6 +67,13 @@ module corechase_thresholds
    real(wp), parameter, public :: longest_step = 2.0_wp**40
    !> Two values close in on a distant pair by a factor of 3 in a sweep, so these cross 140 decades.
    integer, parameter, public :: most_sweeps = 300
+   !> Steps that shrink by a steady factor, within this share of its distance from 1, are closing in
+   !> on a cluster. A leap then leaves only the second share of the way.
+   real(wp), parameter, public :: steady_share = 0.15_wp, leap_share = 0.125_wp
+   !> Up to so many batches of values, moving conjugate pairs as one saves less than its second phase costs.
+   integer, parameter, public :: paired_batches = 4
+   !> A conjugate pair that has met the real axis so often is probably two real eigenvalues.
+   integer, parameter, public :: most_crossings = 2
    !> The least and the most that a value is pushed aside, to part it from its double or the real axis.
    real(wp), parameter, public :: least_kick = 1.0e-13_wp, most_kick = 1.0e-2_wp
    !> Double-double arithmetic changes each entry by this much. Multiple eigenvalues then split into

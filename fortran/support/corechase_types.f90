@@ -59,7 +59,6 @@ module corechase_types
       real(wp) :: gap = 0                !! how far the nearest other value is
       real(wp) :: log_determinant = 0    !! of P(w), at the census's probes
       integer :: block = 1
-      integer :: lives = 0               !! steps that Aberth's iteration may still spend in rounding noise
       logical :: is_graded = .false.     !! the norms hide its vectors, and only the entries tell them
       logical :: mirrored = .false.      !! it stands for its conjugate too
    end type facts_t

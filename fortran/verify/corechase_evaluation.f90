@@ -3,16 +3,18 @@
 !> Beyond the polynomial's reach its reversal is evaluated at z = 1 / w, so that no power overflows.
 !> Elsewhere z = w. A slope is z times the derivative by z, or the derivative itself at z = 0.
 module corechase_evaluation
-   use corechase_arithmetic, only: batch, jitter, limbs, number_t, exactly, load, multiply_add, store
+   use corechase_arithmetic, only: batch, jitter, limbs, number_t, exactly, load, multiply_add, nudged, store
    use corechase_base, only: wp
-   use corechase_numbers, only: is_ordinary, modulus, reciprocal, scatter
+   use corechase_numbers, only: is_ordinary, modulus, reciprocal, scatter, unit_for
    use corechase_types, only: polynomial_t
    implicit none(type, external)
    private
    public :: place, evaluate_entry, evaluate_size
 
    type, public :: points_t
+      real(wp) :: w(batch, 2), units(batch)             !! its parts, and a power of two near 1 / |w|
       real(wp) :: re(batch), im(batch), moduli(batch)   !! of z
+      real(wp) :: at_zero(batch)                        !! 1 where z is 0
       logical :: reversed(batch), any_forward, any_reversed
    end type points_t
 
@@ -21,18 +23,25 @@ contains
    !> The points `values(members)`. Spare lanes repeat the last.
    pure subroutine place(p, values, members, points)
       type(polynomial_t), intent(in) :: p
-      complex(wp), intent(in) :: values(*)
+      complex(wp), contiguous, intent(in) :: values(:)
       integer, contiguous, intent(in) :: members(:)
       type(points_t), intent(out) :: points
       complex(wp) :: z
       integer :: lane
 
       do lane = 1, batch
-         z = values(members(min(lane, size(members))))
-         points%re(lane) = z%re
-         points%im(lane) = z%im
+         points%w(lane, 1) = values(members(min(lane, size(members))))%re
+         points%w(lane, 2) = values(members(min(lane, size(members))))%im
       end do
-      points%moduli = modulus(cmplx(points%re, points%im, wp))
+      !GCC$ vector
+      do lane = 1, batch
+         points%re(lane) = points%w(lane, 1)
+         points%im(lane) = points%w(lane, 2)
+         points%units(lane) = unit_for(max(abs(points%re(lane)), abs(points%im(lane))))
+         points%moduli(lane) = sqrt((points%re(lane)*points%units(lane))**2 + (points%im(lane)*points%units(lane))**2) &
+                               /points%units(lane)
+         points%at_zero(lane) = merge(1.0_wp, 0.0_wp, points%moduli(lane) == 0)
+      end do
       points%reversed = .not. points%moduli <= p%reach
       points%any_forward = .not. all(points%reversed)
       points%any_reversed = any(points%reversed)
@@ -44,6 +53,7 @@ contains
          points%re(lane) = z%re
          points%im(lane) = z%im
          points%moduli(lane) = modulus(z)
+         if (z == 0) points%at_zero(lane) = 1
       end do
    end subroutine place
 
@@ -80,12 +90,12 @@ contains
       c = coefficient(merge(0, d, reversed))
       do lane = 1, batch
          call store(values, lane, c)
+         call store(slopes, lane, exactly(0.0_wp, 0.0_wp))
       end do
-      slopes = 0
       do step = 1, d
          i = merge(step, d - step, reversed)
          c = coefficient(i)
-         !$omp simd simdlen(batch) private(z, value)
+         !GCC$ vector
          do lane = 1, batch
             z = exactly(points%re(lane), points%im(lane))
             value = load(values, lane)
@@ -93,9 +103,9 @@ contains
             call store(values, lane, multiply_add(value, z, c))
          end do
       end do
-      !$omp simd simdlen(batch) private(z)
+      !GCC$ vector
       do lane = 1, batch
-         z = exactly(merge(points%re(lane), 1.0_wp, points%moduli(lane) > 0), points%im(lane))
+         z = exactly(points%re(lane) + points%at_zero(lane), points%im(lane))
          call store(sums(:, :, 1), lane, load(values, lane))
          call store(sums(:, :, 2), lane, multiply_add(load(slopes, lane), z, exactly(0.0_wp, 0.0_wp)))
       end do
@@ -106,8 +116,7 @@ contains
          integer, intent(in) :: power
 
          coefficient = exactly(coefficients(power)%re, coefficients(power)%im)
-         if (jitter == 0 .or. seed == 0) return
-         coefficient = multiply_add(coefficient, exactly(jitter*scatter(seed, power), 0.0_wp), coefficient)
+         if (jitter > 0 .and. seed > 0) coefficient = nudged(coefficients(power), jitter*scatter(seed, power))
       end function coefficient
 
    end subroutine horner
@@ -124,7 +133,7 @@ contains
       forward = sizes(d)
       backward = sizes(0)
       do i = 1, d
-         !$omp simd simdlen(batch)
+         !GCC$ vector
          do lane = 1, batch
             forward(lane) = forward(lane)*points%moduli(lane) + sizes(d - i)
             backward(lane) = backward(lane)*points%moduli(lane) + sizes(i)

@@ -33,7 +33,7 @@ contains
 
    pure subroutine evaluate_matrices(p, values, members, matrices)
       type(polynomial_t), intent(in) :: p
-      complex(wp), intent(in) :: values(*)
+      complex(wp), contiguous, intent(in) :: values(:)
       integer, contiguous, intent(in) :: members(:)
       type(matrices_t), intent(inout) :: matrices
       real(wp) :: sums(batch, limbs, 2), factors(batch)

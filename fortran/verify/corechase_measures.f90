@@ -111,7 +111,7 @@ contains
       real(wp), intent(in) :: a(batch, limbs), b(batch, limbs)
       integer :: lane
 
-      !$omp simd simdlen(batch)
+      !GCC$ vector
       do lane = 1, batch
          call store(total, lane, multiply_add(load(a, lane), load(b, lane), load(total, lane)))
       end do

@@ -3,11 +3,9 @@ module corechase_verification
    use corechase_simultaneous, only: effort_t, iterate, step_cost
    use corechase_base, only: wp, run_t
    use corechase_census, only: is_loose, take_census
-   use corechase_conjugates, only: pair_conjugates
    use corechase_numbers, only: direction, golden, times
    use corechase_pairs, only: append_value, copy_pair, make_pairs
    use corechase_polishing, only: fits_entries, from_method, from_refinement, polish
-   use corechase_polynomial, only: ordinary_count
    use corechase_thresholds, only: blurred, cheap_step, least_kick, limit, most_kick, most_mismatch, multiple_radii, &
                                    settled_mismatch
    use corechase_types, only: facts_t, pairs_t, polynomial_t
@@ -60,54 +58,31 @@ contains
       type(pairs_t), intent(inout) :: pairs
       logical, intent(in) :: doubled
       type(run_t), intent(inout) :: run
-      type(pairs_t) :: all
+      type(pairs_t) :: chosen
+      complex(wp) :: w
       logical :: has_converged
-      integer :: first, kept, moved, i
+      integer :: kept, i
 
-      call make_pairs(0, ordinary_count(p), .false., all, run)
+      call make_pairs(0, pairs%count, .false., chosen, run)
       if (run%status /= 0) return
-      do i = 1, pairs%count
-         if (.not. is_chosen(i)) call add_both(i, 0.0_wp)
-      end do
-      first = all%count + 1
       kept = 0
       do i = 1, pairs%count
-         if (is_chosen(i)) then
-            call add_both(i, min(max(pairs%facts(i)%radius, least_kick), most_kick))
-         else
-            kept = kept + 1
-            call copy_pair(pairs, i, kept)
-         end if
+         associate (facts => pairs%facts(i))
+            if (misses(facts, p%d) .or. (doubled .and. is_loose(facts))) then
+               w = pairs%values(i)*(1 + times(direction(i*golden), min(max(facts%radius, least_kick), most_kick)))
+               call append_value(chosen, merge(conjg(w), w, facts%mirrored .and. w%im < 0), facts%mirrored)
+            else
+               kept = kept + 1
+               call copy_pair(pairs, i, kept)
+            end if
+         end associate
       end do
-      call iterate(p, all, first, effort_t(doubled), has_converged, run)
-      moved = all%count - first + 1
-      if (p%is_real) call pair_conjugates(all%values(first:), all%facts(first:), moved, run)
       pairs%count = kept
-      do i = first, first + moved - 1
-         call append_value(pairs, all%values(i), all%facts(i)%mirrored)
+      do i = 1, chosen%count
+         call append_value(pairs, chosen%values(i), chosen%facts(i)%mirrored)
       end do
+      call iterate(p, pairs, kept + 1, effort_t(doubled), has_converged, run)
       call polish(p, pairs, kept + 1, .false., from_refinement, run)
-
-   contains
-
-      logical function is_chosen(i)
-         integer, intent(in) :: i
-         is_chosen = misses(pairs%facts(i), p%d) .or. (doubled .and. is_loose(pairs%facts(i)))
-      end function is_chosen
-
-      subroutine add_both(i, kick)
-         integer, intent(in) :: i
-         real(wp), intent(in) :: kick
-         complex(wp) :: w
-         integer :: side
-
-         do side = 1, merge(2, 1, pairs%facts(i)%mirrored)
-            w = merge(pairs%values(i), conjg(pairs%values(i)), side == 1)
-            if (kick > 0) w = w + w*times(direction((all%count + 1)*golden), kick)
-            call append_value(all, w, .false.)
-         end do
-      end subroutine add_both
-
    end subroutine refine
 
 end module corechase_verification

@@ -26,12 +26,14 @@ def polyeig(
         matrices one by one. An array of shape (..., d + 1, k, k) is a stack of problems.
     left : bool
         Also find left eigenvectors and condition numbers.
-    method : {"auto", "chase", "dense"}
-        Core chasing takes O(d^2 k^3) time, and LAPACK's QZ on the companion pencil O(d^3 k^3).
-        "auto" takes the faster.
+    method : {"auto", "chase", "aberth", "dense"}
+        Core chasing takes O(d^2 k^3) time, Aberth's iteration O(d^2 k^3 + d k^4), and LAPACK on
+        the companion pencil O(d^3 k^3). "auto" starts with the fastest for the shape, and leaves
+        Aberth's iteration if that stalls.
     refine : bool
         Check every pair, and improve those whose backward error exceeds ``1e-14 + 4 d eps``.
-        Without it the error is small only beside the largest coefficient.
+        Without it the error is small only beside the largest coefficient, and "aberth" is an
+        error.
     workers : int, optional
         The most threads to use. The default is OpenMP's, which follows ``OMP_NUM_THREADS`` and
         threadpoolctl. The result does not depend on it.
@@ -55,7 +57,8 @@ def polyeig(
     Warns
     -----
     AccuracyWarning
-        If a pair misses the tolerance, or an eigenvalue is missing or doubled.
+        If a pair misses the tolerance, an eigenvalue is missing or doubled, or "aberth" was asked
+        for and did not converge.
     SingularPolynomialWarning
         If det P is identically zero.
 
@@ -69,7 +72,6 @@ def polyeig(
     True
     """
     p = conversion.coefficients(coefficients)
-    conversion.check_entries(p)
     check_flags(left=left)
     solution = solve(p, 2 if left else 1, method, refine, workers, progress)
     stack = p.shape[:-3]
@@ -82,7 +84,7 @@ def polyeig(
         left_eigenvectors=y.swapaxes(-1, -2) if left else None,
         backward_error=errors,
         condition=conditions if left else None,
-        method=solution.method,
+        method=solution.method(method),
         iterations=iterations if stack else int(iterations),
     )
 
@@ -111,6 +113,5 @@ def polyeigvals(
     array([-0.5,  inf])
     """
     p = conversion.coefficients(coefficients)
-    conversion.check_entries(p)
     values = solve(p, 0, method, refine, workers, progress).values
     return values.reshape(p.shape[:-3] + values.shape[1:])

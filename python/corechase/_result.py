@@ -32,9 +32,10 @@ class PolyeigResult:
         relative error of a simple eigenvalue. For w = 0 the factor w is left out, and it refers to
         the absolute error; for w = inf, to that of 1 / w. Needs ``left=True``.
     method : str
-        ``"chase"`` or ``"dense"``, whichever ran.
+        ``"chase"``, ``"aberth"`` or ``"dense"``, whichever gave most of the values.
     iterations : int
-        The number of shifts chased; 0 for the dense method, since LAPACK does not tell.
+        The number of shifts chased, or of Aberth's steps for all eigenvalues together; 0 for the
+        dense method, since LAPACK does not tell.
     alpha, beta : (n,) complex ndarray
         ``w = alpha / beta`` exactly, with both at most about 1. Infinity is 1 / 0.
     """

@@ -21,29 +21,32 @@ def roots(
 ) -> Array:
     """The roots of ``p[0] x^d + p[1] x^(d-1) + ... + p[d]``, as `numpy.roots` takes it.
 
-    Zero leading coefficients are dropped. The options, errors, warnings and accuracy are those
-    of `polyeig`.
+    Zero leading coefficients are dropped; in a batch they give infinite roots, which come last.
+    The options, errors, warnings and accuracy are those of `polyeig`.
 
     Parameters
     ----------
-    p : (d + 1,) array_like or numpy.poly1d
-        Coefficients in descending powers.
+    p : (..., d + 1) array_like or numpy.poly1d
+        Coefficients in descending powers. Leading axes make a batch, which is solved in threads.
 
     Returns
     -------
-    (d,) complex ndarray
+    (..., d) complex ndarray
         By ascending modulus.
 
     Examples
     --------
     >>> corechase.roots([1, -3, 2]).round(12)
     array([1.+0.j, 2.+0.j])
+    >>> corechase.roots([[1, -1, -6], [0, 2, 1]]).real.round(12)
+    array([[-2. ,  3. ],
+           [-0.5,  inf]])
     """
     if is_series(p):
         raise TypeError("roots takes descending coefficients; use polyroots for a Polynomial")
-    c = _scalar_polynomial(p, descending=True)
-    values: Array = solve(c, 0, method, refine, workers, progress).values[0]
-    return values
+    c = _scalar_polynomials(p, descending=True)
+    values = solve(c, 0, method, refine, workers, progress, descending=True).values
+    return values.reshape(c.shape[:-3] + values.shape[1:])
 
 
 def polyroots(
@@ -56,17 +59,18 @@ def polyroots(
 ) -> Array:
     """The roots of ``c[0] + c[1] x + ... + c[d] x^d``, as `numpy.polynomial` takes it.
 
-    Zero leading coefficients are dropped. The options, errors, warnings and accuracy are those
-    of `polyeig`.
+    Zero leading coefficients are dropped; in a batch they give infinite roots, which come last.
+    The options, errors, warnings and accuracy are those of `polyeig`.
 
     Parameters
     ----------
-    c : (d + 1,) array_like or numpy.polynomial.Polynomial
-        Coefficients in ascending powers. A Polynomial's roots are mapped back to its domain.
+    c : (..., d + 1) array_like or numpy.polynomial.Polynomial
+        Coefficients in ascending powers. Leading axes make a batch, which is solved in threads.
+        A Polynomial's roots are mapped back to its domain.
 
     Returns
     -------
-    (d,) complex ndarray
+    (..., d) complex ndarray
         Sorted by real part, then by imaginary part.
 
     Examples
@@ -81,18 +85,27 @@ def polyroots(
         raise TypeError(f"a {type(c).__name__} is not in powers: use its convert(kind=Polynomial)")
     elif isinstance(c, np.poly1d):
         raise TypeError("polyroots takes ascending coefficients; use roots for a poly1d")
-    p = _scalar_polynomial(c, descending=False)
-    values = solve(p, 0, method, refine, workers, progress).values[0]
+    p = _scalar_polynomials(c, descending=False)
+    values = solve(p, 0, method, refine, workers, progress).values
+    values = values.reshape(p.shape[:-3] + values.shape[1:])
     return np.sort(values if (offset, factor) == (0, 1) else (values - offset) / factor)
 
 
-def _scalar_polynomial(value: Any, descending: bool) -> Array:
-    c = np.atleast_1d(as_numbers(value, "the polynomial"))
-    if c.ndim != 1:
-        raise ValueError(f"the coefficients must be one-dimensional, not of shape {c.shape}")
-    if not c.size:
+def _scalar_polynomials(value: Any, descending: bool) -> Array:
+    """Shape (..., d + 1, 1, 1), in ascending powers."""
+    c = as_numbers(value, "the polynomial")
+    if c.ndim == 0:
+        c = c[None]
+    if c.shape[-1] == 0:
         raise ValueError("there are no coefficients")
-    check_size(len(c) - 1, "the polynomial")
-    p = (c[::-1] if descending else c)[:, None, None]
-    check_entries(p, lambda power: len(c) - 1 - power if descending else power)
+    if c.ndim > 1 and c.shape[-1] == 1:
+        raise ValueError(
+            f"the coefficients are a column, of shape {c.shape}: pass one polynomial as a "
+            "one-dimensional array, with ravel(), or a batch with a polynomial in each row"
+        )
+    check_size(c.shape[-1] - 1, "the polynomial")
+    p = c[..., ::-1, None, None] if descending else c[..., None, None]
+    if c.ndim > 1 or c[0 if descending else -1]:
+        return p
+    check_entries(p, descending)
     return p[: p.nonzero()[0][-1] + 1]

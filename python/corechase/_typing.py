@@ -6,5 +6,5 @@ from typing import Any, Literal
 from numpy.typing import NDArray
 
 Array = NDArray[Any]
-Method = Literal["auto", "chase", "dense"]
+Method = Literal["auto", "chase", "aberth", "dense"]
 Progress = Callable[[int, int], object]

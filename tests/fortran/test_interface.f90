@@ -3,7 +3,8 @@ program test_interface
    use, intrinsic :: iso_fortran_env, only: wp => real64
    use, intrinsic :: ieee_arithmetic, only: ieee_is_finite, ieee_quiet_nan, ieee_value
    use corechase, only: polyeig, roots, corechase_message, corechase_bad_shape, corechase_inaccurate, &
-                        corechase_not_finite, corechase_singular, corechase_success, corechase_bad_method, corechase_chase
+                        corechase_not_finite, corechase_singular, corechase_success, corechase_bad_method, corechase_chase, &
+                        corechase_aberth
    implicit none(type, external)
 
    real(wp) :: p(2, 2, 0:3), errors(6)
@@ -46,6 +47,8 @@ program test_interface
    call expect("root out of range", status == corechase_inaccurate)
    call roots([2.0_wp, -3.0_wp, 1.0_wp], w(:2), status, conditions=errors(:2), method=corechase_chase)
    call expect("conditions", status == corechase_success .and. all(abs(errors(:2) - 6) < 1.0e-12_wp))
+   call roots([2.0_wp, -2.0_wp, 1.0_wp], w(:2), status, method=corechase_aberth)
+   call expect("aberth", status == corechase_success .and. abs(w(1) - (1, 1)) < 1.0e-14_wp .and. w(2) == conjg(w(1)))
    call roots([2.0_wp, -3.0_wp, 1.0_wp], w(:2), status, conditions=errors)
    call expect("long conditions", status == corechase_bad_shape)
    call roots([2.0_wp, -3.0_wp, 1.0_wp], w(:2), status, method=3)
@@ -87,7 +90,7 @@ contains
       do field = 0, 1
          plain = cmplx(parts(:, :, :, 1), field*parts(:, :, :, 2), wp)
          if (field == 0) call polyeig(sizes*parts(:, :, :, 1), values, status, right, left, measured)
-         if (field == 1) call polyeig(sizes*plain, values, status, right, left, measured, workers=2)
+         if (field == 1) call polyeig(sizes*plain, values, status, right, left, measured, workers=2, method=corechase_chase)
          call expect("status", status == corechase_success .and. all(measured < 1.0e-14_wp + 4*d*epsilon(first)))
          call expect("order", all(abs(values(2:)) >= abs(values(:d*k - 1))))
          do j = 1, d*k

@@ -5,10 +5,10 @@ module corechase_arithmetic
    use corechase_thresholds, only: splitting_jitter
    implicit none(type, external)
    private
-   public :: exactly, load, store, multiply_add, negated, inverse
+   public :: exactly, nudged, load, store, multiply_add, negated, inverse
 
    integer, parameter :: width = 4
-   integer, parameter, public :: batch = width
+   integer, parameter, public :: batch = 2*width
    integer, parameter, public :: limbs = 4
    real(wp), parameter, public :: roundoff = 4*eps**2, jitter = splitting_jitter
 
@@ -22,6 +22,13 @@ contains
       real(wp), intent(in) :: re, im
       exactly = number_t(re, im, 0, 0)
    end function exactly
+
+   !> z (1 + share), for a share below eps.
+   pure type(number_t) function nudged(z, share)
+      complex(wp), intent(in) :: z
+      real(wp), intent(in) :: share
+      nudged = number_t(z%re, z%im, z%re*share, z%im*share)
+   end function nudged
 
    pure type(number_t) function load(lanes, lane)
       real(wp), intent(in) :: lanes(batch, limbs)

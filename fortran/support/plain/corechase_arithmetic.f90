@@ -3,7 +3,7 @@ module corechase_arithmetic
    use corechase_base, only: wp, eps
    implicit none(type, external)
    private
-   public :: exactly, load, store, multiply_add, negated, inverse
+   public :: exactly, nudged, load, store, multiply_add, negated, inverse
 
    integer, parameter :: width = 4
    integer, parameter, public :: batch = 2*width   !! lanes; two vectors hide each other's latency
@@ -20,6 +20,13 @@ contains
       real(wp), intent(in) :: re, im
       exactly = number_t(re, im)
    end function exactly
+
+   !> z (1 + share).
+   pure type(number_t) function nudged(z, share)
+      complex(wp), intent(in) :: z
+      real(wp), intent(in) :: share
+      nudged = number_t(z%re + z%re*share, z%im + z%im*share)
+   end function nudged
 
    pure type(number_t) function load(lanes, lane)
       real(wp), intent(in) :: lanes(batch, limbs)

@@ -7,10 +7,10 @@ import numpy as np
 from .._errors import ConvergenceError
 from .._fortran import corechase_binding as binding
 from .._typing import Array
-from .threads import Cancelled, Control
+from .threads import Control
 
 INSTRUCTION_SETS = ("generic", "avx2", "avx512")
-NO_CONVERGENCE, _OUT_OF_MEMORY, _CANCELLED = 2, 7, -1
+_NO_CONVERGENCE, _OUT_OF_MEMORY, _CANCELLED = 2, 7, -1
 
 
 class Cores(NamedTuple):
@@ -30,14 +30,19 @@ class Form(NamedTuple):
     values: Array
 
 
-def check(status: int) -> None:
-    """Raise what a status stands for."""
-    if status == NO_CONVERGENCE:
-        raise ConvergenceError("the iteration did not converge")
+def error_for(status: int) -> BaseException:
+    """What a status stands for."""
+    if status == _NO_CONVERGENCE:
+        return ConvergenceError("the iteration did not converge")
     if status == _OUT_OF_MEMORY:
-        raise MemoryError("corechase could not allocate its working memory")
-    if status == _CANCELLED:
-        raise Cancelled
+        return MemoryError("corechase could not allocate its working memory")
+    # Without a request to stop, only Ctrl-C can end a hook before its own handler is in place.
+    return KeyboardInterrupt() if status == _CANCELLED else ValueError("the input was refused")
+
+
+def _check(status: int) -> None:
+    if status:
+        raise error_for(status)
 
 
 def _columns_first(matrices: Array) -> Array:
@@ -54,21 +59,21 @@ def configuration() -> tuple[str, tuple[str, ...], int]:
 def count_ends(p: Array, control: Control) -> tuple[int, int]:
     """How many eigenvalues are zero and how many infinite; none if P is singular."""
     ends, is_singular, status = binding.count_ends(_columns_first(p), control.monitor)
-    check(status)
+    _check(status)
     return (0, 0) if is_singular else (int(ends[0]), int(ends[1]))
 
 
 def sample(p: Array, ratios: Array, points: Array) -> Array:
     """P(w) over the sum of |w|^i ||P_i||, up to a phase. `ratios` are the norms over the peaks."""
     values, status = binding.sample(_columns_first(p), ratios, points)
-    check(status)
+    _check(status)
     return np.asarray(values.transpose(2, 0, 1))
 
 
 def chase(p: Array, shortcuts: bool) -> tuple[Array, int]:
     """The bare chase's eigenvalues and its number of turnovers."""
     values, turnovers, status = binding.chase(_columns_first(p), np.isrealobj(p), shortcuts)
-    check(status)
+    _check(status)
     return values, turnovers
 
 
@@ -81,7 +86,7 @@ def schur(
     *cores, values, paired, shifts, status = binding.schur(
         *columns, is_real, frobenius, left, right, control.workers, control.monitor
     )
-    check(status)
+    _check(status)
     return Form(Cores(*cores), left, right, values), paired, shifts
 
 
@@ -89,14 +94,14 @@ def reorder(form: Form, selected: Array, control: Control) -> Form:
     """A copy of the form with the selected eigenvalues first."""
     *cores, left, right = (np.array(a, order="F") for a in (*form.cores, form.left, form.right))
     values, status = binding.reorder(*cores, left, right, selected.astype(np.intc), control.monitor)
-    check(status)
+    _check(status)
     return Form(Cores(*cores), left, right, values)
 
 
 def eigenvectors(cores: Cores, tracked: Array, right: bool, control: Control) -> Array:
     """The pencil's eigenvectors, cut down to the `tracked` rows of V (right) or of U."""
     vectors, status = binding.eigenvectors(*cores, tracked, right, control.monitor)
-    check(status)
+    _check(status)
     return np.ascontiguousarray(vectors.T)
 
 
@@ -105,5 +110,5 @@ def expand(cores: Cores, size: int) -> tuple[Array, Array]:
     s, t, status = binding.expand(
         cores.cosines[:size], cores.sines[:size], cores.phases[: size + 1]
     )
-    check(status)
+    _check(status)
     return s.T, t.T

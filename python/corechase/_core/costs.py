@@ -4,11 +4,14 @@ _MOST_DENSE_DEGREE = 7  # at which "auto" may run the dense method
 
 
 def seconds(method: str, k: int, degree: int, is_real: bool) -> float:
-    """The time of one solve."""
+    """The time of one solve. The method "plain" is a solve without refinement."""
     n = k * degree
-    dense = (2e-7 * n**2 + 6e-9 * n**3) * (1 if is_real else 3)
-    chase = (2e-6 * k * n + 4e-8 * k * n**2) * (0.6 if is_real else 1)
-    return {"dense": dense, "chase": chase}.get(method, min(dense, chase))
+    if method == "dense":
+        return 1e-4 + (1e-7 * n + 3e-9 * n * n) * n * (1 if is_real else 2)
+    each = 2e-8 if method in ("chase", "plain") else 1e-9 * (6 + k / 2 + k * k / (degree + 1) / 4)
+    return (1e-4 if method == "plain" else 4e-7 * k * (n + k)) + each * k * n * n * (
+        0.6 if is_real else 1
+    )
 
 
 def memory(method: str, k: int, degree: int, workers: int) -> float:

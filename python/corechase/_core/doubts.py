@@ -9,30 +9,32 @@ from .._errors import AccuracyWarning, SingularPolynomialWarning
 from .._typing import Array
 from .scaling import EPS
 
-_SINGULAR, _INACCURATE, _INCOMPLETE, _OUT_OF_RANGE, _NOT_CONVERGED = 1, 2, 4, 8, 16
+_SINGULAR, _INACCURATE, _INCOMPLETE, _OUT_OF_RANGE = 1, 2, 4, 8
 _LISTED = 8
 _CALLERS_FRAME = 4
 
 
 def warn(
-    doubts: Array, errors: Array, degree: int, refined: bool, name: Callable[[int], str]
+    doubts: Array, errors: Array, degree: int, method: str | None, name: Callable[[int], str]
 ) -> None:
-    """Issue at most one warning of each kind for a stack."""
+    """Issue at most one warning of each kind for a stack. `method` is None without refinement."""
     text = "the polynomial is singular (det P is identically zero), so some or all of the "
     text += "returned eigenvalues are arbitrary"
     if messages := [name(i) + text for i in np.flatnonzero(doubts & _SINGULAR).tolist()]:
         warnings.warn(_shortened(messages, "; "), SingularPolynomialWarning, _CALLERS_FRAME)
-    doubted = np.flatnonzero((doubts > 0) & (doubts & _SINGULAR == 0) & refined).tolist()
-    if messages := [name(i) + _describe(doubts[i], errors[i], degree) for i in doubted]:
+    doubted = np.flatnonzero(
+        (doubts > 0) & (doubts & _SINGULAR == 0) & (method is not None)
+    ).tolist()
+    if messages := [name(i) + _describe(doubts[i], errors[i], degree, method) for i in doubted]:
         warnings.warn(_shortened(messages, "; "), AccuracyWarning, _CALLERS_FRAME)
 
 
-def _describe(doubts: int, errors: Array, degree: int) -> str:
+def _describe(doubts: int, errors: Array, degree: int, method: str | None) -> str:
     tolerance = 1e-14 + 4 * degree * EPS
     reasons = []
     if doubts & _OUT_OF_RANGE:
         reasons.append("an eigenvalue is outside the range of double precision")
-    if doubts & _NOT_CONVERGED:
+    elif method == "aberth":
         reasons.append("Aberth's iteration did not converge")
     if missing := np.flatnonzero(~(errors <= tolerance)).tolist():
         reasons.append(

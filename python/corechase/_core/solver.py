@@ -1,7 +1,6 @@
 """From checked coefficients and options to the Fortran solver's answer."""
 
 import math
-from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
@@ -9,18 +8,17 @@ import numpy as np
 
 from .._errors import ConvergenceError
 from .._fortran import corechase_binding
-from .._input.conversion import name_problem
+from .._input.conversion import check_entries, name_problem
 from .._input.limits import check_memory
-from .._input.options import check_choice, check_flags, thread_count
+from .._input.options import check_options, thread_count
 from .._typing import Array, Progress
 from . import binding, hook, threads
 from .costs import memory, seconds
 from .doubts import warn
 from .threads import Control
 
-_CODES = {"auto": 0, "chase": 1, "dense": 3}
-_METHODS = ("chase", "aberth", "dense")
-_TASK_SECONDS = 0.02  # long enough to spread Python's overhead, short enough to share out evenly
+_CODES = {"auto": 0, "chase": 1, "aberth": 2, "dense": 3}
+_TASK_SECONDS = 0.01  # long enough to spread Python's overhead, short enough to share out evenly
 
 
 class Solution(NamedTuple):
@@ -33,65 +31,100 @@ class Solution(NamedTuple):
     conditions: Array
     iterations: Array
     doubts: Array
-    found: Array  # values from each method
+    outcome: Array  # of each slice: status, last problem, doubted ones, values by each method
 
-    @property
-    def method(self) -> str:
+    def method(self, asked: str) -> str:
         """The method that gave most of the values."""
-        return _METHODS[self.found.reshape(-1, len(_METHODS)).sum(axis=0).argmax()]
+        found = self.outcome.reshape(-1, 6)[:, 3:].T.tolist()
+        counts = dict(zip(list(_CODES)[1:], map(sum, found), strict=True))
+        return max(counts, key=lambda name: (counts[name], name == asked))
 
 
 def solve(
-    p: Array, sides: int, method: str, refine: bool, workers: int | None, progress: Progress | None
+    p: Array,
+    sides: int,
+    method: str,
+    refine: bool,
+    workers: int | None,
+    progress: Progress | None,
+    descending: bool = False,
 ) -> Solution:
-    """Solve with no vectors, right ones or both, for `sides` 0, 1 or 2, and warn of any doubt."""
-    check_choice("method", method, _CODES)
-    check_flags(refine=refine)
-    workers = thread_count(workers)
-    if progress is not None and not callable(progress):
-        raise TypeError(f"progress must be callable or None, not {progress!r}")
-    *stack, terms, k, _ = p.shape
-    m, degree = math.prod(stack), terms - 1
-    results = 2 * m * degree * k * (32 + 16 * k * sides)
-    check_memory(
-        memory(method, k, degree, workers) * min(m, workers) + results, f"method {method!r}"
-    )
-    p = np.ascontiguousarray(p).reshape(m, terms, k, k)
-    each = seconds(method, k, degree, np.isrealobj(p)) + 1e-5
-    step = max(1, min(int(_TASK_SECONDS / each), -(-m // workers)))
+    """Solve with no vectors, right ones or both, for `sides` 0, 1 or 2, and warn of any doubt.
 
-    def name(first: int, i: int) -> str:
-        return name_problem(np.unravel_index(first + i, stack) if stack else ())
-
-    options = (_CODES[method], bool(refine), sides)
-    tasks = [
-        partial(_solve_slice, p[first : first + step], options, partial(name, first))
-        for first in range(0, max(m, 1), step)
-    ]
-    parts = threads.run(tasks, m * each, workers, progress, m * degree * k)
-    solution = (
-        parts[0] if len(parts) == 1 else Solution(*map(np.concatenate, zip(*parts, strict=True)))
-    )
-    if solution.doubts.any():
-        warn(solution.doubts, solution.errors, degree, bool(refine), partial(name, 0))
-    if method != "auto" and not solution.found.any():
-        solution.found[_METHODS.index(method)] = 1
+    `descending` says how the caller counted the coefficients, for messages.
+    """
+    check_options(method, refine, workers, progress)
+    shape = p.shape
+    terms, k = shape[-3], shape[-1]
+    flat = np.ascontiguousarray(p).reshape(-1, terms, k, k)
+    total = len(flat) * (terms - 1) * k
+    each = seconds(method if refine else "plain", k, terms - 1, p.dtype.kind == "f")
+    options = (_CODES[method], refine, sides)
+    try:
+        if each * len(flat) < threads.BRIEF_SECONDS:
+            solution = _solve_slice(flat, options, 0, threads.UNWATCHED)
+            is_doubted = solution.outcome[2]
+            if progress is not None:
+                progress(total, total)
+        else:
+            check_entries(p, descending)
+            solution = _solve_in_threads(flat, method, options, each, workers, progress)
+            is_doubted = solution.doubts.any()
+    except _Failed as failed:
+        check_entries(p, descending)
+        raise failed.named(shape[:-3]) from None
+    if is_doubted:
+        name = partial(_name, shape[:-3])
+        warn(solution.doubts, solution.errors, terms - 1, method if refine else None, name)
     return solution
 
 
+def _solve_in_threads(
+    p: Array,
+    method: str,
+    options: tuple[int, bool, int],
+    each: float,
+    workers: int | None,
+    progress: Progress | None,
+) -> Solution:
+    m, terms, k, _ = p.shape
+    n, count = (terms - 1) * k, thread_count(workers)
+    results = 2 * m * n * (32 + 16 * k * options[2])
+    check_memory(
+        memory(method, k, terms - 1, count) * min(m, count) + results, f"method {method!r}"
+    )
+    rounds = math.ceil(m * each / _TASK_SECONDS / count)
+    step = math.ceil(m / (rounds * count))
+    tasks = [partial(_solve_slice, p[i : i + step], options, i) for i in range(0, m, step)]
+    parts = threads.run(tasks, m * each, count, progress, m * n)
+    if len(parts) == 1:
+        return parts[0]
+    return Solution(*map(np.concatenate, zip(*parts, strict=True)))
+
+
 def _solve_slice(
-    p: Array, options: tuple[int, bool, int], name: Callable[[int], str], control: Control
+    p: Array, options: tuple[int, bool, int], first: int, control: Control
 ) -> Solution:
     hook.caller.control = control
-    *arrays, outcome = corechase_binding.solve(
+    values, right, left, errors, conditions, *rest = corechase_binding.solve(
         p.view(float).T, *options, hook.ADDRESS, control.workers, control.monitor
     )
-    if outcome[0]:
+    solution = Solution(values.T, right.T, left.T, errors.T, conditions.T, *rest)
+    if status := solution.outcome[0]:
         failure, hook.caller.failure = hook.caller.failure, None
-        try:
-            if failure is not None:
-                raise failure
-            binding.check(outcome[0])
-        except ConvergenceError as error:
-            raise ConvergenceError(f"{name(outcome[1] - 1)}{error}") from None
-    return Solution._make([a.T for a in arrays] + [outcome[3:]])
+        raise _Failed(failure or binding.error_for(status), first + solution.outcome[1] - 1)
+    return solution
+
+
+class _Failed(Exception):
+    """Holds a failure and the index of its problem."""
+
+    def named(self, stack: tuple[int, ...]) -> BaseException:
+        failure: BaseException = self.args[0]
+        if isinstance(failure, ConvergenceError):
+            return ConvergenceError(f"{_name(stack, self.args[1])}{failure}")
+        return failure
+
+
+def _name(stack: tuple[int, ...], index: int) -> str:
+    return name_problem(np.unravel_index(index, stack) if stack else ())

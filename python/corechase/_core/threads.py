@@ -17,11 +17,7 @@ T = TypeVar("T")
 
 _FOUND, _CANCEL = 0, 1
 _POLL_SECONDS = 0.05
-_BRIEF_SECONDS = 0.02  # starting threads would cost a noticeable share of less than this
-
-
-class Cancelled(Exception):
-    """Ends a worker whose caller has stopped waiting."""
+BRIEF_SECONDS = 0.003  # starting threads would cost a noticeable share of less than this
 
 
 @dataclass(frozen=True)
@@ -32,6 +28,9 @@ class Control:
     monitor: Array = field(default_factory=lambda: np.zeros(2, np.intc))
 
 
+UNWATCHED = Control()  # for brief work, which nobody watches or stops
+
+
 def run(
     tasks: Sequence[Callable[[Control], T]],
     seconds: float,
@@ -40,9 +39,9 @@ def run(
     total: int = 0,
 ) -> list[T]:
     """The results of the tasks, which take about `seconds` and find `total` eigenvalues."""
-    if seconds < _BRIEF_SECONDS:
+    if seconds < BRIEF_SECONDS:
         with np.errstate(all="ignore"):
-            results = [task(Control()) for task in tasks]
+            results = [task(UNWATCHED) for task in tasks]
     else:
         results = _run_in_threads(tasks, workers, progress, total)
     if progress is not None:

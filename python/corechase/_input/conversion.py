@@ -2,7 +2,7 @@
 
 import math
 import numbers
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -10,9 +10,13 @@ import numpy as np
 from .._typing import Array
 from .limits import check_memory, check_size
 
+_DOUBLES = (np.dtype(float), np.dtype(complex))
+
 
 def as_numbers(value: Any, name: str) -> Array:
     """A float64 or complex128 array, which may share memory with `value`."""
+    if type(value) is np.ndarray and value.dtype in _DOUBLES:
+        return value
     if hasattr(value, "toarray"):
         check_size(math.prod(value.shape), name)
         value = value.toarray()
@@ -22,7 +26,7 @@ def as_numbers(value: Any, name: str) -> Array:
         array = np.asarray(value)
     except ValueError as error:
         raise ValueError(f"{name} is ragged: its rows differ in length") from error
-    if array.dtype in (float, complex):
+    if array.dtype in _DOUBLES:
         return array
     if array.dtype.kind == "O":
         return _from_objects(array, name)
@@ -136,14 +140,15 @@ def _from_matrices(items: Sequence[Any]) -> Array:
     return np.stack([np.broadcast_to(m, shape) for m in matrices] if stacked else matrices, -3)
 
 
-def check_entries(p: Array, label: Callable[[int], int] = int) -> None:
-    """Refuse NaN, infinity and the zero polynomial. `label` maps a power to the caller's index."""
+def check_entries(p: Array, descending: bool = False) -> None:
+    """Refuse NaN, infinity and the zero polynomial. `descending` is how the caller counts."""
     finite = np.isfinite(p)
     if not finite.all():
         *problem, power, row, column = (int(i) for i in np.argwhere(~finite)[0])
         kind = "NaN" if np.isnan(p[(*problem, power, row, column)]) else "inf"
         place = f" at entry ({row}, {column})" if p.shape[-1] > 1 else ""
-        raise ValueError(f"{name_problem(problem)}coefficient {label(power)} holds {kind}{place}")
+        index = p.shape[-3] - 1 - power if descending else power
+        raise ValueError(f"{name_problem(problem)}coefficient {index} holds {kind}{place}")
     nonzero = p.any(axis=(-3, -2, -1))
     if not nonzero.all():
         problem = np.argwhere(~nonzero)[0].tolist()

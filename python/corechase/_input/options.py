@@ -7,6 +7,21 @@ import numpy as np
 
 from .._core.binding import configuration
 
+_METHODS = ("auto", "chase", "aberth", "dense")
+
+
+def check_options(method: object, refine: object, workers: object, progress: object) -> None:
+    """Refuse bad values of the options that all solvers share."""
+    if method is _METHODS[0] and refine is True and workers is None and progress is None:
+        return
+    check_choice("method", method, _METHODS)
+    check_flags(refine=refine)
+    if method == "aberth" and not refine:
+        raise ValueError("method='aberth' is the refinement itself, so it needs refine=True")
+    thread_count(workers)
+    if progress is not None and not callable(progress):
+        raise TypeError(f"progress must be callable or None, not {progress!r}")
+
 
 def check_choice(name: str, value: object, choices: Collection[str]) -> None:
     """Refuse an unknown option."""

@@ -1,0 +1,55 @@
+!> What `auto` runs. Costs are complex multiplications in vector lanes, fitted by benchmarks/choice.py.
+!> They depend on the shape alone, never on the clock or the threads, so results repeat.
+module corechase_choice
+   use corechase_base, only: wp, int64, corechase_auto, corechase_chase, dense_method
+   use corechase_polynomial, only: ordinary_count
+   use corechase_request, only: request_t
+   use corechase_simultaneous, only: step_cost
+   use corechase_thresholds, only: aberth_advantage, aberth_share, unlucky_run
+   use corechase_types, only: polynomial_t
+   implicit none(type, external)
+   private
+   public :: linearised_method, aberth_allowance
+
+contains
+
+   !> The cheaper of the chase and the dense method, unless one of them is asked for.
+   pure integer function linearised_method(p, request) result(method)
+      type(polynomial_t), intent(in) :: p
+      type(request_t), intent(in) :: request
+
+      method = merge(dense_method, corechase_chase, request%method == dense_method)
+      if (request%method /= corechase_auto .or. p%k == 1 .or. .not. associated(request%hook)) return
+      if (dense_cost(p, request) < chase_cost(p)) method = dense_method
+   end function linearised_method
+
+   !> The steps that Aberth's iteration may take before it counts as stalled; none if it should not start.
+   pure integer(int64) function aberth_allowance(p, request) result(steps)
+      type(polynomial_t), intent(in) :: p
+      type(request_t), intent(in) :: request
+      real(wp) :: other, expected
+
+      other = merge(dense_cost(p, request), chase_cost(p), linearised_method(p, request) == dense_method)/step_cost(p, .false.)
+      expected = (6 + p%k/4.0_wp)*ordinary_count(p)*merge(0.55_wp, 1.0_wp, p%is_real)
+      steps = 0
+      if (expected <= aberth_advantage*other) steps = int(max(aberth_share*other, unlucky_run*expected), int64)
+   end function aberth_allowance
+
+   pure real(wp) function chase_cost(p)
+      type(polynomial_t), intent(in) :: p
+      real(wp) :: n
+
+      n = p%k*p%d
+      chase_cost = p%k*n*(merge(65, 105, p%is_real)*n + 12000)
+   end function chase_cost
+
+   pure real(wp) function dense_cost(p, request)
+      type(polynomial_t), intent(in) :: p
+      type(request_t), intent(in) :: request
+      real(wp) :: n
+
+      n = p%k*p%d
+      dense_cost = 5.0e5_wp + n**2*(300 + 22*n)*merge(1.0_wp, 2.5_wp, p%is_real)
+   end function dense_cost
+
+end module corechase_choice
