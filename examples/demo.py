@@ -1,4 +1,4 @@
-"""Solve one random problem of high degree, with corechase and with the usual SciPy recipe."""
+"""Solve one random problem of high degree, by default, by core chasing, and by the usual SciPy recipe."""
 
 import argparse
 import time
@@ -33,8 +33,12 @@ def run(name, solver):
 
 corechase.show_config()
 print(f"\n{n} eigenvalues of a real {k}-by-{k} matrix polynomial of degree {d}")
-ours, our_seconds = run("corechase", corechase.polyeigvals)
+runs = {
+    "default": run("default", corechase.polyeigvals),
+    "chase": run("chase", lambda P: corechase.polyeigvals(P, method="chase")),
+}
 theirs, their_seconds = run("SciPy QZ", companion_qz)
-difference = (abs(ours[:, None] - theirs).min(axis=0) / abs(theirs)).max()
-print(f"Speed-up {their_seconds / our_seconds:.1f}x; the eigenvalues agree to {difference:.0e}.")
-assert difference < 1e-8
+for name, (ours, seconds) in runs.items():
+    difference = (abs(ours[:, None] - theirs).min(axis=0) / abs(theirs)).max()
+    print(f"The {name} is {their_seconds / seconds:.0f}x faster, and agrees to {difference:.0e}.")
+    assert difference < 1e-8

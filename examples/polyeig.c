@@ -31,6 +31,11 @@ int main(void)
             return fail("wrong eigenpair");
     }
 
+    double conditions[4];
+    status = corechase_solve_real(2, 2, &p[0][0], w, NULL, NULL, NULL, conditions, CORECHASE_CHASE, 0);
+    if (status != CORECHASE_SUCCESS || conditions[0] < 1 || conditions[0] > 10)
+        return fail("wrong condition number");
+
     const double complex cubic[4] = {-6 * I, 6 + 5 * I, -5 - I, 1}; /* (z - i)(z - 2)(z - 3) */
     status = corechase_roots_complex(3, cubic, w, NULL, 0);
     if (status != CORECHASE_SUCCESS || cabs(w[0] - I) + cabs(w[1] - 2) + cabs(w[2] - 3) > 1e-12)

@@ -6,7 +6,7 @@ module corechase_scaling
    use corechase_numbers, only: binade, no_binade, peak, scaled
    use corechase_pairs, only: list_members
    use corechase_polynomial, only: gather
-   use corechase_thresholds, only: largest_entry, largest_sum
+   use corechase_thresholds, only: harmless_range, largest_entry, largest_sum
    use corechase_types, only: polynomial_t
    implicit none(type, external)
    private
@@ -18,10 +18,12 @@ contains
    subroutine scale_fully(p, run)
       type(polynomial_t), intent(inout) :: p
       type(run_t), intent(inout) :: run
+      integer :: slope
 
       call choose_units(p, run)
       if (run%status /= 0) return
-      if (p%d > 0) p%shift = nint(real(height(p, 0) - height(p, p%d), wp)/p%d)
+      slope = height(p, 0) - height(p, p%d)
+      if (abs(slope) > merge(harmless_range, 0, p%k == 1)) p%shift = nint(real(slope, wp)/p%d)
       call scale_into_range(p, run)
    end subroutine scale_fully
 
@@ -50,7 +52,8 @@ contains
          top = max(top, height(p, i))
       end do
       centre = max((top + min(height(p, 0), height(p, p%d)))/2, top - largest_entry)
-      do j = 1, p%k
+      if (abs(centre) <= harmless_range .and. top <= largest_entry) centre = 0
+      do j = 1, merge(p%k, 0, centre /= 0 .or. p%shift /= 0 .or. allocated(p%units))
          do entry = p%starts(j), p%starts(j + 1) - 1
             offset = unit_power(p, entry, j) - centre
             do i = 0, p%d

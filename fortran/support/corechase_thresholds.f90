@@ -29,6 +29,8 @@ module corechase_thresholds
    integer, parameter, public :: harmless_spread = 5
    !> Each step halves the imbalance in the exponents, which is below 2^12.
    integer, parameter, public :: balancing_steps = 12
+   !> Sizes within so many powers of two of 1 are far from the ends of the range, and need no factor.
+   integer, parameter, public :: harmless_range = 64
    !> The largest exponents of an entry and of a term in Horner's rule, beyond which the reversal
    !> takes over. They leave room for the sums of the slope, and for splitting.
    integer, parameter, public :: largest_entry = 850, largest_sum = 910
