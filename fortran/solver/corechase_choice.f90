@@ -2,7 +2,7 @@
 !> They depend on the shape alone, never on the clock or the threads, so results repeat.
 module corechase_choice
    use corechase_base, only: wp, int64, corechase_auto, corechase_chase, dense_method
-   use corechase_polynomial, only: ordinary_count
+   use corechase_polynomial, only: is_hermitian, ordinary_count
    use corechase_request, only: request_t
    use corechase_simultaneous, only: step_cost
    use corechase_thresholds, only: aberth_advantage, aberth_share, unlucky_run
@@ -43,13 +43,15 @@ contains
       chase_cost = p%k*n*(merge(65, 105, p%is_real)*n + 12000)
    end function chase_cost
 
+   !> A Hermitian pencil always goes to the dense method, which keeps a definite one's eigenvalues real.
    pure real(wp) function dense_cost(p, request)
       type(polynomial_t), intent(in) :: p
       type(request_t), intent(in) :: request
       real(wp) :: n
 
       n = p%k*p%d
-      dense_cost = 5.0e5_wp + n**2*(300 + 22*n)*merge(1.0_wp, 2.5_wp, p%is_real)
+      dense_cost = 8.0e5_wp + n**2*(800 + merge(3, 22, request%refine)*n)*merge(1.0_wp, 2.5_wp, p%is_real)
+      if (p%d == 1 .and. request%refine) dense_cost = merge(0.0_wp, dense_cost, is_hermitian(p))
    end function dense_cost
 
 end module corechase_choice

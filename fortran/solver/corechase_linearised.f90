@@ -11,7 +11,7 @@ module corechase_linearised
    use corechase_polynomial, only: expand_coefficient
    use corechase_request, only: job_t, request_t, dense_pairs, triangular_ends
    use corechase_sorting, only: sort_order
-   use corechase_thresholds, only: harmless_grading, least_triangular_size, lost_distance, most_grading, sharp_corner, &
+   use corechase_thresholds, only: goal, harmless_grading, least_triangular_size, lost_distance, most_grading, sharp_corner, &
                                    shortcut_grading, value_noise
    use corechase_types, only: facts_t, pairs_t, polynomial_t
    use corechase_vectors, only: standardise
@@ -72,7 +72,8 @@ contains
          associate (values => pairs%values(pairs%count + 1:pairs%count + p%k*job%d))
             if (method == dense_method) then
                job%task = dense_pairs
-               if (job%d == p%d) job = job_t(dense_pairs, p%k, p%d, job%is_real, 2, p%zeros, p%infinite)
+               if (job%d == p%d) job = job_t(dense_pairs, p%k, p%d, job%is_real, merge(2, 1, request%left), p%zeros, &
+                                             p%infinite, goal=goal(p%d)/2)
                call request%hook(job, piece, values, pairs%right, pairs%left)
                run%status = job%status
                has_vectors = job%sides == 2

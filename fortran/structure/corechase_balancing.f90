@@ -3,6 +3,7 @@ module corechase_balancing
    use corechase_assignment, only: matching_t, assign
    use corechase_base, only: wp, run_t
    use corechase_numbers, only: binade, no_binade, peak
+   use corechase_polynomial, only: is_hermitian
    use corechase_thresholds, only: balancing_steps, harmless_spread
    use corechase_types, only: polynomial_t
    implicit none(type, external)
@@ -39,6 +40,10 @@ contains
       sums(:, 2) = matching%column_duals
       call apply(p, sums, weights, powers)
       call equalise_sums(p, weights, powers, sums)
+      if (is_hermitian(p)) then
+         powers(:, 1) = (powers(:, 1) + powers(:, 2))/2
+         powers(:, 2) = powers(:, 1)
+      end if
       if (maxval(powers(:, 1)) - minval(powers(:, 1)) + maxval(powers(:, 2)) - minval(powers(:, 2)) <= harmless_spread) return
       allocate (p%units(p%k, 2), stat=stat)
       if (run%lacks(stat)) return

@@ -5,7 +5,7 @@ module corechase_polynomial
    use corechase_types, only: polynomial_t
    implicit none(type, external)
    private
-   public :: gather, expand_coefficient, evaluate_with_envelope, ordinary_count, evaluation_cost, elimination_cost
+   public :: gather, expand_coefficient, evaluate_with_envelope, is_hermitian, ordinary_count, evaluation_cost, elimination_cost
 
 contains
 
@@ -119,6 +119,30 @@ contains
          end do
       end do
    end subroutine evaluate_with_envelope
+
+   !> Whether every coefficient is, exactly.
+   pure logical function is_hermitian(p)
+      type(polynomial_t), intent(in) :: p
+      integer :: entry, low, high, j
+
+      is_hermitian = .false.
+      do j = 1, p%k
+         do entry = p%starts(j), p%starts(j + 1) - 1
+            low = p%starts(p%rows(entry))
+            high = p%starts(p%rows(entry) + 1) - 1
+            do while (low < high)
+               if (p%rows((low + high)/2) < j) then
+                  low = (low + high)/2 + 1
+               else
+                  high = (low + high)/2
+               end if
+            end do
+            if (low > high) return
+            if (p%rows(low) /= j .or. any(p%entries(:, low) /= conjg(p%entries(:, entry)))) return
+         end do
+      end do
+      is_hermitian = .true.
+   end function is_hermitian
 
    !> How many eigenvalues are neither zero nor infinite.
    pure integer function ordinary_count(p)

@@ -1,6 +1,6 @@
 !> What a solve is asked for, what it reports, and how it calls on its caller's LAPACK.
 module corechase_request
-   use, intrinsic :: iso_c_binding, only: c_double_complex, c_int
+   use, intrinsic :: iso_c_binding, only: c_double, c_double_complex, c_int
    use corechase_base, only: corechase_auto, corechase_cancelled, corechase_chase, dense_method, wp
    implicit none(type, external)
    private
@@ -16,6 +16,7 @@ module corechase_request
       integer(c_int) :: zeros = 0, infinite = 0        !! among the eigenvalues
       integer(c_int) :: shifts = 0                     !! that a plain chase took
       integer(c_int) :: status = corechase_cancelled   !! until the hook has come to its end
+      real(c_double) :: goal = 0                       !! the backward error that the dense method aims at
    end type job_t
 
    abstract interface

@@ -1,6 +1,6 @@
 !> Measuring eigenpairs, and Newton's method for those that miss and lie apart from the others.
 module corechase_polishing
-   use corechase_base, only: wp, run_t
+   use corechase_base, only: wp, eps, run_t
    use corechase_inverse_iteration, only: find_vectors
    use corechase_measures, only: measure
    use corechase_numbers, only: abs1, is_ordinary
@@ -80,6 +80,8 @@ contains
       moved = .false.
       if (.not. abs1(facts%correction) <= max(safe_share*facts%gap, sharp)) return
       next = w - w*facts%correction
+      ! A value on an axis leaves it only for more than rounding.
+      if (abs(facts%correction%im) <= 4*eps*facts%condition .and. (w%re == 0 .or. w%im == 0)) next = w - w*facts%correction%re
       if (is_real .and. .not. facts%mirrored) next%im = 0
       moved = is_ordinary(next) .and. next /= w .and. (next%im > 0 .or. .not. facts%mirrored)
       if (.not. moved) return

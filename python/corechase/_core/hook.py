@@ -6,6 +6,7 @@ import threading
 
 import numpy as np
 
+from .._dense.method import dense_pairs
 from .._dense.pencil import by_qz, triangularise_ends
 from .._typing import Array
 from .scaling import normalise
@@ -18,9 +19,10 @@ _TRIANGULAR_ENDS, _DENSE_PAIRS, _PLAIN_CHASE, _PLAIN_QZ = 1, 2, 3, 4
 class _Job(ctypes.Structure):
     """Fortran's ``job_t``."""
 
-    _fields_ = tuple(
-        (name, ctypes.c_int)
-        for name in ("task", "k", "d", "is_real", "sides", "zeros", "infinite", "shifts", "status")
+    _fields_ = (
+        *((name, ctypes.c_int) for name in ("task", "k", "d", "is_real", "sides", "zeros")),
+        *((name, ctypes.c_int) for name in ("infinite", "shifts", "status")),
+        ("goal", ctypes.c_double),
     )
 
 
@@ -40,24 +42,23 @@ def _array(address: int, *shape: int) -> Array:
 
 
 def _run(job: _Job, coefficients: int, values: int, right: int, left: int) -> None:
-    k, n = job.k, job.k * job.d
+    k, n, ends = job.k, job.k * job.d, (job.zeros, job.infinite)
     stored = _array(coefficients, job.d + 1, k, k).swapaxes(1, 2)
     p = stored.real if job.is_real else stored
     if job.task == _TRIANGULAR_ENDS:
         stored[...] = triangularise_ends(np.ascontiguousarray(p))[0]
         return
     if job.task == _DENSE_PAIRS:
-        # QZ's own vectors spare an LU for each eigenvalue, which pays when k is large.
-        job.sides *= k > 8 * (job.d - 1) ** 2
-        w, x, y = by_qz(p, job.sides)
+        w, x, y = dense_pairs(np.ascontiguousarray(p), ends, job.sides, job.goal)
+        job.sides = 2 * bool(x.size)
     elif job.task == _PLAIN_QZ:
         w, x, y = by_qz(normalise(p), job.sides)
     else:
         p = np.ascontiguousarray(normalise(p))
-        w, x, y, job.shifts = by_reordering(p, (job.zeros, job.infinite), job.sides, caller.control)
+        w, x, y, job.shifts = by_reordering(p, ends, job.sides, caller.control)
     _array(values, n)[:] = w
     for address, vectors in ((right, x), (left, y))[: job.sides]:
-        _array(address, n, k)[:] = vectors
+        _array(address, n, k)[: len(vectors)] = vectors
 
 
 def _hook(job: int, coefficients: int, values: int, right: int, left: int) -> None:

@@ -1,7 +1,7 @@
 """SciPy's LAPACK, for one matrix at a time.
 
-The wrappers in ``scipy.linalg`` hold the GIL, which would block Ctrl-C and other threads. So the
-same routines are called through the pointers that ``scipy.linalg.cython_lapack`` exports.
+The eigensolvers in ``scipy.linalg`` hold the GIL, which would block Ctrl-C and other threads. So
+the same routines are called through the pointers that ``scipy.linalg.cython_lapack`` exports.
 
 NumPy and SciPy each bring a BLAS whose threads spin for a while after a call. Taking turns between
 the two can cost more than a solve, so matrices large enough for threads all go to SciPy's.
@@ -13,12 +13,12 @@ from functools import cache
 from typing import Any
 
 import numpy as np
-from scipy.linalg import blas, cython_lapack
+from scipy.linalg import blas, cython_lapack, lapack
 
 from .._errors import ConvergenceError
 from .._typing import Array
 
-_BLOCK = 64  # columns of workspace, enough for LAPACK's blocked QR
+_BLOCK = 132  # columns of workspace, enough for LAPACK's blocked routines
 _TINY = 8  # handing the GIL over costs more than a pencil up to this size
 _UNTHREADED = 40  # BLAS starts no threads up to this size
 
@@ -53,7 +53,7 @@ def _call(name: str, size: int, *arguments: bytes | int | Array) -> bool:
 def _outputs(a: Array) -> tuple[str, list[Array], list[Array | int]]:
     """The prefix, the eigenvalue arrays and the workspace arguments for a's type."""
     n = a.shape[-1]
-    work = np.empty(_BLOCK * n + 16, a.dtype)
+    work = np.empty(_BLOCK * (n + 64), a.dtype)
     if np.isrealobj(a):
         return "d", list(np.empty((3, n))), [work, len(work)]
     return "z", list(np.empty((2, n), complex)), [work, len(work), np.empty(8 * n)]
@@ -73,15 +73,38 @@ def singular_values(matrices: Array) -> Array:
     return sigmas
 
 
+def product(a: Array, b: Array) -> Array:
+    """a @ b, in real arithmetic if `a` is real."""
+    if a.dtype.kind == "f" and b.dtype.kind == "c":
+        return product(a, np.ascontiguousarray(b).view(float)).view(complex)
+    if a.size * b.shape[1] <= _UNTHREADED**3:
+        return a @ b
+    # The transposed product is in C order, and neither order of a factor needs a copy.
+    (left, flip_left), (right, flip_right) = ((x, 1) if x.flags.fnc else (x.T, 0) for x in (b, a))
+    gemm = blas.dgemm if a.dtype.kind == "f" else blas.zgemm
+    return np.asarray(gemm(1, left, right, trans_a=flip_left, trans_b=flip_right).T)
+
+
 def transform(q: Array, p: Array, z: Array) -> Array:
     """Q^H P_i Z for each coefficient."""
-    if p.shape[-1] <= _UNTHREADED:
+    if p.shape[-1] <= _UNTHREADED or not len(p):
         return np.asarray(q.conj().T @ p @ z)
-    gemm = blas.get_blas_funcs("gemm", (q, p))
-    product = np.empty(p.shape, gemm.dtype)
-    for i, coefficient in enumerate(p):
-        product[i] = gemm(1, q, gemm(1, coefficient, z), trans_a=2)
-    return product
+    return np.array([product(q.conj().T, product(coefficient, z)) for coefficient in p])
+
+
+class Inverse:
+    """The LU factors of a matrix, and an estimate of the 1-norm of its inverse."""
+
+    def __init__(self, a: Array) -> None:
+        prefix = "d" if a.dtype.kind == "f" else "z"
+        self._solve = getattr(lapack, prefix + "getrs")
+        self._lu, self._pivots, singular = getattr(lapack, prefix + "getrf")(a)
+        distance = 0 if singular else getattr(lapack, prefix + "gecon")(self._lu, 1.0)[0]
+        self.norm = 1 / distance if distance > 0 else np.inf
+
+    def times(self, b: Array, transposed: bool = False) -> Array:
+        """A^-1 b or A^-T b, for b of A's type."""
+        return np.asarray(self._solve(self._lu, self._pivots, b, trans=int(transposed))[0])
 
 
 def qz(a: Array, b: Array) -> tuple[Array, Array, Array, Array]:
@@ -107,11 +130,40 @@ def eig(s: Array, t: Array, sides: int) -> tuple[Array, Array, Array]:
         values = parts[0] / parts[1]
     else:
         values = parts[0] / parts[2] + 1j * (parts[1] / parts[2])
-        x, y = x.astype(complex), y.astype(complex)
         (first,) = np.nonzero(parts[1] > 0)
         values[first + 1] = values[first].conj()
-        for vectors in (x, y):
-            vectors[first] += 1j * vectors[first + 1]
-            vectors[first + 1] = vectors[first].conj()
+        x, y = unpacked(x, first), unpacked(y, first)
     values[~np.isfinite(values)] = np.inf
     return values, x, y
+
+
+def unpacked(rows: Array, first: Array) -> Array:
+    """LAPACK stores a conjugate pair as its real and imaginary part, in the rows from `first`."""
+    if rows.dtype.kind == "c":
+        return rows
+    vectors = rows.astype(complex)
+    vectors.imag[first] = rows[first + 1]
+    vectors[first + 1] = vectors[first].conj()
+    return vectors
+
+
+def standard_eig(a: Array, vectors: bool) -> tuple[Array, Array, Array] | None:
+    """Eigenvalues, and right and left vectors as packed rows. It overwrites `a`, in Fortran order."""
+    n = len(a)
+    x, y = np.empty((2, n, n * vectors), a.dtype)
+    prefix, parts, work = _outputs(a)
+    job = b"V" if vectors else b"N"
+    if not _call(prefix + "geev", n, job, job, n, a, n, *parts[:-1], y, n, x, n, *work):
+        return None
+    return parts[0] if prefix == "z" else parts[0] + 1j * parts[1], x, y
+
+
+def hermitian_eig(a: Array, b: Array) -> tuple[Array, Array] | None:
+    """Eigenvalues, and vectors as rows, of a - w b; None unless `b` is positive definite."""
+    n = len(a)
+    a, b = np.array(a, order="F"), np.array(b, order="F")
+    values, size, integers = np.empty(n), 2 * n * n + 6 * n + 1, np.empty(5 * n + 3, np.intc)
+    work: list[Array | int] = [np.empty(size, a.dtype), size]
+    name = "dsygvd" if a.dtype.kind == "f" else "zhegvd"
+    work += [np.empty(size), size] * (name == "zhegvd") + [integers, len(integers)]
+    return (values, a.T) if _call(name, n, 1, b"V", b"L", n, a, n, b, n, values, *work) else None

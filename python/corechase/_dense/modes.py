@@ -1,0 +1,174 @@
+"""All modes of a polynomial from a standard eigenproblem, which LAPACK solves faster than QZ.
+
+With the companion pencil S - w T and a shift s, M = (S - s T)^-1 T has the eigenvalues
+t = 1 / (w - s). Its eigenvectors are (x, w x, w^2 x, ...), and it takes only the LU of P(s).
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+import scipy.linalg
+from scipy.sparse.csgraph import connected_components
+
+from .._core.scaling import EPS
+from .._typing import Array
+from . import lapack
+from .lapack import Inverse, product
+
+_REPEATED = 1e-7  # the distance within which LAPACK's left and right vectors may not pair up
+
+
+class Modes(NamedTuple):
+    """``P(w)^-1 = sum(x_i y_i^T / (1 - (w - shift) t_i))``, apart from zero and infinite w_i."""
+
+    shift: float
+    reciprocals: Array  # the t_i
+    right: Array  # as rows
+    left: Array  # as rows, conjugated
+    zeros: int = 0  # zero eigenvalues that were left out
+    rest: Array | None = None  # the share of those, and of the infinite ones, in P(shift)^-1
+    rest_has_pole: bool = False  # it falls as 1 / w, and is not constant
+
+    def transposed(self) -> "Modes":
+        """The modes of P^T."""
+        rest = None if self.rest is None else self.rest.T
+        return self._replace(right=self.left, left=self.right, rest=rest)
+
+    @property
+    def values(self) -> Array:
+        """The eigenvalues w_i."""
+        return np.where(self.reciprocals == 0, np.inf, self.shift + 1 / self.reciprocals)
+
+
+def definite_modes(p: Array, shift: float) -> Modes | None:
+    """Of a Hermitian pencil, if P(shift) is definite. They are real."""
+    value = p[0] + shift * p[1]
+    sign = np.sign(value[0, 0].real)
+    if not (sign * value.diagonal().real > 0).all():
+        return None
+    found = lapack.hermitian_eig(-sign * p[1], sign * value)
+    return found and Modes(shift, found[0], found[1], sign * found[1].conj())
+
+
+def general_modes(
+    p: Array, shift: float, inverse: Inverse, zeros: int, infinite: int, vectors: bool
+) -> Modes | None:
+    """The null spaces of P_0 and P_d are invariant under M, so they are left out beforehand."""
+    d, k = len(p) - 1, p.shape[1]
+    bases = [_Basis(np.arange(k))] * d
+    has_zeros = zeros > 0 and (d > 1 or zeros > infinite)
+    if has_zeros:
+        bases[0] = _row_space(p[0], zeros)
+    if infinite and (d > 1 or not has_zeros):
+        bases[-1] = _row_space(p[-1], infinite)
+    top = -inverse.times(_shifted_coefficients(p, shift, bases))
+    found = lapack.standard_eig(_inverted_pencil(top, shift, bases), vectors)
+    left_out = (k - bases[0].size) * has_zeros
+    if found is None or not vectors:
+        return found and Modes(shift, *found, left_out)
+    t, u, v = found
+    first = np.flatnonzero(t.imag > 0)
+    powers = np.hstack([basis.dense(k).conj() * shift**i for i, basis in enumerate(bases)])
+    left = inverse.times(product(powers, v.T.conj()), transposed=True).T
+    left = lapack.unpacked(left, first)
+    image = lapack.unpacked(product(u, top.T), first) if u.shape[1] < d * k else None
+    u, v = lapack.unpacked(u, first), lapack.unpacked(v, first)
+    left = _dual(t, u, v.conj(), left if p.dtype.kind == "c" else left.conj())
+    w = (shift + 1 / t)[:, None]
+    right = bases[0].expand(u[:, : bases[0].size], k)
+    if image is None:
+        right = np.where(abs(w) <= 1, right, u[:, -k:] * (1 / w) ** (d - 1))
+    elif has_zeros:
+        right += (image / t[:, None] - right) * (shift / w)
+    elif d == 1:
+        right = image / t[:, None]
+    return Modes(shift, t, right, left, left_out)
+
+
+def with_rest(modes: Modes, inverse: Inverse, is_ordinary: Array, has_zeros: bool) -> Modes:
+    """Replace the other modes, which may lack independent vectors, by what they add to P^-1."""
+    modes.right[~is_ordinary] = modes.left[~is_ordinary] = 0
+    whole = inverse.times(np.eye(modes.right.shape[1]))
+    rest = whole - product(modes.right.T, modes.left)
+    return modes._replace(rest=rest, rest_has_pole=has_zeros)
+
+
+class _Basis(NamedTuple):
+    """Orthonormal columns that are zero outside some rows; unit vectors if there is no `mixing`."""
+
+    rows: Array
+    mixing: Array | None = None
+
+    @property
+    def size(self) -> int:
+        return len(self.rows) if self.mixing is None else int(self.mixing.shape[1])
+
+    def restrict(self, a: Array) -> Array:
+        """a B."""
+        return a[:, self.rows] if self.mixing is None else product(a[:, self.rows], self.mixing)
+
+    def expand(self, vectors: Array, k: int) -> Array:
+        """B times each row."""
+        full = np.zeros((len(vectors), k), np.result_type(vectors, float))
+        full[:, self.rows] = vectors if self.mixing is None else product(self.mixing, vectors.T).T
+        return full
+
+    def dense(self, k: int) -> Array:
+        """B."""
+        full = np.zeros((k, self.size), float if self.mixing is None else self.mixing.dtype)
+        full[self.rows] = np.eye(self.size) if self.mixing is None else self.mixing
+        return full
+
+
+def _row_space(a: Array, most_nullity: int) -> _Basis:
+    columns = np.flatnonzero(a.any(axis=0))
+    least_rank = len(a) - most_nullity
+    if len(columns) <= least_rank:
+        return _Basis(columns)
+    core = a[a.any(axis=1)][:, columns].conj().T
+    q, r, _ = scipy.linalg.qr(core, pivoting=True, check_finite=False)
+    rank = max(least_rank, np.count_nonzero(abs(r.diagonal()) > len(a) * EPS * abs(r[0, 0])))
+    return _Basis(columns, q[:, :rank] if rank < len(columns) else None)
+
+
+def _shifted_coefficients(p: Array, shift: float, bases: list[_Basis]) -> Array:
+    """The partial sums of Horner's rule at the shift, side by side."""
+    total, parts = np.zeros_like(p[0]), []
+    for coefficient, basis in zip(p[:0:-1], bases[::-1], strict=True):
+        total = shift * total + coefficient
+        parts.append(basis.restrict(total))
+    return np.hstack(parts[::-1])
+
+
+def _inverted_pencil(top: Array, shift: float, bases: list[_Basis]) -> Array:
+    """B^H M B, from the first block row of M B."""
+    k, size = top.shape
+    matrix = np.empty((size, size), top.dtype, "F")
+    block, start = top, 0
+    for basis in bases:
+        end = start + basis.size
+        matrix[start:end] = basis.restrict(block.conj().T).conj().T
+        block = shift * block
+        block[:, start:end] += basis.dense(k)
+        start = end
+    return matrix
+
+
+def _dual(t: Array, u: Array, v: Array, left: Array) -> Array:
+    """Combine the rows of `left` as makes v u^T the identity."""
+    dual: Array = left / np.einsum("ij,ij->i", v, u)[:, None]
+    positions = t.real + 0.7 * t.imag
+    order = positions.argsort()
+    near = np.diff(positions[order]) <= _REPEATED * abs(t[order[1:]])
+    if not near.any():
+        return dual
+    suspects = order[np.r_[near, False] | np.r_[False, near]]
+    suspects = suspects[t[suspects] != 0]
+    close = abs(t[suspects, None] - t[suspects]) <= _REPEATED * abs(t[suspects])
+    labels = connected_components(close, directed=False)[1]
+    sizes = np.bincount(labels)[labels]
+    for size in set(sizes.tolist()) - {1}:
+        groups = suspects[sizes == size][labels[sizes == size].argsort()].reshape(-1, size)
+        grams = np.einsum("gij,gkj->gik", v[groups], u[groups])
+        dual[groups] = np.einsum("gik,gkj->gij", np.linalg.pinv(grams), left[groups])
+    return dual
