@@ -12,7 +12,7 @@ module corechase_simultaneous
    use corechase_polynomial, only: elimination_cost, evaluation_cost, ordinary_count
    use corechase_sharing, only: share
    use corechase_stepping, only: walker_t, take_step
-   use corechase_thresholds, only: home_stretch, most_sweeps
+   use corechase_thresholds, only: home_stretch, most_sweeps, stagnant_steps
    use corechase_types, only: facts_t, pairs_t, polynomial_t
    implicit none(type, external)
    private
@@ -126,7 +126,7 @@ contains
       found = 0
       do i = 1, count
          associate (walker => walkers(i), w => pairs%values(members(i)), facts => pairs%facts(members(i)))
-            call take_step(w, facts, walker, p%d)
+            call take_step(w, facts, walker, p%d, stagnant_steps(merge(2, 1, effort%doubled)))
             if (walker%image > 0) pairs%values(walker%image) = conjg(w)
             if (walker%lives == 0) found = found + merge(merge(2, 0, facts%mirrored), 1, walker%image > 0)
             if (walker%lives == 0) cycle

@@ -10,7 +10,7 @@ module corechase_starts
    use corechase_types, only: pairs_t, polynomial_t
    implicit none(type, external)
    private
-   public :: place_starts
+   public :: place_starts, moves_in_pairs
 
 contains
 
@@ -32,7 +32,7 @@ contains
          radius = exp(log(2.0_wp)*log_radius(polygon, edge, edge + 1))
          ! No circle lines up with the next.
          offset = mod(edge*golden, 1.0_wp)
-         in_pairs = p%is_real .and. count > 1 .and. ordinary_count(p) > paired_batches*batch
+         in_pairs = count > 1 .and. moves_in_pairs(p)
          if (in_pairs) then
             offset = (0.3_wp + 0.4_wp*offset)/count
          else if (p%k == 1) then
@@ -48,6 +48,11 @@ contains
          end do
       end do
    end subroutine place_starts
+
+   pure logical function moves_in_pairs(p)
+      type(polynomial_t), intent(in) :: p
+      moves_in_pairs = p%is_real .and. ordinary_count(p) > paired_batches*batch
+   end function moves_in_pairs
 
    !> The angle of the roots of two terms alone, to the power of their number. For a scalar
    !> polynomial these are close to its own.

@@ -20,13 +20,15 @@ module corechase_stepping
 contains
 
    !> A value is done when the next step would be below rounding, or when its steps are noise.
-   pure subroutine take_step(w, facts, walker, d)
+   pure subroutine take_step(w, facts, walker, d, stagnant)
       complex(wp), intent(inout) :: w
       type(facts_t), intent(inout) :: facts   !! its radius is the length of the last step
       type(walker_t), intent(inout) :: walker
       integer, intent(in) :: d
+      real(wp), intent(in) :: stagnant   !! a shorter step is noise if it has grown
       complex(wp) :: next
       real(wp) :: length, previous
+      logical :: is_noise
 
       previous = facts%radius
       length = abs1(facts%correction)
@@ -35,7 +37,9 @@ contains
          facts%correction = cmplx(length, length, wp)
       end if
       facts%radius = length
-      if (facts%error**2 <= 4*(d + 4) .and. .not. length < previous/2) walker%lives = walker%lives - 1
+      ! A pivot as small as rounding shows that P(w) is singular, but a larger one does not rule it out.
+      is_noise = facts%error**2 <= 4*(d + 4) .and. .not. length < previous/2
+      if (is_noise .or. (length >= previous .and. previous > 0 .and. length < stagnant)) walker%lives = walker%lives - 1
       if (walker%lives == 0) return
       next = w - w*facts%correction
       ! With quadratic convergence, the next step is as much shorter again, squared.
@@ -63,12 +67,16 @@ contains
       complex(wp), intent(inout) :: next
       type(walker_t), intent(inout) :: walker
       complex(wp) :: ratio
+      real(wp) :: wobble, share
 
       ratio = 0
       if (walker%step /= 0) ratio = (next - w)*reciprocal(walker%step)
       walker%step = next - w
-      if (ratio%re > 0 .and. abs1(ratio - walker%ratio) + abs(ratio%im) < steady_share*(1 - ratio%re)) then
-         next = w + times(walker%step, (1 - leap_share)/(1 - ratio%re))
+      wobble = abs1(ratio - walker%ratio) + abs(ratio%im)
+      if (ratio%re > 0 .and. wobble < steady_share*(1 - ratio%re)) then
+         ! A cluster of width r shows at the distance R as a wobble of (r / R)^m.
+         share = min(leap_share, max(wobble, eps)**((1 - ratio%re)/(1 + ratio%re)))
+         next = w + times(walker%step, (1 - share)/(1 - ratio%re))
          walker%step = 0
       end if
       walker%ratio = ratio

@@ -5,7 +5,8 @@ module corechase_choice
    use corechase_polynomial, only: is_hermitian, ordinary_count
    use corechase_request, only: request_t
    use corechase_simultaneous, only: step_cost
-   use corechase_thresholds, only: aberth_advantage, aberth_share, unlucky_run
+   use corechase_starts, only: moves_in_pairs
+   use corechase_thresholds, only: aberth_advantage, aberth_share, dense_share, unlucky_run
    use corechase_types, only: polynomial_t
    implicit none(type, external)
    private
@@ -27,12 +28,14 @@ contains
    pure integer(int64) function aberth_allowance(p, request) result(steps)
       type(polynomial_t), intent(in) :: p
       type(request_t), intent(in) :: request
-      real(wp) :: other, expected
+      real(wp) :: other, step, expected
 
-      other = merge(dense_cost(p, request), chase_cost(p), linearised_method(p, request) == dense_method)/step_cost(p, .false.)
-      expected = (6 + p%k/4.0_wp)*ordinary_count(p)*merge(0.55_wp, 1.0_wp, p%is_real)
+      other = merge(dense_cost(p, request), chase_cost(p), linearised_method(p, request) == dense_method)
+      step = step_cost(p, .false.)
+      expected = (6 + p%k/4.0_wp)*(1 + 1.5_wp/p%d)*ordinary_count(p)*merge(0.55_wp, 1.0_wp, moves_in_pairs(p))*step
       steps = 0
-      if (expected <= aberth_advantage*other) steps = int(max(aberth_share*other, unlucky_run*expected), int64)
+      if (expected > aberth_advantage*other) return
+      steps = int(max(min(aberth_share*chase_cost(p), dense_share*other), unlucky_run*expected)/step, int64)
    end function aberth_allowance
 
    pure real(wp) function chase_cost(p)
@@ -50,7 +53,9 @@ contains
       real(wp) :: n
 
       n = p%k*p%d
-      dense_cost = 8.0e5_wp + n**2*(800 + merge(3, 22, request%refine)*n)*merge(1.0_wp, 2.5_wp, p%is_real)
+      dense_cost = 55*n**3   ! of QZ
+      if (request%refine) dense_cost = min(dense_cost, 1.5e6_wp + n**2*(1900 + n))
+      dense_cost = 6.0e5_wp + dense_cost*merge(1.0_wp, 2.2_wp, p%is_real)
       if (p%d == 1 .and. request%refine) dense_cost = merge(0.0_wp, dense_cost, is_hermitian(p))
    end function dense_cost
 

@@ -12,7 +12,7 @@ module corechase_linearised
    use corechase_request, only: job_t, request_t, dense_pairs, triangular_ends
    use corechase_sorting, only: sort_order
    use corechase_thresholds, only: goal, harmless_grading, least_triangular_size, lost_distance, most_grading, sharp_corner, &
-                                   shortcut_grading, value_noise
+                                   shortcut_grading, value_noise, work_after_blas
    use corechase_types, only: facts_t, pairs_t, polynomial_t
    use corechase_vectors, only: standardise
    implicit none(type, external)
@@ -76,6 +76,7 @@ contains
                                              p%infinite, goal=goal(p%d)/2)
                call request%hook(job, piece, values, pairs%right, pairs%left)
                run%status = job%status
+               run%least_shared = work_after_blas
                has_vectors = job%sides == 2
                call run%report(size(values))
             else

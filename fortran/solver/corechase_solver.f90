@@ -126,6 +126,7 @@ contains
          p%zeros = p%zeros - p%rounded(1)
          p%infinite = p%infinite - p%rounded(2)
          p%rounded = 0
+         p%is_tentative = .false.
       end do
    end subroutine solve_block
 

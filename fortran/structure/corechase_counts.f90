@@ -6,7 +6,7 @@ module corechase_counts
    use corechase_polynomial, only: evaluate_with_envelope
    use corechase_ranks, only: null_space_t, find_null_space
    use corechase_staircase, only: find_rounded_order, unbounded
-   use corechase_thresholds, only: unrounded_bits, value_noise
+   use corechase_thresholds, only: reliable_stairs, unrounded_bits, value_noise
    use corechase_types, only: polynomial_t
    implicit none(type, external)
    private
@@ -18,13 +18,13 @@ contains
    subroutine count_ends(p, run)
       type(polynomial_t), intent(inout) :: p
       type(run_t), intent(inout) :: run
-      integer :: rounded(2), exact(2), order, side, i
+      integer :: rounded(2), exact(2), combinations(2), order, side, i
       logical :: is_doubtful(2)
 
       p%is_singular = size(p%rows) == 0
       if (p%k == 1) return
       do side = 1, 2
-         call find_rounded_order(p, side == 2, rounded(side), is_doubtful(side), run)
+         call find_rounded_order(p, side == 2, rounded(side), combinations(side), is_doubtful(side), run)
          exact(side) = merge(unbounded, rounded(side), is_doubtful(side))
          ! An order that rounding does not explain must hold for both primes.
          do i = 1, merge(size(primes), 0, is_doubtful(side))
@@ -47,6 +47,7 @@ contains
       p%zeros = rounded(1)
       p%infinite = rounded(2)
       p%rounded = rounded - exact
+      p%is_tentative = any(p%rounded > 0 .and. combinations > reliable_stairs)
    end subroutine count_ends
 
    !> Whether the last bits are zero, as in a number that was never rounded.

@@ -245,14 +245,14 @@ contains
       complex(wp), allocatable, intent(out) :: rest(:, :)
       real(wp), allocatable, intent(out) :: bounds(:, :)
       type(run_t), intent(inout) :: run
-      complex(wp), allocatable :: image(:)
-      real(wp), allocatable :: sizes(:), left_sizes(:, :)
+      complex(wp), allocatable :: image(:), left(:, :)
+      real(wp), allocatable :: sizes(:)
       integer :: m, i, j, stat
 
       m = space%nullity
-      allocate (rest(m, m), bounds(m, m), image(size(a, 1)), sizes(size(a, 1)), left_sizes(size(a, 1), m), stat=stat)
+      allocate (rest(m, m), bounds(m, m), image(size(a, 1)), sizes(size(a, 1)), left(m, size(a, 1)), stat=stat)
       if (run%lacks(stat)) return
-      left_sizes(:, :) = modulus(space%left)
+      left(:, :) = transpose(space%left)
       rest(:, :) = 0
       bounds(:, :) = 0
       do j = 1, m
@@ -264,9 +264,10 @@ contains
             image(:) = image + a(:, i)*space%right(i, j)
             sizes(:) = sizes + envelope(:, i)*modulus(space%right(i, j))
          end do
-         do i = 1, merge(m, 0, any(sizes > 0))
-            rest(i, j) = sum(space%left(:, i)*image)
-            bounds(i, j) = sum(left_sizes(:, i)*sizes)
+         do i = 1, size(a, 1)
+            if (sizes(i) == 0) cycle
+            rest(:, j) = rest(:, j) + left(:, i)*image(i)
+            bounds(:, j) = bounds(:, j) + modulus(left(:, i))*sizes(i)
          end do
       end do
    end subroutine project

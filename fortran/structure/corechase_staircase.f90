@@ -29,10 +29,10 @@ module corechase_staircase
 
 contains
 
-   subroutine find_rounded_order(p, at_infinity, order, is_doubtful, run)
+   subroutine find_rounded_order(p, at_infinity, order, combinations, is_doubtful, run)
       type(polynomial_t), intent(in) :: p
       logical, intent(in) :: at_infinity
-      integer, intent(out) :: order
+      integer, intent(out) :: order, combinations
       logical, intent(out) :: is_doubtful   !! more than the pattern of zeros had a say
       type(run_t), intent(inout) :: run
       integer, allocatable :: lacks(:, :)
@@ -41,6 +41,7 @@ contains
       integer :: stat
 
       order = 0
+      combinations = 0
       is_doubtful = .false.
       allocate (lacks(p%k, 2), stat=stat)
       if (run%lacks(stat)) return
@@ -64,7 +65,9 @@ contains
             return
          end if
          if (all(lacks == 0)) then
+            if (combinations == 0) call start_response(stairs, run)
             call combine_columns(stairs, space, run)
+            combinations = combinations + 1
          else
             call divide_lines(stairs, lacks, order)
          end if
@@ -77,23 +80,30 @@ contains
       integer, intent(in) :: last
       type(stairs_t), intent(out) :: stairs
       type(run_t), intent(inout) :: run
-      integer :: i, j, stat
+      integer :: i, stat
 
       allocate (stairs%a(p%k, p%k, 0:last), stairs%envelope(p%k, p%k, 0:last), stat=stat)
-      if (stat == 0 .and. last == p%d) allocate (stairs%response(p%k, p%k, 0:last), stat=stat)
       if (run%lacks(stat)) return
       do i = 0, last
          call expand_coefficient(p, merge(p%d - i, i, reversed), stairs%a(:, :, i))
       end do
       stairs%envelope(:, :, :) = modulus(stairs%a)
-      if (last < p%d) return
+   end subroutine expand
+
+   subroutine start_response(stairs, run)
+      type(stairs_t), intent(inout) :: stairs
+      type(run_t), intent(inout) :: run
+      integer :: power, j, stat
+
+      allocate (stairs%response, mold=stairs%a, stat=stat)
+      if (run%lacks(stat)) return
       stairs%response(:, :, :) = 0
-      do i = 0, last
-         do j = 1, p%k
-            call add_change(stairs%response(:, j, i), stairs%envelope(:, j, i), stairs%changes)
+      do power = 0, ubound(stairs%a, 3)
+         do j = 1, size(stairs%a, 2)
+            call add_change(stairs%response(:, j, power), stairs%envelope(:, j, power), stairs%changes)
          end do
       end do
-   end subroutine expand
+   end subroutine start_response
 
    pure subroutine add_change(response, sizes, changes)
       complex(wp), contiguous, intent(inout) :: response(:)
@@ -113,15 +123,13 @@ contains
       integer, contiguous, intent(out) :: lacks(:, :)
       integer :: power, j
 
-      do j = 1, size(a, 1)
-         do power = 0, ubound(a, 3)
-            if (any(a(j, :, power) /= 0)) exit
+      lacks = size(a, 3)
+      do power = 0, ubound(a, 3)
+         do j = 1, size(a, 2)
+            if (any(a(:, j, power) /= 0)) lacks(j, 2) = min(lacks(j, 2), power)
+            lacks(:, 1) = merge(min(lacks(:, 1), power), lacks(:, 1), a(:, j, power) /= 0)
          end do
-         lacks(j, 1) = power
-         do power = 0, ubound(a, 3)
-            if (any(a(:, j, power) /= 0)) exit
-         end do
-         lacks(j, 2) = power
+         if (all(lacks <= power)) return
       end do
    end subroutine find_lacks
 
@@ -144,7 +152,7 @@ contains
                kept = merge(1, 0, source <= d)
                stairs%a(i, j, power) = times(stairs%a(i, j, min(source, d)), kept)
                stairs%envelope(i, j, power) = stairs%envelope(i, j, min(source, d))*kept
-               stairs%response(i, j, power) = times(stairs%response(i, j, min(source, d)), kept)
+               if (allocated(stairs%response)) stairs%response(i, j, power) = times(stairs%response(i, j, min(source, d)), kept)
             end do
          end do
       end do

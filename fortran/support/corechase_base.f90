@@ -47,6 +47,7 @@ module corechase_base
       integer(int64) :: shifts = 0                  !! shifts chased so far
       integer(int64) :: turnovers = 0               !! turnovers in the reduction and the iteration
       integer(int64) :: steps = 0                   !! of Aberth's iteration, for all eigenvalues
+      real(wp) :: least_shared = 0                  !! the least work for which the checks start threads
    contains
       procedure :: stopped, report, note_allocation, lacks
    end type run_t

@@ -31,33 +31,46 @@ contains
    end subroutine make_factors
 
    !> Factorise the matrix in `factors%lu`, skipping what lies below its band.
-   pure subroutine factorise(factors, flat)
+   pure subroutine factorise(factors, flat, sizes)
       type(factors_t), intent(inout) :: factors
       !> Take all below eps for rounding, so that every null vector gets about the same weight in a
       !> solution. Otherwise each row counts by its own size.
       logical, intent(in) :: flat
-      integer :: first, last, bottom, i, j
+      real(wp), intent(in), optional :: sizes(factors%k)   !! what the rows count by instead
+      real(wp), parameter :: most_boost = 1.0e30_wp
+      integer, parameter :: cached_columns = 16   ! of L, which are applied to each column in one go
+      integer :: outer, edge, first, last, bottom, i, j
 
       associate (a => factors%lu, k => factors%k, units => factors%units)
          units(:k) = merge(1.0_wp, least_row, flat)
          do j = 1, k
             units(:k) = max(units(:k), abs1(a(:k, j)))
          end do
+         if (present(sizes)) units(:k) = max(sizes, units(:k)/most_boost)
          units(:k) = unit_for(units(:k))
          do j = 1, k
             a(:k, j) = times(a(:k, j), units(:k))
          end do
          bottom = 0
-         do first = 1, k, 4
-            last = min(first + 3, k)
-            do i = k, max(bottom, last) + 1, -1
-               if (any(a(i, first:last) /= 0)) exit
+         do outer = 1, k, cached_columns
+            edge = min(outer + cached_columns - 1, k)
+            do first = outer, edge, 4
+               last = min(first + 3, k)
+               do i = k, max(bottom, last) + 1, -1
+                  if (any(a(i, first:last) /= 0)) exit
+               end do
+               bottom = max(i, bottom, last)
+               call factorise_panel(a, k, first, last, bottom, merge(eps/8, least_pivot, flat), factors%pivots)
+               do j = last + 1, edge
+                  call update_column(bottom - first + 1, a(first:, first), a(first:, first + 1), a(first:, first + 2), &
+                                     a(first:, first + 3), a(first:, j))
+               end do
             end do
-            bottom = max(i, bottom, last)
-            call factorise_panel(a, k, first, last, bottom, merge(eps/8, least_pivot, flat), factors%pivots)
-            do j = last + 1, k
-               call update_column(bottom - first + 1, a(first:, first), a(first:, first + 1), a(first:, first + 2), &
-                                  a(first:, last), a(first:, j))
+            do j = edge + 1, k
+               do first = outer, edge, 4
+                  call update_column(bottom - first + 1, a(first:, first), a(first:, first + 1), a(first:, first + 2), &
+                                     a(first:, first + 3), a(first:, j))
+               end do
             end do
          end do
       end associate

@@ -21,28 +21,29 @@ module corechase_sharing
 
 contains
 
-   subroutine share(kernel, p, pairs, members, cost, run)
+   subroutine share(kernel, p, pairs, members, cost, run, singly)
       procedure(pairs_kernel) :: kernel
       type(polynomial_t), intent(in) :: p
       type(pairs_t), intent(inout) :: pairs
       integer, contiguous, intent(in) :: members(:)
       real(wp), intent(in) :: cost   !! multiplications for each member
       type(run_t), intent(inout) :: run
-      integer :: step, first
+      logical, intent(in), optional :: singly   !! the kernel gains little from full batches
+      integer :: step, threads, first
 
-      if (size(members) == 0 .or. run%status /= 0) return
-      step = size(members)
-      if (step*cost > portion) step = batch*(1 + int(portion/(batch*cost)))
-      if (run%workers > 1 .and. size(members) > step) then
-         !$omp parallel do num_threads(min(run%workers, (size(members) - 1)/step + 1)) schedule(dynamic)
-         do first = 1, size(members), step
-            if (.not. run%stopped()) call kernel(p, pairs, members(first:min(first + step - 1, size(members))), run)
-         end do
-      else
-         do first = 1, size(members), step
-            if (.not. run%stopped()) call kernel(p, pairs, members(first:min(first + step - 1, size(members))), run)
-         end do
+      if (size(members) == 0 .or. run%stopped()) return
+      if (size(members)*cost <= portion) then
+         call kernel(p, pairs, members, run)
+         return
       end if
+      step = batch*(1 + int(portion/(batch*cost)))
+      if (present(singly)) step = merge(1, step, singly .and. cost > portion)
+      threads = merge(min(run%workers, (size(members) - 1)/step + 1), 1, size(members)*cost >= run%least_shared)
+      ! One loop for any number of threads: another copy of the kernel might round differently.
+      !$omp parallel do num_threads(threads) schedule(dynamic)
+      do first = 1, size(members), step
+         if (.not. run%stopped()) call kernel(p, pairs, members(first:min(first + step - 1, size(members))), run)
+      end do
    end subroutine share
 
 end module corechase_sharing

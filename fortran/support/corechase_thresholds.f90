@@ -14,6 +14,8 @@ module corechase_thresholds
    real(wp), parameter, public :: value_noise = 8*eps
    !> The response to one random change is so much smaller than a typical one only now and then.
    real(wp), parameter, public :: responses_in_envelope = 16
+   !> Up to so many combinations, the staircase's envelopes are reliable to first order.
+   integer, parameter, public :: reliable_stairs = 2
    !> If every entry ends in so many zero bits, none was rounded, and only exact ranks count.
    integer, parameter, public :: unrounded_bits = 10
    !> Rounding cannot have made a pivot of this size beside the largest entry.
@@ -53,8 +55,9 @@ module corechase_thresholds
    real(wp), parameter, public :: lost_distance = 2.0_wp**26
 
    !> `auto` starts Aberth's iteration if it should cost at most the first share of the next best method,
-   !> and gives it the second share, which bounds the loss.
-   real(wp), parameter, public :: aberth_advantage = 0.7_wp, aberth_share = 0.5_wp
+   !> and gives it the second share of the chase's cost, which bounds the loss. The dense method is
+   !> next best only for small problems, and the iteration gets at most the third share of that.
+   real(wp), parameter, public :: aberth_advantage = 0.7_wp, aberth_share = 0.5_wp, dense_share = 1.5_wp
    !> It always gets this multiple of its usual steps, and the second multiple of all that once half
    !> of the values are done, since it then nearly always finishes first.
    real(wp), parameter, public :: unlucky_run = 1.2_wp, home_stretch = 3
@@ -63,6 +66,8 @@ module corechase_thresholds
 
    !> Steps that fail to shrink in rounding noise, before a value is left where it is.
    integer, parameter, public :: noisy_steps = 2
+   !> A step this short that is longer than the last is noise too: in plain, and in double-double arithmetic.
+   real(wp), parameter, public :: stagnant_steps(2) = [1.0e-6_wp, 1.0e-12_wp]
    !> A pivot may be this much smaller than the largest candidate, which spares most row exchanges.
    real(wp), parameter, public :: pivot_slack = 0.25_wp
    !> No step changes a modulus by more than this factor; a larger one would be mostly rounding.
@@ -70,10 +75,10 @@ module corechase_thresholds
    !> Two values close in on a distant pair by a factor of 3 in a sweep, so these cross 140 decades.
    integer, parameter, public :: most_sweeps = 300
    !> Steps that shrink by a steady factor, within this share of its distance from 1, are closing in
-   !> on a cluster. A leap then leaves only the second share of the way.
+   !> on a cluster. A leap then leaves at most the second share of the way.
    real(wp), parameter, public :: steady_share = 0.15_wp, leap_share = 0.125_wp
    !> Up to so many batches of values, moving conjugate pairs as one saves less than its second phase costs.
-   integer, parameter, public :: paired_batches = 4
+   integer, parameter, public :: paired_batches = 3
    !> A conjugate pair that has met the real axis so often is probably two real eigenvalues.
    integer, parameter, public :: most_crossings = 2
    !> The least and the most that a value is pushed aside, to part it from its double or the real axis.
@@ -92,8 +97,19 @@ module corechase_thresholds
    real(wp), parameter, public :: entry_slack = 10
    !> Two values cannot fall on one eigenvalue while each keeps within this share of their distance.
    real(wp), parameter, public :: safe_share = 0.25_wp
-   !> Enough to get from two digits to all.
-   integer, parameter, public :: newton_steps = 4
+   !> A correction this short leaves a margin of 100 to the promise, even if the vectors are poor.
+   real(wp), parameter, public :: trusted_correction = 1.0e-8_wp
+   !> After a longer correction, a value is too far off for P(w) to have null vectors.
+   real(wp), parameter, public :: far_off = 1.0e-6_wp
+   !> The most that Newton's method changes a modulus by. More is the pull of a zero or infinite eigenvalue.
+   real(wp), parameter, public :: longest_newton_step = 8
+   !> Enough to get from one digit to all.
+   integer, parameter, public :: newton_steps = 8
+   !> Values this uncertain could together miss det P, though each is apart from the others.
+   real(wp), parameter, public :: vague = 1.0e-9_wp
+   !> Multiplications. If a step in double-double arithmetic takes more than the first, values that are
+   !> merely vague stay so. If a sweep takes more than the second, about ten seconds, none is begun.
+   real(wp), parameter, public :: dear_step = 2.0e8_wp, doubled_budget = 4.0e10_wp
    !> The variation of log |det P| that the census lets pass, and that which it reports. The first is
    !> smaller, since other probes may see more.
    real(wp), parameter, public :: settled_mismatch = 2.0e-8_wp, most_mismatch = 1.0e-6_wp
@@ -114,6 +130,8 @@ module corechase_thresholds
 
    !> Multiplications in one thread's portion: enough to pay for handing it out, few enough to stop soon.
    real(wp), parameter, public :: portion = 2.0e5_wp
+   !> After a call, a BLAS's threads spin for milliseconds. Less work than this would only wait for them.
+   real(wp), parameter, public :: work_after_blas = 5.0e7_wp
 
 contains
 

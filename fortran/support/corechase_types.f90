@@ -45,6 +45,7 @@ module corechase_types
       integer, allocatable :: units(:, :)          !! (k, 2), the exponents of R and C; none if both are I
       integer :: zeros = 0, infinite = 0           !! eigenvalues of Q
       integer :: rounded(2) = 0                    !! how many of each det P has only to within rounding
+      logical :: is_tentative = .false.            !! those are so deep in the staircase that the census must agree
       logical :: is_singular = .false.
       logical :: has_fragile_ends = .false.        !! the counts rest on cancellation, not on the pattern of zeros
    end type polynomial_t

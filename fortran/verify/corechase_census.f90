@@ -8,12 +8,13 @@ module corechase_census
    use corechase_measures, only: measure
    use corechase_numbers, only: abs2, direction, golden, modulus, times
    use corechase_pairs, only: append_value, find_gaps, make_pairs
+   use corechase_simultaneous, only: step_cost
    use corechase_sorting, only: sort_order
-   use corechase_thresholds, only: excused_goals, goal, most_excuse, multiple_radii, probe_margin, rounded_margin, sharp
+   use corechase_thresholds, only: dear_step, excused_goals, goal, most_excuse, multiple_radii, probe_margin, rounded_margin, vague
    use corechase_types, only: facts_t, pairs_t, polynomial_t
    implicit none(type, external)
    private
-   public :: take_census, is_loose
+   public :: take_census, is_loose, most_radius
 
    integer, parameter :: probe_count = 16
 
@@ -32,7 +33,8 @@ contains
       mismatch = 0
       call find_gaps(pairs, run)
       ! As many distinct eigenvalues as det P has roots are all of them.
-      if (pairs%count == 0 .or. .not. (any(is_loose(pairs%facts(:pairs%count))) .or. any(p%rounded > 0))) return
+      if (pairs%count == 0 .or. run%status /= 0) return
+      if (.not. (p%is_tentative .or. any(is_loose(pairs%facts(:pairs%count), most_radius(p))))) return
       call make_pairs(p%k, probe_count, .false., probes, run)
       call choose_probes(p, pairs, probes, run)
       call find_determinants(p, probes, everyone, run)
@@ -48,10 +50,16 @@ contains
    end subroutine take_census
 
    !> Whether a value is vague, or could be the same eigenvalue as another.
-   elemental logical function is_loose(facts)
+   elemental logical function is_loose(facts, most)
       type(facts_t), intent(in) :: facts
-      is_loose = .not. facts%radius <= min(sharp, facts%gap/multiple_radii)
+      real(wp), intent(in) :: most   !! radius
+      is_loose = .not. facts%radius <= min(most, facts%gap/multiple_radii)
    end function is_loose
+
+   pure real(wp) function most_radius(p)
+      type(polynomial_t), intent(in) :: p
+      most_radius = merge(vague, 1.0_wp, step_cost(p, .true.) <= dear_step)
+   end function most_radius
 
    !> Half the probes follow the quantiles of the moduli. The others span their range, and a little more.
    subroutine choose_probes(p, pairs, probes, run)

@@ -81,7 +81,8 @@ contains
          call measure(p, trial, everyone, run)
          if (run%stopped()) return
          if (all(trial%facts(:trial%count)%error <= limit(p%d))) exit
-         if (attempt == attempts) return
+         ! No better value mends errors this large.
+         if (attempt == attempts .or. (attempt > 1 .and. any(trial%facts(:trial%count)%error > multiple_distance))) return
          best = 1
          do i = 2, trial%count
             if (trial%facts(i)%condition < trial%facts(best)%condition) best = i

@@ -2,11 +2,11 @@
 module corechase_inverse_iteration
    use corechase_base, only: wp, run_t
    use corechase_elimination, only: factors_t, factorise, log_determinant, make_factors, solve, solve_adjoint
-   use corechase_evaluation, only: points_t
    use corechase_matrices, only: matrices_t, evaluate_matrices, log_weight, make_matrices
-   use corechase_numbers, only: modulus, scatter, times
+   use corechase_numbers, only: abs1, modulus, reciprocal, scatter, times
    use corechase_polynomial, only: elimination_cost, evaluate_with_envelope, evaluation_cost
    use corechase_sharing, only: share
+   use corechase_thresholds, only: far_off
    use corechase_types, only: pairs_t, polynomial_t
    use corechase_vectors, only: normalise, project_out
    implicit none(type, external)
@@ -39,7 +39,8 @@ contains
       integer, contiguous, intent(in) :: members(:)
       type(run_t), intent(inout) :: run
 
-      call share(factorise_each, p, pairs, members, evaluation_cost(p) + 2*elimination_cost(p), run)
+      call share(factorise_each, p, pairs, members, evaluation_cost(p) + 2*elimination_cost(p), run, &
+                 singly=elimination_cost(p) > evaluation_cost(p))
    end subroutine find_determinants
 
    subroutine factorise_each(p, pairs, members, run)
@@ -59,12 +60,17 @@ contains
          call evaluate_matrices(p, pairs%values, members(first:last), matrices)
          do lane = 1, last - first + 1
             i = members(first + lane - 1)
+            if (pairs%facts(i)%is_graded .and. .not. abs1(pairs%facts(i)%correction) > far_off) then
+               call iterate_entrywise(p, matrices, lane, factors, pairs%right(:, i), pairs%left(:, i), run)
+               cycle
+            end if
             factors%lu(:, :) = matrices%at(:, :, lane)
             call factorise(factors, .false.)
-            call iterate_inversely(factors, i, pairs%right(:, i:i), pairs%left(:, i:i))
             if (pairs%facts(i)%is_graded) then
-               call iterate_entrywise(p, matrices%points, lane, factors, pairs%right(:, i), pairs%left(:, i), run)
+               call iterate_on_tangent(p, pairs%values(i), factors, pairs%right(:, i), pairs%left(:, i), run)
+               cycle
             end if
+            call iterate_inversely(factors, i, pairs%right(:, i:i), pairs%left(:, i:i))
             pairs%facts(i)%log_determinant = log_determinant(factors) + p%k*log_weight(p, matrices, lane)
          end do
       end do
@@ -116,27 +122,32 @@ contains
 
    !> Where P(w) is graded, the least residual may belong to a direction that is merely small. Steps
    !> with each equation weighted by its own terms are the same in all units, and find the null vectors.
-   subroutine iterate_entrywise(p, points, lane, factors, x, y, run)
+   !> The same weights make the elimination stable entry by entry, as Skeel showed.
+   subroutine iterate_entrywise(p, matrices, lane, factors, x, y, run)
       type(polynomial_t), intent(in) :: p
-      type(points_t), intent(in) :: points
+      type(matrices_t), intent(in) :: matrices
       integer, intent(in) :: lane
-      type(factors_t), intent(in) :: factors
-      complex(wp), contiguous, intent(inout) :: x(:), y(:)
+      type(factors_t), intent(inout) :: factors
+      complex(wp), contiguous, intent(inout) :: x(:), y(:)   !! improved from what they are
       type(run_t), intent(inout) :: run
       integer, parameter :: steps = 3
-      complex(wp), allocatable :: a(:, :)
       real(wp), allocatable :: envelope(:, :), sizes(:)
       real(wp) :: shrunk
       integer :: step, j, stat
 
-      allocate (a(p%k, p%k), envelope(p%k, p%k), sizes(p%k), stat=stat)
+      allocate (envelope(p%k, p%k), sizes(p%k), stat=stat)
       if (run%lacks(stat)) return
-      call evaluate_with_envelope(p, cmplx(points%re(lane), points%im(lane), wp), points%reversed(lane), a, envelope)
+      associate (points => matrices%points)
+         call evaluate_with_envelope(p, cmplx(points%re(lane), points%im(lane), wp), points%reversed(lane), factors%lu, envelope)
+      end associate
+      envelope(:, :) = envelope/matrices%weights(lane)
+      factors%lu(:, :) = matrices%at(:, :, lane)
       do step = 1, steps
          sizes(:) = 0
          do j = 1, p%k
             sizes(:) = sizes + envelope(:, j)*modulus(x(j))
          end do
+         if (step == 1) call factorise(factors, .false., sizes)
          x = times(phase(y), sizes)
          call normalise(x)
          call solve(factors, x, shrunk)
@@ -150,6 +161,46 @@ contains
          call normalise(y)
       end do
    end subroutine iterate_entrywise
+
+   !> Far from an eigenvalue, the vectors of the pencil that is tangent to P give the best correction.
+   subroutine iterate_on_tangent(p, w, factors, x, y, run)
+      type(polynomial_t), intent(in) :: p
+      complex(wp), intent(in) :: w
+      type(factors_t), intent(in) :: factors
+      complex(wp), contiguous, intent(inout) :: x(:), y(:)
+      type(run_t), intent(inout) :: run
+      integer, parameter :: steps = 4
+      complex(wp), allocatable :: slopes(:), images(:, :)
+      complex(wp) :: z
+      real(wp) :: shrunk
+      logical :: reversed
+      integer :: step, entry, j, stat
+
+      allocate (slopes(size(p%rows)), images(p%k, 2), source=(0.0_wp, 0.0_wp), stat=stat)
+      if (run%lacks(stat)) return
+      reversed = modulus(w) > 1
+      z = merge(reciprocal(w), w, reversed)
+      do j = p%d, 1, -1
+         slopes(:) = slopes*z + times(p%entries(merge(p%d - j, j, reversed), :), real(j, wp))
+      end do
+      do step = 1, steps
+         images(:, :) = 0
+         do j = 1, p%k
+            do entry = p%starts(j), p%starts(j + 1) - 1
+               images(p%rows(entry), 1) = images(p%rows(entry), 1) + slopes(entry)*x(j)
+               images(j, 2) = images(j, 2) + conjg(slopes(entry))*y(p%rows(entry))
+            end do
+         end do
+         x = images(:, 1)
+         y = images(:, 2)
+         call normalise(x)
+         call normalise(y)
+         call solve(factors, x, shrunk)
+         call solve_adjoint(factors, y, shrunk)
+         call normalise(x)
+         call normalise(y)
+      end do
+   end subroutine iterate_on_tangent
 
    elemental complex(wp) function phase(z)
       complex(wp), intent(in) :: z

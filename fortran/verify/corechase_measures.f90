@@ -61,7 +61,7 @@ contains
          call multiply(p, points, factors, vectors(:, :, :, x), vectors(:, :, :, y), vectors(:, :, :, image), products)
          is_blunt = .false.
          do lane = 1, last - first + 1
-            call read_products(products, lane, points%reversed(lane), pairs%two_sided, pairs%facts(members(first + lane - 1)))
+            call read_products(products, points, lane, p%d, pairs%two_sided, pairs%facts(members(first + lane - 1)))
             is_blunt(lane) = .not. pairs%facts(members(first + lane - 1))%radius <= sharp
          end do
          if (.not. any(is_blunt)) cycle
@@ -117,10 +117,11 @@ contains
       end do
    end subroutine accumulate
 
-   pure subroutine read_products(products, lane, reversed, two_sided, facts)
+   pure subroutine read_products(products, points, lane, d, two_sided, facts)
       type(products_t), intent(in) :: products
-      integer, intent(in) :: lane
-      logical, intent(in) :: reversed, two_sided
+      type(points_t), intent(in) :: points
+      integer, intent(in) :: lane, d
+      logical, intent(in) :: two_sided
       type(facts_t), intent(inout) :: facts
       complex(wp) :: slope
 
@@ -136,7 +137,12 @@ contains
       facts%condition = modulus(slope)
       facts%correction = cmplx(products%value(lane, 1), products%value(lane, 2), wp)*slope
       facts%radius = abs1(facts%correction) + eps*facts%condition
-      if (reversed) facts%correction = facts%correction*reciprocal(facts%correction - 1)
+      ! Outside the unit circle, Newton's method works on the reversal, which is nearly linear far out.
+      if (points%reversed(lane)) then
+         facts%correction = facts%correction*reciprocal(facts%correction - 1)
+      else if (points%moduli(lane) > 1 .and. abs1(facts%correction) > sharp) then
+         facts%correction = facts%correction*reciprocal(1 - (d - 1)*facts%correction)
+      end if
    end subroutine read_products
 
    !> The sum of |y|^T |P_i| |x| |w|^i, which is what y^H P x must be small beside.

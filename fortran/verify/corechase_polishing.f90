@@ -5,7 +5,9 @@ module corechase_polishing
    use corechase_measures, only: measure
    use corechase_numbers, only: abs1, is_ordinary
    use corechase_pairs, only: find_gaps, list_members
-   use corechase_thresholds, only: entry_slack, goal, newton_steps, safe_share, sharp, tolerance
+   use corechase_polynomial, only: elimination_cost
+   use corechase_thresholds, only: entry_slack, goal, longest_newton_step, newton_steps, portion, safe_share, sharp, &
+                                   tolerance, trusted_correction
    use corechase_types, only: facts_t, pairs_t, polynomial_t
    implicit none(type, external)
    private
@@ -25,39 +27,49 @@ contains
       logical, intent(in) :: has_vectors
       integer, intent(in) :: origin
       type(run_t), intent(inout) :: run
-      integer, allocatable :: members(:)
-      real(wp) :: wanted
-      logical :: has_gaps, again
-      integer :: count, kept, step, i
+      integer, allocatable :: members(:), blind(:)   ! those that miss, and those that need new vectors
+      logical :: has_gaps, keeps_vectors, has_moved
+      integer :: count, kept, blind_count, step, i
 
       call list_members(first, pairs%count, members, run)
       if (run%status /= 0) return
       count = size(members)
-      wanted = goal(p%d)
+      if (.not. has_vectors) call find_vectors(p, pairs, members, run)
       has_gaps = origin /= from_method
       do step = 0, newton_steps
-         if (step > 0 .or. .not. has_vectors) call find_vectors(p, pairs, members(:count), run)
          call measure(p, pairs, members(:count), run)
          if (step == newton_steps .or. run%status /= 0) return
          kept = 0
+         blind_count = 0
          do i = 1, count
             associate (facts => pairs%facts(members(i)))
-               if (facts%error <= wanted .and. (fits_entries(facts, p%d) .or. origin == from_block)) cycle
-               again = facts%error <= wanted .and. p%k > 1 .and. .not. facts%is_graded
-               if (again) then
+               if (facts%error <= goal(p%d) .and. (fits_entries(facts, p%d) .or. origin == from_block)) cycle
+               if (.not. allocated(blind)) call list_members(first, pairs%count, blind, run)
+               if (.not. has_gaps) call find_gaps(pairs, run)
+               if (run%status /= 0) return
+               has_gaps = .true.
+               ! True eigenvectors give a true correction. Where new ones are dear, a short one is trusted.
+               keeps_vectors = facts%error <= goal(p%d) .and. abs1(facts%correction) <= trusted_correction &
+                               .and. (facts%is_graded .or. (step == 0 .and. has_vectors))
+               if (keeps_vectors) keeps_vectors = elimination_cost(p) > portion
+               if (facts%error <= goal(p%d) .and. p%k > 1 .and. .not. (facts%is_graded .or. (step == 0 .and. has_vectors))) then
                   facts%is_graded = .true.
                else
-                  if (.not. has_gaps) call find_gaps(pairs, run)
-                  has_gaps = .true.
-                  call take_newton_step(pairs%values(members(i)), facts, p%is_real, again)
+                  if (step == 0 .and. has_vectors .and. origin == from_method) facts%is_graded = .not. fits_entries(facts, p%d)
+                  call take_newton_step(p, pairs, members(i), has_moved)
+                  if (.not. (has_moved .or. (step == 0 .and. has_vectors))) cycle
+                  keeps_vectors = keeps_vectors .and. has_moved
                end if
             end associate
-            if (.not. (again .or. (step == 0 .and. has_vectors))) cycle
             kept = kept + 1
             members(kept) = members(i)
+            if (keeps_vectors) cycle
+            blind_count = blind_count + 1
+            blind(blind_count) = members(i)
          end do
          count = kept
          if (count == 0) return
+         call find_vectors(p, pairs, blind(:blind_count), run)
       end do
    end subroutine polish
 
@@ -70,23 +82,47 @@ contains
       if (.not. fits_entries) fits_entries = facts%entry_error <= entry_slack*tolerance(d)
    end function fits_entries
 
-   pure subroutine take_newton_step(w, facts, is_real, moved)
-      complex(wp), intent(inout) :: w
-      type(facts_t), intent(inout) :: facts
-      logical, intent(in) :: is_real
-      logical, intent(out) :: moved
+   pure subroutine take_newton_step(p, pairs, i, has_moved)
+      type(polynomial_t), intent(in) :: p
+      type(pairs_t), intent(inout) :: pairs
+      integer, intent(in) :: i
+      logical, intent(out) :: has_moved
       complex(wp) :: next
 
-      moved = .false.
-      if (.not. abs1(facts%correction) <= max(safe_share*facts%gap, sharp)) return
-      next = w - w*facts%correction
-      ! A value on an axis leaves it only for more than rounding.
-      if (abs(facts%correction%im) <= 4*eps*facts%condition .and. (w%re == 0 .or. w%im == 0)) next = w - w*facts%correction%re
-      if (is_real .and. .not. facts%mirrored) next%im = 0
-      moved = is_ordinary(next) .and. next /= w .and. (next%im > 0 .or. .not. facts%mirrored)
-      if (.not. moved) return
-      facts%gap = facts%gap - abs1(facts%correction)/safe_share
-      w = next
+      associate (w => pairs%values(i), facts => pairs%facts(i))
+         next = w - w*facts%correction
+         ! A value on an axis leaves it only for more than rounding.
+         if (abs(facts%correction%im) <= 4*eps*min(facts%condition, 1/sharp) .and. (w%re == 0 .or. w%im == 0)) then
+            next = w - w*facts%correction%re
+         end if
+         if (p%is_real .and. .not. facts%mirrored) next%im = 0
+         has_moved = is_ordinary(next) .and. next /= w .and. (next%im > 0 .or. .not. facts%mirrored)
+         if (.not. has_moved) return
+         if (abs1(facts%correction) <= max(safe_share*facts%gap, sharp)) then
+            if (facts%gap < 1) facts%gap = facts%gap - abs1(facts%correction)/safe_share
+         else
+            has_moved = facts%gap >= 1 .and. min(abs1(next), abs1(w)) > max(abs1(next), abs1(w))/longest_newton_step
+            if (has_moved) has_moved = stays_alone(pairs, i, next)
+         end if
+         if (has_moved) w = next
+      end associate
    end subroutine take_newton_step
+
+   !> A value that is alone in its order of magnitude may go far, while no other comes near in modulus.
+   pure logical function stays_alone(pairs, i, next)
+      type(pairs_t), intent(in) :: pairs
+      integer, intent(in) :: i
+      complex(wp), intent(in) :: next
+      real(wp) :: low, high
+      integer :: j
+
+      low = safe_share*min(abs1(next), abs1(pairs%values(i)))
+      high = max(abs1(next), abs1(pairs%values(i)))/safe_share
+      stays_alone = .false.
+      do j = 1, pairs%count
+         if (j /= i .and. abs1(pairs%values(j)) > low .and. abs1(pairs%values(j)) < high) return
+      end do
+      stays_alone = .true.
+   end function stays_alone
 
 end module corechase_polishing

@@ -2,12 +2,12 @@
 module corechase_verification
    use corechase_simultaneous, only: effort_t, iterate, step_cost
    use corechase_base, only: wp, run_t
-   use corechase_census, only: is_loose, take_census
+   use corechase_census, only: is_loose, most_radius, take_census
    use corechase_numbers, only: direction, golden, times
    use corechase_pairs, only: append_value, copy_pair, make_pairs
    use corechase_polishing, only: fits_entries, from_method, from_refinement, polish
-   use corechase_thresholds, only: blurred, cheap_step, least_kick, limit, most_kick, most_mismatch, multiple_radii, &
-                                   settled_mismatch
+   use corechase_thresholds, only: blurred, cheap_step, doubled_budget, least_kick, limit, most_kick, &
+                                   most_mismatch, multiple_radii, settled_mismatch
    use corechase_types, only: facts_t, pairs_t, polynomial_t
    implicit none(type, external)
    private
@@ -36,8 +36,10 @@ contains
       is_settled = mismatch <= settled_mismatch .and. .not. any(misses(pairs%facts(:pairs%count), p%d))
       if (is_settled .and. p%k > 1 .and. any(is_blurred(pairs%facts(:pairs%count)))) is_settled = step_cost(p, .true.) > cheap_step
       if (is_settled) return
-      call refine(p, pairs, .true., run)
-      call take_census(p, pairs, mismatch, run)
+      if (step_cost(p, .true.)*count(is_loose(pairs%facts(:pairs%count), most_radius(p))) <= doubled_budget) then
+         call refine(p, pairs, .true., run)
+         call take_census(p, pairs, mismatch, run)
+      end if
       is_complete = mismatch <= most_mismatch
    end subroutine verify
 
@@ -60,15 +62,17 @@ contains
       type(run_t), intent(inout) :: run
       type(pairs_t) :: chosen
       complex(wp) :: w
+      real(wp) :: most
       logical :: has_converged
       integer :: kept, i
 
       call make_pairs(0, pairs%count, .false., chosen, run)
       if (run%status /= 0) return
+      most = most_radius(p)
       kept = 0
       do i = 1, pairs%count
          associate (facts => pairs%facts(i))
-            if (misses(facts, p%d) .or. (doubled .and. is_loose(facts))) then
+            if (misses(facts, p%d) .or. (doubled .and. is_loose(facts, most))) then
                w = pairs%values(i)*(1 + times(direction(i*golden), min(max(facts%radius, least_kick), most_kick)))
                call append_value(chosen, merge(conjg(w), w, facts%mirrored .and. w%im < 0), facts%mirrored)
             else

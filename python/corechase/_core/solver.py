@@ -13,11 +13,14 @@ from .._input.limits import check_memory
 from .._input.options import check_options, thread_count
 from .._typing import Array, Progress
 from . import binding, hook, threads
-from .costs import memory, seconds
+from .costs import may_be_dense, memory, seconds
 from .doubts import warn
 from .threads import Control
 
 _CODES = {"auto": 0, "chase": 1, "aberth": 2, "dense": 3}
+_MOST_UNTHREADED = (
+    90  # the size of an eigenproblem up to which OpenBLAS stays in the calling thread
+)
 _TASK_SECONDS = 0.01  # long enough to spread Python's overhead, short enough to share out evenly
 
 
@@ -93,10 +96,12 @@ def _solve_in_threads(
     check_memory(
         memory(method, k, terms - 1, count) * min(m, count) + results, f"method {method!r}"
     )
-    rounds = math.ceil(m * each / _TASK_SECONDS / count)
-    step = math.ceil(m / (rounds * count))
+    # Where the BLAS brings threads of its own, the problems take turns.
+    at_once = 1 if n > _MOST_UNTHREADED and may_be_dense(method, terms - 1) else count
+    rounds = math.ceil(m * each / _TASK_SECONDS / at_once)
+    step = math.ceil(m / (rounds * at_once))
     tasks = [partial(_solve_slice, p[i : i + step], options, i) for i in range(0, m, step)]
-    parts = threads.run(tasks, m * each, count, progress, m * n)
+    parts = threads.run(tasks, m * each, count, progress, m * n, at_once)
     if len(parts) == 1:
         return parts[0]
     return Solution(*map(np.concatenate, zip(*parts, strict=True)))

@@ -37,22 +37,30 @@ def run(
     workers: int = 1,
     progress: Progress | None = None,
     total: int = 0,
+    at_once: int = 1,
 ) -> list[T]:
-    """The results of the tasks, which take about `seconds` and find `total` eigenvalues."""
+    """The results of the tasks, which take about `seconds` and find `total` eigenvalues.
+
+    Up to `at_once` of them run side by side, and share the `workers`.
+    """
     if seconds < BRIEF_SECONDS:
         with np.errstate(all="ignore"):
             results = [task(UNWATCHED) for task in tasks]
     else:
-        results = _run_in_threads(tasks, workers, progress, total)
+        results = _run_in_threads(tasks, workers, progress, total, at_once)
     if progress is not None:
         progress(total, total)
     return results
 
 
 def _run_in_threads(
-    tasks: Sequence[Callable[[Control], T]], workers: int, progress: Progress | None, total: int
+    tasks: Sequence[Callable[[Control], T]],
+    workers: int,
+    progress: Progress | None,
+    total: int,
+    at_once: int,
 ) -> list[T]:
-    count = min(workers, len(tasks))
+    count = min(at_once, len(tasks))
     controls = [Control(workers // count) for _ in range(count)]
     waiting = list(enumerate(tasks))[::-1]
     results: dict[int, T] = {}

@@ -11,7 +11,7 @@ from .lapack import product
 from .modes import Modes
 
 _STEPS = 2
-_TRUSTED = 0.01  # the most of one mode that a step may add to another; beyond it they are a cluster
+_TRUSTED = 0.01  # modes this close are a cluster, if a step would mix them by more than this
 _HELD_ENTRIES = 2**19  # of F
 
 
@@ -84,9 +84,16 @@ def _step(
     diagonal = own, np.arange(len(own))
     moves = shares[diagonal] / modes.reciprocals[own]
     shares /= 1 - modes.reciprocals[:, None] * (values - modes.shift)
-    shares[~(abs(shares) * lengths[:, None] < _TRUSTED * lengths[own])] = 0
+    i, j = np.nonzero(~(abs(shares) * lengths[:, None] < _TRUSTED * lengths[own]))
+    near = abs(modes.values[i] - values[j]) <= _TRUSTED * abs(values[j])
+    shares[i[near], j[near]] = 0
     shares[diagonal] = 0
+    outside = abs(values) > 1
+    if modes.outer_power:
+        weights = np.nan_to_num(modes.values, posinf=0) ** modes.outer_power
+        shares[:, outside] *= weights[:, None] * values[outside] ** -modes.outer_power
     change = product(modes.right.T, shares)
-    if modes.rest is not None:
-        change += product(modes.rest, residuals) * (modes.shift / values) ** modes.rest_has_pole
+    for rest, side in zip(modes.rests or (), (~outside, outside), strict=False):
+        factors = (modes.shift / values[side]) ** rest.power
+        change[:, side] += product(rest.matrix, residuals[:, side] * factors)
     return values + (moves if values.dtype.kind == "c" else moves.real), vectors - change.T

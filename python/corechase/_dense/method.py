@@ -5,12 +5,13 @@ import numpy as np
 from .._typing import Array
 from .correction import correct
 from .lapack import Inverse
-from .modes import Modes, definite_modes, general_modes, with_rest
+from .modes import Modes, definite_modes, general_modes, with_rests
 from .pencil import by_qz
 
-_LEAST_SIZE = 24  # up to which QZ is done before the transformation would be
+_LEAST_SIZE = 44  # up to which QZ is done before the transformation would be
 _INNER_SHIFTS = (0.7310585786, -1.3247179572)  # near 1, like the moduli, and no usual eigenvalue
 _GOOD_CONDITION = 1e4  # of P(shift): one correction wins back what that loses
+_INNER_SLACK = 100  # another inner shift is seldom better
 _WORST_CONDITION = 1e10  # beyond which two may not
 _HOPELESS = 1e-9  # a backward error that is left after the corrections
 _MOST_HOPELESS = 40  # QZ costs less than several LU factorizations for each of more pairs
@@ -59,11 +60,12 @@ def _by_transformation(p: Array, ends: Ends, sides: int, goal: float) -> Pairs |
     if sides:
         is_ordinary = _is_ordinary(modes, n, counts)
         if any(counts):
-            modes = with_rest(modes, inverse, is_ordinary, has_zeros=counts[0] > 0)
+            modes = with_rests(modes, inverse, is_ordinary, has_zeros=counts[0] > 0)
         # The verify stage keeps only the upper one of a conjugate pair.
         is_needed = (p.dtype.kind == "c") | (w.imag <= 0 if q is not p else w.imag >= 0)
         chosen = np.flatnonzero(is_ordinary & is_needed)
-        w[chosen], vectors, errors = correct(q, modes, chosen, goal)
+        # A value that only just serves the right vector may not serve the left one.
+        w[chosen], vectors, errors = correct(q, modes, chosen, goal / sides**3)
         if np.count_nonzero(~(errors <= _HOPELESS)) > _MOST_HOPELESS:
             return None
         if sides == 2:
@@ -92,7 +94,7 @@ def _best_shift(p: Array, ends: Ends) -> tuple[float, float, Inverse]:
         powers = np.arange(len(p)) == len(p) - 1 if shift == np.inf else shift ** np.arange(len(p))
         inverse = Inverse(np.einsum("i,ijk->jk", powers, p))
         tried.append((inverse.norm * (abs(powers) * norms).sum(), shift, inverse))
-        if tried[-1][0] <= _GOOD_CONDITION:
+        if tried[-1][0] <= _GOOD_CONDITION * (_INNER_SLACK if shift in _INNER_SHIFTS else 1):
             break
     return min(tried, key=lambda trial: trial[0])
 

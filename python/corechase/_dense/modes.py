@@ -4,6 +4,7 @@ With the companion pencil S - w T and a shift s, M = (S - s T)^-1 T has the eige
 t = 1 / (w - s). Its eigenvectors are (x, w x, w^2 x, ...), and it takes only the LU of P(s).
 """
 
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -18,21 +19,36 @@ from .lapack import Inverse, product
 _REPEATED = 1e-7  # the distance within which LAPACK's left and right vectors may not pair up
 
 
+class Rest(NamedTuple):
+    """What the zero and infinite eigenvalues add to P(w)^-1: ``matrix (shift / w)^power``."""
+
+    matrix: Array
+    power: int
+
+    def transposed(self) -> "Rest":
+        """That of P^T."""
+        return Rest(self.matrix.T, self.power)
+
+
 class Modes(NamedTuple):
-    """``P(w)^-1 = sum(x_i y_i^T / (1 - (w - shift) t_i))``, apart from zero and infinite w_i."""
+    """``P(w)^-1 = sum(x_i y_i^T / (1 - (w - shift) t_i))``, apart from zero and infinite w_i.
+
+    For large w the terms cancel. They do not if each is multiplied by ``(w_i / w)^outer_power``.
+    """
 
     shift: float
     reciprocals: Array  # the t_i
     right: Array  # as rows
     left: Array  # as rows, conjugated
     zeros: int = 0  # zero eigenvalues that were left out
-    rest: Array | None = None  # the share of those, and of the infinite ones, in P(shift)^-1
-    rest_has_pole: bool = False  # it falls as 1 / w, and is not constant
+    outer_power: int = 0
+    rests: tuple[Rest, Rest] | None = None  # for |w| <= 1 and beyond
 
     def transposed(self) -> "Modes":
         """The modes of P^T."""
-        rest = None if self.rest is None else self.rest.T
-        return self._replace(right=self.left, left=self.right, rest=rest)
+        inner, outer = self.rests or (None, None)
+        rests = inner and outer and (inner.transposed(), outer.transposed())
+        return self._replace(right=self.left, left=self.right, rests=rests)
 
     @property
     def values(self) -> Array:
@@ -82,15 +98,19 @@ def general_modes(
         right += (image / t[:, None] - right) * (shift / w)
     elif d == 1:
         right = image / t[:, None]
-    return Modes(shift, t, right, left, left_out)
+    is_simple = infinite == d * k - left_out - len(t) and (shift != 0 or not infinite)
+    return Modes(shift, t, right, left, left_out, (d - 1) * is_simple)
 
 
-def with_rest(modes: Modes, inverse: Inverse, is_ordinary: Array, has_zeros: bool) -> Modes:
+def with_rests(modes: Modes, inverse: Inverse, is_ordinary: Array, has_zeros: bool) -> Modes:
     """Replace the other modes, which may lack independent vectors, by what they add to P^-1."""
     modes.right[~is_ordinary] = modes.left[~is_ordinary] = 0
     whole = inverse.times(np.eye(modes.right.shape[1]))
-    rest = whole - product(modes.right.T, modes.left)
-    return modes._replace(rest=rest, rest_has_pole=has_zeros)
+    inner = outer = Rest(whole - product(modes.right.T, modes.left), int(has_zeros))
+    if modes.outer_power:
+        weights = np.where(is_ordinary, modes.values / modes.shift, 0) ** modes.outer_power
+        outer = Rest(whole - product(modes.right.T * weights, modes.left), modes.outer_power)
+    return modes._replace(rests=(inner, outer))
 
 
 class _Basis(NamedTuple):
@@ -169,6 +189,7 @@ def _dual(t: Array, u: Array, v: Array, left: Array) -> Array:
     sizes = np.bincount(labels)[labels]
     for size in set(sizes.tolist()) - {1}:
         groups = suspects[sizes == size][labels[sizes == size].argsort()].reshape(-1, size)
-        grams = np.einsum("gij,gkj->gik", v[groups], u[groups])
-        dual[groups] = np.einsum("gik,gkj->gij", np.linalg.pinv(grams), left[groups])
+        grams = v[groups] @ u[groups].swapaxes(1, 2)
+        with suppress(np.linalg.LinAlgError):  # a defective group has no dual
+            dual[groups] = np.linalg.inv(grams) @ left[groups]
     return dual

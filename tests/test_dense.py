@@ -1,0 +1,140 @@
+"""The dense method: its routes, and that its candidates are good before the verify stage sees them."""
+
+import numpy as np
+import pytest
+from truth import assert_promise, distance, gaussian, lapack, left_residuals, residuals, unitary
+
+import corechase
+from corechase._dense import lapack as routines
+from corechase._dense import method as dense
+
+
+@pytest.fixture
+def calls(monkeypatch):
+    """The name and size of each LAPACK eigenproblem."""
+    made, call = [], routines._call
+
+    def recording(name, size, *arguments):
+        made.append((name[1:], size))
+        return call(name, size, *arguments)
+
+    monkeypatch.setattr(routines, "_call", recording)
+    return made
+
+
+def free_chain(seed, k):
+    rng = np.random.default_rng(seed)
+    stretch = np.diff(np.eye(k), axis=0)
+    return stretch.T @ (rng.uniform(1e5, 1e7, (k - 1, 1)) * stretch), np.diag(rng.uniform(1, 9, k))
+
+
+def with_ranks(p, first, last):
+    p = p.copy()
+    for end, rank in ((0, first), (-1, last)):
+        p[end] = p[end][:, :rank] @ gaussian(9, len(p[0]), 0)[0, :rank] / rank**0.5
+    return p
+
+
+@pytest.mark.parametrize(
+    ("k", "d", "first", "last"),
+    [(60, 1, 60, 60), (60, 1, 40, 60), (60, 1, 55, 30), (60, 1, 30, 55), (30, 2, 30, 30)]
+    + [(30, 2, 9, 30), (30, 2, 30, 9), (30, 2, 7, 12), (16, 4, 16, 16), (16, 4, 5, 9)],
+)
+def test_corrected_pairs_need_no_factorization(real, k, d, first, last):
+    p = with_ranks(gaussian(k + d, k, d, real), first, last) / (3 * k**0.5)
+    with np.errstate(all="ignore"):
+        w, x, y = dense.dense_pairs(p, (k - first, k - last), 2, 3e-15)
+    assert len(w) == d * k
+    chosen = np.argsort(abs(w), kind="stable")[k - first : d * k - (k - last)]
+    chosen = chosen[w[chosen].imag >= 0] if real else chosen
+    assert residuals(p, w[chosen], x[chosen].T).max() < 6e-15
+    assert left_residuals(p, w[chosen], y[chosen].T).max() < 6e-15
+
+
+def test_null_spaces_make_the_eigenproblem_smaller(real, calls):
+    p = with_ranks(gaussian(0, 40, 2, real), 11, 6)
+    result = corechase.polyeig(p, left=True, method="dense")
+    assert calls == [("geev", 17)]
+    assert_promise(p, result)
+    assert [(result.eigenvalues == 0).sum(), np.isinf(result.eigenvalues).sum()] == [29, 34]
+
+
+def test_constraints_of_index_three(calls):
+    stiffness, mass = free_chain(0, 40)
+    ties = gaussian(0, 40, 0)[0, :6]
+    p = np.zeros((3, 46, 46))
+    p[:, :40, :40] = stiffness + 1e4 * np.eye(40), 1e-4 * stiffness, mass
+    p[0, 40:, :40], p[0, :40, 40:] = ties, ties.T
+    result = corechase.polyeig(p, left=True, method="dense")
+    assert [name for name, _ in calls] == ["geev"]
+    assert_promise(p, result)
+    assert np.isinf(result.eigenvalues).sum() == 24
+
+
+def test_an_ill_conditioned_transformation_falls_back_to_qz(calls):
+    p = unitary(0, 30) * np.logspace(0, -13, 30) @ unitary(1, 30) @ gaussian(0, 30, 2)
+    assert_promise(p, corechase.polyeig(p, left=True, method="dense"))
+    assert calls == [("ggev", 60)]
+
+
+def test_without_refinement_it_is_plain_qz(calls):
+    corechase.polyeig(gaussian(0, 30, 2), method="dense", refine=False)
+    assert calls == [("ggev", 60)]
+
+
+@pytest.mark.parametrize("seed", range(25))
+def test_a_free_chain_is_exactly_stable(calls, seed):
+    stiffness, mass = free_chain(seed, 3 + 2 * seed)
+    result = corechase.polyeig(stiffness, 0 * mass, mass, left=True)
+    assert_promise(np.array([stiffness, 0 * mass, mass]), result)
+    assert not result.eigenvalues.real.any()
+    assert (result.eigenvalues == 0).sum() == 2
+    squares = corechase.polyeigvals(stiffness, -mass)
+    assert not squares.imag.any()
+    assert squares[0] == 0
+    assert np.all(squares[1:].real > 0)
+    assert {name for name, _ in calls} == {"sygvd"}
+    assert result.method == "dense"
+
+
+@pytest.mark.parametrize("massless", [0, 5])
+@pytest.mark.parametrize("rigid", [0, 3])
+def test_hermitian_definite_pencils_in_any_units(real, calls, massless, rigid):
+    a, b = gaussian(1, 20, 1, real)
+    a[:, :rigid] = b[:massless] = 0
+    units = 2.0 ** np.random.default_rng(0).integers(-20, 20, 20)
+    p = np.array([x @ x.conj().T for x in (a, b)])
+    p = (p + p.conj().swapaxes(1, 2)) * [[[1]], [[-1]]]
+    result = corechase.polyeig(units[:, None] * p * units, left=True)
+    assert_promise(units[:, None] * p * units, result)
+    w = result.eigenvalues
+    assert not w.imag.any()
+    assert [(w == 0).sum(), np.isinf(w).sum()] == [rigid, massless]
+    expected = np.sort(abs(lapack(p)))[rigid : 20 - massless]
+    assert distance(w[rigid : 20 - massless], expected) < 1e-8
+    assert {name[2:] for name, _ in calls} == {"gvd"}
+
+
+def test_an_indefinite_pencil_keeps_its_complex_eigenvalues():
+    p = gaussian(0, 50, 1)
+    p += p.swapaxes(1, 2).copy()
+    assert distance(corechase.polyeigvals(p), lapack(p)) < 1e-10
+
+
+@pytest.mark.parametrize("k", [25, 50])
+def test_a_stack_is_its_problems_one_by_one(k):
+    stack = np.array([gaussian(seed, k, 2) for seed in range(6)])
+    found = corechase.polyeig(stack, workers=2)
+    assert found.method == "dense"
+    for p, w in zip(stack, found.eigenvalues, strict=True):
+        assert np.array_equal(w, corechase.polyeig(p).eigenvalues)
+
+
+def test_eigenvalues_beyond_the_reach_of_the_norms(real):
+    """A long chain between two couplings: the extreme eigenvalues are near 1e-17 and 1e17."""
+    p = np.zeros((3, 60, 60), float if real else complex)
+    p[1] = (2.5 if real else 2.5 + 0.1j) * np.eye(60) + np.eye(60, k=1) + np.eye(60, k=-1)
+    p[0, 0, -1] = p[2, -1, 0] = 1
+    w = corechase.polyeigvals(p, method="dense")
+    root = np.roots([1, -p[1, 0, 0], 1])[0] ** 60
+    assert distance(w[59:61], [1 / root, root]) < 1e-9
