@@ -4,7 +4,6 @@
 !> the array fill a vector. Loops cover whole vectors and write back what idle lanes held: every
 !> lane then sees the same instructions, and rounds alike wherever it lies.
 module corechase_lanes
-   use, intrinsic :: iso_fortran_env, only: int64
    use corechase_base, only: wp
    use corechase_cores, only: core_t, misfit_t, column_t, first_column, refactor, rephased
    use corechase_field, only: scalar, parts, compose, conj, imaginary
@@ -22,7 +21,8 @@ module corechase_lanes
    !> A train boards at its rear, which is the top, so it starts from the highest lane.
    type, public :: train_t
       real(wp) :: cosines(train_slots, parts), sines(train_slots, parts)
-      integer(int64) :: busy(train_slots)   !! as wide as a real, to give masks of the same length
+      real(wp) :: busy(train_slots)   !! 1 or 0; every instruction set can compare reals in vectors
+      logical :: has_gaps             !! an idle lane lies between busy ones
       integer :: first, last, row, spacing
    end type train_t
 
@@ -82,6 +82,7 @@ contains
       train%cosines(:, 1) = 1
       train%sines = 0
       train%busy = 0
+      train%has_gaps = .false.
       train%first = max_lanes + 1
       train%last = max_lanes
       train%row = row
@@ -99,6 +100,7 @@ contains
       train%row = row
       train%busy(train%first) = 1
       if (present(busy)) train%busy(train%first) = merge(1, 0, busy)
+      if (present(busy)) train%has_gaps = .true.
       call put_misfit(train, train%first, misfit)
    end subroutine board
 
@@ -140,14 +142,19 @@ contains
       type(train_t), intent(inout) :: train
       ! A complex turnover is too long for the processor to overlap with the next, but its halves are not.
       logical, parameter :: in_halves = parts == 2
-      real(wp) :: tops(train_slots, parts), squares(train_slots), inverses(train_slots)
+      real(wp) :: tops(train_slots, parts), squares(train_slots), inverses(train_slots), old(width, planes, 2, train_slots/width)
       type(column_t) :: column
       type(core_t) :: a, b
       type(misfit_t) :: x
-      integer :: i, first, count, halved
+      integer :: i, first, count, full, start, halved
 
       first = train%first
       count = padded_lanes(train)
+      full = merge(0, iand(lanes(train), -width), train%has_gaps)
+      do start = full, count - 1, width
+         old(:, :, 1, 1 + start/width) = cores(slot_a + start:slot_a + start + width - 1, :)
+         old(:, :, 2, 1 + start/width) = cores(slot_b + start:slot_b + start + width - 1, :)
+      end do
       halved = merge(count, 0, in_halves)
       !GCC$ ivdep
       do i = 0, halved - 1
@@ -168,11 +175,13 @@ contains
             column = first_column(a, b, misfit_in(train, first + i))
          end if
          call refactor(column, a, b, x)
-         a = chosen(a, load_core(cores, slots, slot_a + i), train%busy(first + i) /= 0)
-         b = chosen(b, load_core(cores, slots, slot_b + i), train%busy(first + i) /= 0)
          call put_misfit(train, first + i, x)
          call store_core(cores, slots, slot_a + i, a)
          call store_core(cores, slots, slot_b + i, b)
+      end do
+      do start = full, count - 1, width
+         call put_back(cores, slots, slot_a + start, old(:, :, 1, 1 + start/width), train%busy(first + start:))
+         call put_back(cores, slots, slot_b + start, old(:, :, 2, 1 + start/width), train%busy(first + start:))
       end do
    end subroutine turn_over_train
 
@@ -195,10 +204,19 @@ contains
       end do
    end subroutine rephase_train
 
-   elemental type(core_t) function chosen(new, old, busy)
-      type(core_t), intent(in) :: new, old
-      logical, intent(in) :: busy
-      chosen = core_t(merge(new%c, old%c, busy), merge(new%s, old%s, busy))
-   end function chosen
+   !> Give the idle lanes of one vector their old cores.
+   pure subroutine put_back(cores, slots, slot, old, busy)
+      integer, intent(in) :: slots, slot
+      real(wp), intent(inout) :: cores(slots, planes)
+      real(wp), intent(in) :: old(width, planes), busy(width)
+      integer :: plane, i
+
+      do plane = 1, planes
+         !GCC$ vector
+         do i = 1, width
+            cores(slot + i - 1, plane) = merge(cores(slot + i - 1, plane), old(i, plane), busy(i) /= 0)
+         end do
+      end do
+   end subroutine put_back
 
 end module corechase_lanes

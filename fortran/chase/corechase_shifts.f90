@@ -4,6 +4,7 @@ module corechase_shifts
    use corechase_chase, only: shifts_per_lane
    use corechase_entries, only: apply_factor, apply_unitary, corner_at, diagonal, start_dense
    use corechase_field, only: scalar, parts
+   use corechase_lanes, only: width
    use corechase_product, only: product_t
    use corechase_small, only: first_to_deflate
    implicit none(type, external)
@@ -22,15 +23,16 @@ contains
       integer, intent(in) :: lo, hi
       complex(wp), intent(out) :: shifts(:)
       integer, intent(out) :: count
+      integer, parameter :: usual_lanes = min(max(4*width, 16), most_lanes), long = 2500
       integer :: length, lanes, window
       real(wp) :: work
 
       length = hi - lo + 1
       work = real(length, wp)*(2*product%factors + 1)
-      lanes = min(int(0.3_wp*sqrt(work)), length/(3*shifts_per_lane), most_lanes)
+      lanes = min(int(0.3_wp*sqrt(work)), length/(3*shifts_per_lane), merge(most_lanes, usual_lanes, length > long))
       if (lanes > 2) lanes = 4*((lanes + 1)/4)
       lanes = max(lanes, 1)
-      window = min(length, 3*lanes*shifts_per_lane/2 + merge(2, parts - 1, lanes > 1))
+      window = min(length, merge(4, 3, lanes <= 16 .and. lanes > 8)*lanes*shifts_per_lane/2 + merge(2, parts - 1, lanes > 1))
       call window_shifts(product, lo, hi, window, lanes*shifts_per_lane, shifts, count)
    end subroutine train_shifts
 

@@ -153,15 +153,16 @@ contains
       limit = 0.9_wp*tolerance(d)
    end function limit
 
-   !> The sine at which the chase may deflate. For scalar and for small problems, a Newton step is
-   !> cheaper than the last sweep. It needs a start well within the distance to the next eigenvalue,
-   !> which shrinks with the degree.
+   !> The sine at which the chase may deflate, where Newton's method follows: its steps are cheaper than
+   !> the last sweeps. A start must lie well within the distance to the next eigenvalue, which shrinks
+   !> with their number. Each step costs a factorization, so a low degree affords one step, or none.
    pure real(wp) function early_deflation(k, d) result(negligible)
       integer, intent(in) :: k, d
 
       negligible = eps
-      if (k <= 6 .and. k*d >= 16 .and. k*d <= 64) negligible = 1.0e-8_wp
-      if (k == 1 .and. d >= 32) negligible = min(max(3/real(d, wp)**3, 1.0e-9_wp), 3.0e-6_wp)
+      if (k*d < 16 .or. k > 8*d) return
+      negligible = 1.0e-9_wp
+      if (k <= d .and. k*d >= 32) negligible = min(3.0e-6_wp, 0.01_wp/(k*d))
    end function early_deflation
 
 end module corechase_thresholds
