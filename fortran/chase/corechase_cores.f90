@@ -87,6 +87,7 @@ contains
       type(core_t), intent(inout) :: a, b
       type(misfit_t), intent(inout) :: x
       call refactor(first_column(a, b, x), a, b, x)
+      x = renormalised(x)
    end subroutine turn_over
 
    elemental type(column_t) function first_column(a, b, x) result(column)
@@ -106,7 +107,9 @@ contains
 
    !> The second half of a turnover. The new sine of B is a product and a quotient, never a sum:
    !> the rank-one part of a triangular factor lives in the product of the sines and needs its
-   !> relative accuracy. A zero sine therefore stays exact, and ends up in B.
+   !> relative accuracy. A zero sine therefore stays exact, and ends up in B. The misfit is left
+   !> for the caller to renormalise: square roots next to 1 round one way, and the next turnover would
+   !> pass that on to its sines.
    elemental subroutine refactor(column, a, b, x)
       type(column_t), intent(in) :: column
       type(core_t), intent(inout) :: a, b
@@ -123,8 +126,6 @@ contains
       inverse = merge(column%inverse, 0.0_wp, regular)
       b = renormalised(core_t(conj(x%s)*corner + conj(x%c)*b%c, a%s*inverse*b%s))
       a = renormalised(core_t(column%top, column%square*inverse))
-      ! Square roots next to 1 round one way, and the next turnover would pass that on to its sines.
-      x = renormalised(x)
    end subroutine refactor
 
    !> [left, right] <- [left, right] G.

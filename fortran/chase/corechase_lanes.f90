@@ -5,7 +5,7 @@
 !> lane then sees the same instructions, and rounds alike wherever it lies.
 module corechase_lanes
    use corechase_base, only: wp
-   use corechase_cores, only: core_t, misfit_t, column_t, first_column, refactor, rephased
+   use corechase_cores, only: core_t, misfit_t, column_t, first_column, refactor, renormalised, rephased
    use corechase_field, only: scalar, parts, compose, conj, imaginary
    implicit none(type, external)
    private
@@ -23,6 +23,7 @@ module corechase_lanes
       real(wp) :: cosines(train_slots, parts), sines(train_slots, parts)
       real(wp) :: busy(train_slots)   !! 1 or 0; every instruction set can compare reals in vectors
       logical :: has_gaps             !! an idle lane lies between busy ones
+      logical :: is_rough             !! its sines may drift, since deflation errs far more
       integer :: first, last, row, spacing
    end type train_t
 
@@ -83,6 +84,7 @@ contains
       train%sines = 0
       train%busy = 0
       train%has_gaps = .false.
+      train%is_rough = .false.
       train%first = max_lanes + 1
       train%last = max_lanes
       train%row = row
@@ -178,6 +180,10 @@ contains
          call put_misfit(train, first + i, x)
          call store_core(cores, slots, slot_a + i, a)
          call store_core(cores, slots, slot_b + i, b)
+      end do
+      !GCC$ ivdep
+      do i = 0, merge(0, count, train%is_rough) - 1
+         call put_misfit(train, first + i, renormalised(misfit_in(train, first + i)))
       end do
       do start = full, count - 1, width
          call put_back(cores, slots, slot_a + start, old(:, :, 1, 1 + start/width), train%busy(first + start:))

@@ -10,6 +10,7 @@ module corechase_reduction
    use corechase_lanes, only: train_t, board, lanes, max_lanes, planes, reach, start_train
    use corechase_passing, only: accumulate, pass_leftwards, pass_unitary
    use corechase_product, only: product_t, q_core, set_q_core
+   use corechase_thresholds, only: rough_deflation
    use corechase_team, only: max_trains, pacer_t, signals_t, prefetch
    implicit none(type, external)
    private
@@ -59,6 +60,7 @@ contains
       next = first
       clear = 0
       call start_train(train, 0, product%spacing)
+      train%is_rough = product%negligible > rough_deflation
       do while (next < last .or. lanes(train) > 0)
          row = next/(k - 1) + 1
          sequence = k - mod(next, k - 1)

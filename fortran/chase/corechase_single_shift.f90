@@ -7,6 +7,7 @@ module corechase_single_shift
    use corechase_lanes, only: train_t, board, lanes, start_train
    use corechase_passing, only: accumulate, fuse_on_left, keep_pace, pass_leftwards, pass_unitary
    use corechase_product, only: product_t, q_core, set_q_core
+   use corechase_thresholds, only: rough_deflation
    use corechase_team, only: signals_t
    implicit none(type, external)
    private
@@ -24,6 +25,7 @@ contains
       integer :: next, clear
 
       call start_train(train, lo, product%spacing)
+      train%is_rough = product%negligible > rough_deflation
       next = 1
       clear = 0
       do while (next <= size(shifts) .or. lanes(train) > 0)

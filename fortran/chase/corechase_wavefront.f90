@@ -11,6 +11,7 @@ module corechase_wavefront
    use corechase_lanes, only: train_t, alight, board, lanes, max_lanes, start_train, turn_over_train, width
    use corechase_passing, only: turn_over_unitary
    use corechase_product, only: product_t, ascending, descending, factor_core, lay_out, q_core, set_factor_core, set_q_core
+   use corechase_thresholds, only: rough_deflation
    implicit none(type, external)
    private
    public :: reduce_by_wavefronts
@@ -83,6 +84,7 @@ contains
       table%q_stride = product%sequences + width
       table%cores%n = table%factor_stride*(table%n + 2*table%k + 1)
       table%cores%factors = 1
+      table%cores%negligible = product%negligible
       call lay_out(table%cores, 1, run)
       if (run%stopped()) return
       do row = 1, table%n
@@ -125,6 +127,7 @@ contains
       m = size(misfits)
       if (m == 0 .or. last < first) return
       call start_train(train, 0, 0)
+      train%is_rough = table%cores%negligible > rough_deflation
       do tick = 0, m - 1 + last - first
          rear = max(m - tick, 1)
          if (tick < m) call board(train, 0, misfits(rear))
@@ -147,6 +150,7 @@ contains
       m = size(misfits)
       front = m
       call start_train(train, 0, 0)
+      train%is_rough = table%cores%negligible > rough_deflation
       do tick = 0, m + table%k - 2
          rear = max(m - tick, 1)
          if (tick < m) call board(train, 0, misfits(rear))

@@ -49,6 +49,8 @@ module corechase_thresholds
    real(wp), parameter, public :: sharp_corner = 4
    !> The chase divides by the leading coefficient if the quotient stays below this.
    real(wp), parameter, public :: monic_limit = 1.0e5_wp
+   !> Where it deflates above this, the drift from not renormalising its misfits is far smaller.
+   real(wp), parameter, public :: rough_deflation = 1.0e-10_wp
    !> From this size on, triangular ends save the chase more than a call of LAPACK costs.
    integer, parameter, public :: least_triangular_size = 8
    !> A value that came out as 0 or infinity, and is neither, starts again this far from the others.

@@ -13,6 +13,7 @@ module corechase_chase
    use corechase_passing, only: accumulate, keep_pace, pass_leftwards, pass_unitary
    use corechase_product, only: product_t, q_core, set_q_core
    use corechase_small, only: double_shift_column
+   use corechase_thresholds, only: rough_deflation
    use corechase_team, only: signals_t
    implicit none(type, external)
    private
@@ -32,6 +33,7 @@ contains
       integer :: next, clear
 
       call start_train(w, lo, product%spacing)
+      w%is_rough = product%negligible > rough_deflation
       x = w
       y = w
       next = 1
