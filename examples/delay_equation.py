@@ -1,7 +1,6 @@
-"""The characteristic roots of x'(t) = A x(t) + B x(t - 1) in a disc.
+"""The characteristic roots of x'(t) = A x(t) + B x(t - 1), which tell whether it is stable.
 
-They are the eigenvalues of T(s) = s I - A - B exp(-s). Interpolating T at roots of unity, which is
-one FFT, gives a matrix polynomial whose eigenvalues in the disc approximate them.
+They are the eigenvalues of T(s) = s I - A - B exp(-s).
 """
 
 import numpy as np
@@ -13,15 +12,13 @@ a, b = np.array([-1.0, 0.2, -0.5]), np.array([-2.0, -1.0, 0.8])
 V = np.random.default_rng(0).standard_normal((3, 3))
 A, B = (V @ np.diag(diagonal) @ np.linalg.inv(V) for diagonal in (a, b))
 
-radius, points = 10, 64
-s = radius * np.exp(2j * np.pi * np.arange(points) / points)[:, None, None]
-P = np.fft.fft(s * np.eye(3) - A - B * np.exp(-s), axis=0).real / points
-z = corechase.polyeigvals(P)
-found = radius * z[abs(z) < 1]
-print(f"{len(found)} roots in the disc; the rightmost is {found[found.real.argmax()]:.8f}")
+found, modes = corechase.nonlinear_eig(
+    lambda s: s * np.eye(3) - A - B * np.exp(-s), rectangle=(-5 - 50j, 2 + 50j)
+)
+print(f"{len(found)} roots in the rectangle; the rightmost is {found[-1]:.8f}")
 
 # A and B commute here, so Lambert's W gives the roots.
-exact = (a + lambertw(b * np.exp(-a), np.arange(-5, 6)[:, None])).ravel()
-exact = exact[abs(exact) < radius]
+exact = (a + lambertw(b * np.exp(-a), np.arange(-10, 11)[:, None])).ravel()
+exact = exact[abs(exact.imag) < 50]
 assert len(found) == len(exact)
 assert abs(found[:, None] - exact).min(axis=0).max() < 1e-9

@@ -1,4 +1,4 @@
-"""Solve one random problem of high degree, by default, by core chasing, and by the usual SciPy recipe."""
+"""Solve a random problem of high degree: by default, by core chasing, and by the SciPy recipe."""
 
 import argparse
 import time

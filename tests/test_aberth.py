@@ -58,7 +58,7 @@ def test_auto_chases_once_the_iteration_stalls():
 
 def test_a_failure_by_name_says_so():
     with pytest.warns(corechase.AccuracyWarning, match="Aberth's iteration did not converge"):
-        doubts.warn(np.array([4]), np.zeros((1, 2)), 2, "aberth", lambda _: "")
+        doubts.warn(np.array([4]), np.zeros((1, 2)), np.ones((1, 2)), "aberth", ())
 
 
 AWKWARD = {

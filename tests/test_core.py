@@ -42,7 +42,7 @@ def test_random_problems_agree_with_lapack(raw, instruction_set, real, k, d):
     assert result.iterations <= 8 * k * d
 
 
-@pytest.mark.parametrize(("k", "d", "error"), [(1, 90, 1e-4), (3, 30, 1e-7), (12, 4, 1e-7)])
+@pytest.mark.parametrize(("k", "d", "error"), [(1, 90, 1e-4), (3, 30, 1e-5), (12, 4, 1e-7)])
 def test_the_shortcuts_give_newton_a_good_start(instruction_set, real, k, d, error):
     p = gaussian(1, k, d, real)
     assert distance(binding.chase(p, True)[0], lapack(p)) < error

@@ -1,4 +1,4 @@
-"""The dense method: its routes, and that its candidates are good before the verify stage sees them."""
+"""The dense method: its routes, and its candidates before the verify stage sees them."""
 
 import numpy as np
 import pytest
@@ -37,8 +37,18 @@ def with_ranks(p, first, last):
 
 @pytest.mark.parametrize(
     ("k", "d", "first", "last"),
-    [(60, 1, 60, 60), (60, 1, 40, 60), (60, 1, 55, 30), (60, 1, 30, 55), (30, 2, 30, 30)]
-    + [(30, 2, 9, 30), (30, 2, 30, 9), (30, 2, 7, 12), (16, 4, 16, 16), (16, 4, 5, 9)],
+    [
+        (60, 1, 60, 60),
+        (60, 1, 40, 60),
+        (60, 1, 55, 30),
+        (60, 1, 30, 55),
+        (30, 2, 30, 30),
+        (30, 2, 9, 30),
+        (30, 2, 30, 9),
+        (30, 2, 7, 12),
+        (16, 4, 16, 16),
+        (16, 4, 5, 9),
+    ],
 )
 def test_corrected_pairs_need_no_factorization(real, k, d, first, last):
     p = with_ranks(gaussian(k + d, k, d, real), first, last) / (3 * k**0.5)

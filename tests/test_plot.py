@@ -34,3 +34,14 @@ def test_nothing_finite_still_draws():
 def test_the_condition_needs_left_vectors():
     with pytest.raises(ValueError, match="left=True"):
         corechase.plot_spectrum(corechase.polyeig(1, 2), color="condition")
+
+
+@pytest.mark.parametrize(
+    ("kind", "numbers", "count"),
+    [("disc", (0, 4), 3), ("rectangle", (1 + 1j, 4 + 2j), 0), ("interval", (1, 4), 1)],
+)
+def test_a_region_is_drawn_with_its_eigenvalues(kind, numbers, count):
+    ax = corechase.plot_spectrum(corechase.nonlinear_eig(np.sin, **{kind: numbers}))
+    ax.figure.canvas.draw()
+    assert ax.get_title() == f"{count} eigenvalues in the {kind}"
+    assert ax.lines[0].get_xdata().max() == 4

@@ -170,7 +170,9 @@ def test_an_eigenvalue_out_of_range_warns():
 @pytest.mark.parametrize(("doubt", "words"), [(2, "near the tolerance"), (4, "missing or doubled")])
 def test_no_warning_quotes_an_error_within_the_tolerance(doubt, words):
     with pytest.warns(corechase.AccuracyWarning, match=words) as caught:
-        doubts.warn(np.array([doubt]), np.array([[1.1e-14, 1e-16]]), 2, "auto", lambda _: "")
+        doubts.warn(
+            np.array([doubt]), np.array([[1.1e-14, 1e-16]]), np.full((1, 2), 1.2e-14), "auto", ()
+        )
     assert "e-1" not in str(caught[0].message)
 
 

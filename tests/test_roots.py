@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from numpy.polynomial import Chebyshev, Polynomial
+from numpy.polynomial import Laguerre, Polynomial
 from truth import assert_conjugate_structure, distance, gaussian, residuals, scalar, tolerance
 
 import corechase
@@ -72,7 +72,7 @@ def test_zero_leading_coefficients_in_a_batch_give_infinite_roots():
         ),
         (corechase.roots, Polynomial([1, 2]), TypeError, "use polyroots"),
         (corechase.polyroots, np.poly1d([1, 2]), TypeError, "use roots"),
-        (corechase.polyroots, Chebyshev([1, 2]), TypeError, "convert"),
+        (corechase.polyroots, Laguerre([1, 2]), TypeError, "interpolate it"),
     ],
 )
 def test_bad_input_is_named(function, argument, error, words):

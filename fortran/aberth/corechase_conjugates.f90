@@ -9,7 +9,7 @@ module corechase_conjugates
    use corechase_types, only: facts_t
    implicit none(type, external)
    private
-   public :: pair_conjugates
+   public :: pair_conjugates, find_partners
 
 contains
 
@@ -19,21 +19,13 @@ contains
       type(facts_t), contiguous, intent(inout) :: facts(:)
       integer, intent(out) :: kept
       type(run_t), intent(inout) :: run
-      real(wp), allocatable :: positions(:)
-      integer, allocatable :: order(:), partners(:)
-      integer :: pass, i, stat
+      integer, allocatable :: partners(:)
+      integer :: i, stat
 
       kept = 0
-      allocate (positions(size(values)), order(size(values)), partners(size(values)), stat=stat)
-      if (run%lacks(stat)) return
-      positions(:) = along_line(cmplx(real(values, wp), abs(aimag(values)), wp))
-      call sort_order(positions, order)
-      partners(:) = 0
-      do pass = 1, 3
-         do i = 1, size(values)
-            if (partners(order(i)) == 0) call find_partner(i, reach(pass, values(order(i)), facts(order(i))%radius))
-         end do
-      end do
+      allocate (partners(size(values)), stat=stat)
+      if (.not. run%lacks(stat)) call find_partners(values, partners, run, facts)
+      if (run%status /= 0) return
       do i = 1, size(values)
          if (partners(i) > i) then
             if (facts(partners(i))%radius < facts(i)%radius) values(i) = values(partners(i))
@@ -48,10 +40,40 @@ contains
          end if
          facts(kept) = facts_t(mirrored=partners(i) > 0)
       end do
+   end subroutine pair_conjugates
+
+   !> Match values with the conjugates of others. First come the sure ones, then any that is nearer
+   !> than the real axis, and last any at all for a value that its facts show cannot be real.
+   subroutine find_partners(values, partners, run, facts)
+      complex(wp), contiguous, intent(in) :: values(:)
+      integer, contiguous, intent(out) :: partners(:)   !! 0 for none
+      type(run_t), intent(inout) :: run
+      type(facts_t), intent(in), optional :: facts(size(values))
+      real(wp), allocatable :: positions(:)
+      integer, allocatable :: order(:)
+      real(wp) :: reach
+      integer :: pass, i, stat
+
+      partners = 0
+      allocate (positions(size(values)), order(size(values)), stat=stat)
+      if (run%lacks(stat)) return
+      positions(:) = along_line(cmplx(real(values, wp), abs(aimag(values)), wp))
+      call sort_order(positions, order)
+      do pass = 1, merge(3, 2, present(facts))
+         do i = 1, size(values)
+            if (partners(order(i)) > 0) cycle
+            associate (w => values(order(i)))
+               reach = abs(w%im)
+               if (pass == 1) reach = min(reach, sure_conjugates*abs1(w))
+               if (pass == 3) reach = merge(2*abs1(w), 0.0_wp, reach > max(4*facts(order(i))%radius, sure_conjugates)*abs1(w))
+            end associate
+            call take_nearest(i, reach)
+         end do
+      end do
 
    contains
 
-      subroutine find_partner(i, most)
+      subroutine take_nearest(i, most)
          integer, intent(in) :: i
          real(wp), intent(in) :: most
          real(wp) :: nearest
@@ -73,20 +95,8 @@ contains
          if (partner == 0) return
          partners(order(i)) = partner
          partners(partner) = order(i)
-      end subroutine find_partner
+      end subroutine take_nearest
 
-   end subroutine pair_conjugates
-
-   !> How far a partner may be. First come the sure ones, then any that is nearer than the real axis,
-   !> and last any at all for a value that cannot be real.
-   pure real(wp) function reach(pass, w, radius)
-      integer, intent(in) :: pass
-      complex(wp), intent(in) :: w
-      real(wp), intent(in) :: radius
-
-      reach = abs(w%im)
-      if (pass == 1) reach = min(reach, sure_conjugates*abs1(w))
-      if (pass == 3) reach = merge(2*abs1(w), 0.0_wp, reach > max(4*radius, sure_conjugates)*abs1(w))
-   end function reach
+   end subroutine find_partners
 
 end module corechase_conjugates

@@ -4,7 +4,7 @@ module corechase_binding
    use corechase_base, only: int64, wp
    implicit none(type, external)
    private
-   public :: configuration, solve, count_ends, sample, chase, schur, reorder, eigenvectors, expand
+   public :: configuration, solve, count_ends, sample, fold, chase, schur, reorder, eigenvectors, expand
 
 contains
 
@@ -103,6 +103,26 @@ contains
       call engine%sample(p, ratios, points, values, run)
       status = run%status
    end subroutine sample
+
+   subroutine fold(twice, m, z, is_real, values, chosen, is_mirrored, has_moved, status)
+      use corechase_base, only: run_t
+      use corechase_folding, only: fold_one => fold
+      integer, intent(in) :: twice, m
+      complex(wp), intent(in) :: z(twice, m)
+      logical, intent(in) :: is_real(m)
+      complex(wp), intent(out) :: values(twice/2, m)
+      integer, intent(out) :: chosen(twice/2, m), status   ! counted from 0, through the whole stack
+      logical, intent(out) :: is_mirrored(twice/2, m), has_moved(twice/2, m)
+      type(run_t) :: run
+      integer :: i
+
+      do i = 1, m
+         call fold_one(z(:, i), is_real(i), values(:, i), chosen(:, i), is_mirrored(:, i), has_moved(:, i), run)
+         if (run%status /= 0) exit
+         chosen(:, i) = chosen(:, i) - 1 + twice*(i - 1)
+      end do
+      status = run%status
+   end subroutine fold
 
    !> The bare chase, for tests and benchmarks.
    subroutine chase(k, terms, p, is_real, shortcuts, values, turnovers, status)

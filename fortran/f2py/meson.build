@@ -18,6 +18,7 @@ fortranobject = import('fs').copyfile(includes[1] / 'fortranobject.c')
 python.extension_module(
   '_fortran',
   'corechase_binding.f90',
+  'corechase_folding.f90',
   'corechase_transfer.f90',
   wrappers,
   fortranobject,

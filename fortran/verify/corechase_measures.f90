@@ -65,7 +65,8 @@ contains
             is_blunt(lane) = .not. pairs%facts(members(first + lane - 1))%radius <= sharp
          end do
          if (.not. any(is_blunt)) cycle
-         call sum_envelopes(p, points, vectors(:, :, :, x), vectors(:, :, :, y), envelopes, run)
+         envelopes = 1/factors
+         if (p%k > 1) call sum_envelopes(p, points, vectors(:, :, :, x), vectors(:, :, :, y), envelopes, run)
          do lane = 1, last - first + 1
             if (is_blunt(lane)) call read_envelope(products, lane, envelopes(lane)*factors(lane), &
                                                    pairs%facts(members(first + lane - 1)))

@@ -7,6 +7,8 @@ computation of eigenvalues and eigenvectors of matrix polynomials", arXiv:1611.1
 from ._backward_error import backward_error
 from ._config import __version__, show_config
 from ._errors import AccuracyWarning, ConvergenceError, SingularPolynomialWarning
+from ._nonlinear_eig import nonlinear_eig
+from ._nonlinear_result import NonlinearResult
 from ._plot import plot_spectrum
 from ._polyeig import polyeig, polyeigvals
 from ._result import PolyeigResult
@@ -16,11 +18,13 @@ from ._schur import SchurForm, schur
 __all__ = [
     "AccuracyWarning",
     "ConvergenceError",
+    "NonlinearResult",
     "PolyeigResult",
     "SchurForm",
     "SingularPolynomialWarning",
     "__version__",
     "backward_error",
+    "nonlinear_eig",
     "plot_spectrum",
     "polyeig",
     "polyeigvals",

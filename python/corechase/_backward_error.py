@@ -4,16 +4,14 @@ from typing import Any
 
 import numpy as np
 
-from ._core.binding import sample
-from ._core.scaling import peaks, times_power_of_two
-from ._dense.lapack import singular_values
+from ._approximation.chebyshev import palindromic, to_circle
+from ._core.measures import measure
 from ._input.conversion import as_numbers, check_entries, coefficients
-from ._typing import Array
+from ._input.options import BASES, check_choice
+from ._typing import Array, Basis
 
-_HELD_ENTRIES = 2**18  # of the values of P, beyond as many as the coefficients have
 
-
-def backward_error(P: Any, w: Any, X: Any = None) -> Array:
+def backward_error(P: Any, w: Any, X: Any = None, *, basis: Basis = "power") -> Array:
     """The relative change of each coefficient that makes ``(w, x)`` an exact eigenpair.
 
     This is ``||P(w) x|| / (||x|| sum(|w|^i ||P_i||_2))``, and for infinite w its limit
@@ -27,6 +25,9 @@ def backward_error(P: Any, w: Any, X: Any = None) -> Array:
         Any number of approximate eigenvalues.
     X : (..., k, m) array_like, optional
         Their right eigenvectors, of any length. By default each value gets its best vector.
+    basis : {"power", "chebyshev"}
+        As in `polyeig`. In the Chebyshev basis, ``(r^i + r^-i) / 2`` stands for ``|w|^i``, with
+        ``r = |w + sqrt(w^2 - 1)|``.
 
     Returns
     -------
@@ -44,6 +45,7 @@ def backward_error(P: Any, w: Any, X: Any = None) -> Array:
     >>> corechase.backward_error(P, [1.0, 3.0])
     array([0. , 0.2])
     """
+    check_choice("basis", basis, BASES)
     p = coefficients([P])
     check_entries(p)
     stack, k = p.shape[:-3], p.shape[-1]
@@ -62,33 +64,10 @@ def backward_error(P: Any, w: Any, X: Any = None) -> Array:
             raise ValueError(f"X has shape {vectors.shape}, but P and w call for {wanted}")
     errors = np.empty(values.shape)
     with np.errstate(all="ignore"):
+        if basis == "chebyshev":
+            p, values = palindromic(p), to_circle(values)
         for index in np.ndindex(stack):
-            errors[index] = _measure(
+            errors[index] = measure(
                 p[index], values[index], None if vectors is None else vectors[index].T
             )
     return errors.reshape(given.shape)
-
-
-def _measure(p: Array, values: Array, vectors: Array | None = None) -> Array:
-    """The backward errors for one problem, with the vectors as rows."""
-    errors = np.zeros(len(values))
-    if not len(values):
-        return errors
-    units = times_power_of_two(p, -np.frexp(peaks(p))[1][:, None, None])
-    ratios = np.nan_to_num(singular_values(units)[:, 0] / peaks(units))
-    invalid = np.isnan(values) & ~np.isinf(values)
-    values = np.where(np.isfinite(values), values, np.inf)
-    if vectors is not None:
-        vectors = times_power_of_two(vectors, -np.frexp(peaks(vectors, (1,)))[1][:, None])
-        vectors = vectors / np.linalg.norm(vectors, axis=1)[:, None]
-        invalid |= ~np.isfinite(vectors).all(axis=1)
-    step = len(p) + _HELD_ENTRIES // p[0].size
-    for chunk in (slice(first, first + step) for first in range(0, len(values), step)):
-        matrices = sample(p, ratios, values[chunk])
-        if vectors is None:
-            errors[chunk] = np.linalg.svd(matrices, compute_uv=False)[:, -1]
-        else:
-            errors[chunk] = np.linalg.norm(matrices @ vectors[chunk, :, None], axis=(1, 2))
-    errors[((values == 0) & (ratios[0] == 0)) | (np.isinf(values) & (ratios[-1] == 0))] = 0
-    errors[invalid] = np.inf
-    return errors

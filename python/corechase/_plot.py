@@ -5,14 +5,16 @@ from typing import TYPE_CHECKING, Literal
 import numpy as np
 
 from ._input.options import check_choice
+from ._nonlinear_result import NonlinearResult
 from ._result import PolyeigResult
+from ._typing import Array
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
 def plot_spectrum(
-    result: PolyeigResult,
+    result: PolyeigResult | NonlinearResult,
     ax: "Axes | None" = None,
     *,
     color: Literal["backward_error", "condition"] = "backward_error",
@@ -24,8 +26,8 @@ def plot_spectrum(
 
     Parameters
     ----------
-    result : PolyeigResult
-        From `polyeig`. The spectra of a stack are drawn together.
+    result : PolyeigResult or NonlinearResult
+        The spectra of a stack are drawn together. A region is drawn with its eigenvalues.
     ax : matplotlib.axes.Axes, optional
         Where to draw; a new figure by default.
     color : {"backward_error", "condition"}
@@ -43,10 +45,12 @@ def plot_spectrum(
     >>> corechase.plot_spectrum(corechase.polyeig(P), unit_circle=True).get_title()
     '60 finite and 0 infinite eigenvalues'
     """
-    if not isinstance(result, PolyeigResult):
-        raise TypeError(f"result must come from polyeig, not be a {type(result).__name__}")
+    if not isinstance(result, PolyeigResult | NonlinearResult):
+        raise TypeError(
+            f"result must come from polyeig or nonlinear_eig, not be a {type(result).__name__}"
+        )
     check_choice("color", color, ("backward_error", "condition"))
-    if getattr(result, color) is None:
+    if getattr(result, color, None) is None:
         raise ValueError("the result has no condition numbers: call polyeig with left=True")
     try:
         from matplotlib import colors, patches, pyplot
@@ -68,7 +72,17 @@ def plot_spectrum(
     )
     ax.figure.colorbar(points, ax=ax, label=color.replace("_", " "))
     title = f"{len(values)} finite and {finite.size - len(values)} infinite eigenvalues"
+    if isinstance(result, NonlinearResult):
+        title = f"{len(values)} eigenvalues in the {result._region[0]}"
+        rim = _rim(*result._region)
+        ax.plot(rim.real, rim.imag, color="0.6", linewidth=0.8, zorder=0)
     ax.set(xlabel="real part", ylabel="imaginary part", title=title)
     if unit_circle:
         ax.set_aspect("equal", adjustable="datalim")
     return ax
+
+
+def _rim(kind: str, a: complex, b: complex) -> Array:
+    if kind == "disc":
+        return np.asarray(a + b * np.exp(2j * np.pi * np.linspace(0, 1, 201)))
+    return np.array([a, complex(b.real, a.imag), b, complex(a.real, b.imag), a])

@@ -2,11 +2,11 @@
 
 from typing import Any
 
-from ._core.solver import solve
+from ._bases import solve_and_warn
 from ._input import conversion
 from ._input.options import check_flags
 from ._result import PolyeigResult
-from ._typing import Array, Method, Progress
+from ._typing import Array, Basis, Method, Progress
 
 
 def polyeig(
@@ -16,6 +16,7 @@ def polyeig(
     refine: bool = True,
     workers: int | None = None,
     progress: Progress | None = None,
+    basis: Basis = "power",
 ) -> PolyeigResult:
     """Solve ``(P_0 + w P_1 + ... + w^d P_d) x = 0`` for all n = d k eigenpairs.
 
@@ -39,6 +40,8 @@ def polyeig(
         threadpoolctl. The result does not depend on it.
     progress : callable, optional
         Called now and then as ``progress(found, total)``, in the calling thread.
+    basis : {"power", "chebyshev"}
+        With "chebyshev", the coefficients multiply the Chebyshev polynomials ``T_i(w)``.
 
     Returns
     -------
@@ -73,7 +76,7 @@ def polyeig(
     """
     p = conversion.coefficients(coefficients)
     check_flags(left=left)
-    solution = solve(p, 2 if left else 1, method, refine, workers, progress)
+    solution = solve_and_warn(p, basis, 2 if left else 1, method, refine, workers, progress)
     stack = p.shape[:-3]
     values, x, y, errors, conditions, iterations = (
         a.reshape(stack + a.shape[1:]) for a in solution[:6]
@@ -95,6 +98,7 @@ def polyeigvals(
     refine: bool = True,
     workers: int | None = None,
     progress: Progress | None = None,
+    basis: Basis = "power",
 ) -> Array:
     """The n = d k roots of ``det(P_0 + w P_1 + ... + w^d P_d)``, infinite ones included.
 
@@ -113,5 +117,5 @@ def polyeigvals(
     array([-0.5,  inf])
     """
     p = conversion.coefficients(coefficients)
-    values = solve(p, 0, method, refine, workers, progress).values
+    values = solve_and_warn(p, basis, 0, method, refine, workers, progress).values
     return values.reshape(p.shape[:-3] + values.shape[1:])

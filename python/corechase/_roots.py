@@ -3,9 +3,10 @@
 from typing import Any
 
 import numpy as np
-from numpy.polynomial import Polynomial
+from numpy.polynomial import Chebyshev, Legendre, Polynomial
 
-from ._core.solver import solve
+from ._approximation.chebyshev import from_legendre
+from ._bases import solve_and_warn
 from ._input.conversion import as_numbers, check_entries, is_series
 from ._input.limits import check_size
 from ._typing import Array, Method, Progress
@@ -43,9 +44,13 @@ def roots(
            [-0.5,  inf]])
     """
     if is_series(p):
-        raise TypeError("roots takes descending coefficients; use polyroots for a Polynomial")
+        raise TypeError(
+            "roots takes descending coefficients; use polyroots for a Polynomial or other series"
+        )
     c = _scalar_polynomials(p, descending=True)
-    values = solve(c, 0, method, refine, workers, progress, descending=True).values
+    values = solve_and_warn(
+        c, "power", 0, method, refine, workers, progress, descending=True
+    ).values
     return values.reshape(c.shape[:-3] + values.shape[1:])
 
 
@@ -64,9 +69,10 @@ def polyroots(
 
     Parameters
     ----------
-    c : (..., d + 1) array_like or numpy.polynomial.Polynomial
+    c : (..., d + 1) array_like or Polynomial, Chebyshev or Legendre
         Coefficients in ascending powers. Leading axes make a batch, which is solved in threads.
-        A Polynomial's roots are mapped back to its domain.
+        A series of `numpy.polynomial` is solved in an orthogonal basis if it comes in one, and its
+        roots are mapped back to its domain.
 
     Returns
     -------
@@ -78,17 +84,29 @@ def polyroots(
     >>> corechase.polyroots([-6, 1, 1]).round(12)
     array([-3.+0.j,  2.+0.j])
     """
-    offset, factor = 0, 1
-    if isinstance(c, Polynomial):
+    offset, factor, basis = 0, 1, "chebyshev" if isinstance(c, Chebyshev | Legendre) else "power"
+    is_legendre = isinstance(c, Legendre)
+    if isinstance(c, Polynomial | Chebyshev | Legendre):
         (offset, factor), c = c.mapparms(), c.coef
     elif is_series(c):
-        raise TypeError(f"a {type(c).__name__} is not in powers: use its convert(kind=Polynomial)")
+        raise TypeError(
+            f"polyroots takes a Polynomial, Chebyshev or Legendre, not a {type(c).__name__}; "
+            "interpolate it with Chebyshev.interpolate, on an interval that holds the roots"
+        )
     elif isinstance(c, np.poly1d):
         raise TypeError("polyroots takes ascending coefficients; use roots for a poly1d")
     p = _scalar_polynomials(c, descending=False)
-    values = solve(p, 0, method, refine, workers, progress).values
+    if is_legendre:
+        check_entries(p)
+        with np.errstate(all="ignore"):
+            p = from_legendre(p[:, 0, 0])[:, None, None]
+    values = solve_and_warn(p, basis, 0, method, refine, workers, progress).values
     values = values.reshape(p.shape[:-3] + values.shape[1:])
-    return np.sort(values if (offset, factor) == (0, 1) else (values - offset) / factor)
+    if (offset, factor) != (0, 1):
+        finite = np.isfinite(values)
+        with np.errstate(all="ignore"):
+            values[finite] = (values[finite] - offset) / factor
+    return np.sort(values)
 
 
 def _scalar_polynomials(value: Any, descending: bool) -> Array:

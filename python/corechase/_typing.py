@@ -6,5 +6,6 @@ from typing import Any, Literal
 from numpy.typing import NDArray
 
 Array = NDArray[Any]
+Basis = Literal["power", "chebyshev"]
 Method = Literal["auto", "chase", "aberth", "dense"]
 Progress = Callable[[int, int], object]

@@ -30,6 +30,15 @@ class Form(NamedTuple):
     values: Array
 
 
+class Folded(NamedTuple):
+    """The values w = (z + 1/z) / 2, and how each relates to the z at a flat index."""
+
+    values: Array
+    chosen: Array
+    is_mirrored: Array
+    has_moved: Array
+
+
 def error_for(status: int) -> BaseException:
     """What a status stands for."""
     if status == _NO_CONVERGENCE:
@@ -68,6 +77,13 @@ def sample(p: Array, ratios: Array, points: Array) -> Array:
     values, status = binding.sample(_columns_first(p), ratios, points)
     _check(status)
     return np.asarray(values.transpose(2, 0, 1))
+
+
+def fold(z: Array, is_real: Array) -> Folded:
+    """One of each z and 1/z, for rows of eigenvalues of palindromic polynomials."""
+    values, chosen, is_mirrored, has_moved, status = binding.fold(z.T, is_real)
+    _check(status)
+    return Folded(values.T, chosen.T, is_mirrored.T, has_moved.T)
 
 
 def chase(p: Array, shortcuts: bool) -> tuple[Array, int]:

@@ -20,7 +20,7 @@ def times_power_of_two(a: Array, exponents: Array | int) -> Array:
 def peaks(a: Array, axis: tuple[int, ...] = (-2, -1)) -> Array:
     """The largest real or imaginary part; the modulus could overflow."""
     sizes = abs(a) if np.isrealobj(a) else np.maximum(abs(a.real), abs(a.imag))
-    return np.asarray(sizes.max(axis=axis))
+    return np.asarray(sizes.max(axis=axis, initial=0))
 
 
 def norm_exponent(p: Array) -> Array:

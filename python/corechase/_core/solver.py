@@ -14,7 +14,6 @@ from .._input.options import check_options, thread_count
 from .._typing import Array, Progress
 from . import binding, hook, threads
 from .costs import may_be_dense, memory, seconds
-from .doubts import warn
 from .threads import Control
 
 _CODES = {"auto": 0, "chase": 1, "aberth": 2, "dense": 3}
@@ -52,7 +51,7 @@ def solve(
     progress: Progress | None,
     descending: bool = False,
 ) -> Solution:
-    """Solve with no vectors, right ones or both, for `sides` 0, 1 or 2, and warn of any doubt.
+    """Solve with no vectors, right ones or both, for `sides` 0, 1 or 2.
 
     `descending` says how the caller counted the coefficients, for messages.
     """
@@ -66,19 +65,14 @@ def solve(
     try:
         if each * len(flat) < threads.BRIEF_SECONDS:
             solution = _solve_slice(flat, options, 0, threads.UNWATCHED)
-            is_doubted = solution.outcome[2]
             if progress is not None:
                 progress(total, total)
         else:
             check_entries(p, descending)
             solution = _solve_in_threads(flat, method, options, each, workers, progress)
-            is_doubted = solution.doubts.any()
     except _Failed as failed:
         check_entries(p, descending)
         raise failed.named(shape[:-3]) from None
-    if is_doubted:
-        name = partial(_name, shape[:-3])
-        warn(solution.doubts, solution.errors, terms - 1, method if refine else None, name)
     return solution
 
 
@@ -127,9 +121,7 @@ class _Failed(Exception):
     def named(self, stack: tuple[int, ...]) -> BaseException:
         failure: BaseException = self.args[0]
         if isinstance(failure, ConvergenceError):
-            return ConvergenceError(f"{_name(stack, self.args[1])}{failure}")
+            return ConvergenceError(
+                f"{name_problem(np.unravel_index(self.args[1], stack) if stack else ())}{failure}"
+            )
         return failure
-
-
-def _name(stack: tuple[int, ...], index: int) -> str:
-    return name_problem(np.unravel_index(index, stack) if stack else ())

@@ -74,7 +74,7 @@ def singular_values(matrices: Array) -> Array:
 
 
 def product(a: Array, b: Array) -> Array:
-    """a @ b, in real arithmetic if `a` is real."""
+    """A @ b, in real arithmetic if `a` is real."""
     if a.dtype.kind == "f" and b.dtype.kind == "c":
         return product(a, np.ascontiguousarray(b).view(float)).view(complex)
     if a.size * b.shape[1] <= _UNTHREADED**3:
@@ -148,7 +148,7 @@ def unpacked(rows: Array, first: Array) -> Array:
 
 
 def standard_eig(a: Array, vectors: bool) -> tuple[Array, Array, Array] | None:
-    """Eigenvalues, and right and left vectors as packed rows. It overwrites `a`, in Fortran order."""
+    """Eigenvalues, and both vectors as packed rows. It overwrites `a`, in Fortran order."""
     n = len(a)
     x, y = np.empty((2, n, n * vectors), a.dtype)
     prefix, parts, work = _outputs(a)
@@ -165,5 +165,7 @@ def hermitian_eig(a: Array, b: Array) -> tuple[Array, Array] | None:
     values, size, integers = np.empty(n), 2 * n * n + 6 * n + 1, np.empty(5 * n + 3, np.intc)
     work: list[Array | int] = [np.empty(size, a.dtype), size]
     name = "dsygvd" if a.dtype.kind == "f" else "zhegvd"
-    work += [np.empty(size), size] * (name == "zhegvd") + [integers, len(integers)]
+    if name == "zhegvd":
+        work += [np.empty(size), size]
+    work += [integers, len(integers)]
     return (values, a.T) if _call(name, n, 1, b"V", b"L", n, a, n, b, n, values, *work) else None

@@ -124,7 +124,7 @@ class _Basis(NamedTuple):
         return len(self.rows) if self.mixing is None else int(self.mixing.shape[1])
 
     def restrict(self, a: Array) -> Array:
-        """a B."""
+        """A B."""
         return a[:, self.rows] if self.mixing is None else product(a[:, self.rows], self.mixing)
 
     def expand(self, vectors: Array, k: int) -> Array:
@@ -147,7 +147,7 @@ def _row_space(a: Array, most_nullity: int) -> _Basis:
         return _Basis(columns)
     core = a[a.any(axis=1)][:, columns].conj().T
     q, r, _ = scipy.linalg.qr(core, pivoting=True, check_finite=False)
-    rank = max(least_rank, np.count_nonzero(abs(r.diagonal()) > len(a) * EPS * abs(r[0, 0])))
+    rank = max(least_rank, int((abs(r.diagonal()) > len(a) * EPS * abs(r[0, 0])).sum()))
     return _Basis(columns, q[:, :rank] if rank < len(columns) else None)
 
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from .._core.binding import configuration
 
+BASES = ("power", "chebyshev")
 _METHODS = ("auto", "chase", "aberth", "dense")
 
 
@@ -34,6 +35,22 @@ def check_flags(**flags: object) -> None:
     for name, value in flags.items():
         if not isinstance(value, int | np.bool_ | np.integer) or value not in (0, 1):
             raise TypeError(f"{name} must be True or False, not {value!r}")
+
+
+def check_count(name: str, value: object) -> None:
+    """Refuse what is no positive integer."""
+    if isinstance(value, bool) or not isinstance(value, int | np.integer):
+        raise TypeError(f"{name} must be an integer, not {value!r}")
+    if value < 1:
+        raise ValueError(f"{name} must be positive, not {value}")
+
+
+def check_positive(name: str, value: object) -> None:
+    """Refuse what is no positive real number."""
+    if isinstance(value, bool) or not isinstance(value, int | float | np.integer | np.floating):
+        raise TypeError(f"{name} must be a number, not {value!r}")
+    if not 0 < value < np.inf:
+        raise ValueError(f"{name} must be positive and finite, not {value}")
 
 
 def thread_count(workers: object) -> int:

@@ -1,0 +1,146 @@
+"""All eigenvalues of a matrix function in a region."""
+
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from ._approximation.function import Function
+from ._approximation.polishing import Eigenpair
+from ._approximation.regions import Piece, region
+from ._approximation.search import Findings, search
+from ._errors import AccuracyWarning
+from ._input.options import check_count, check_flags, check_options, check_positive
+from ._nonlinear_result import NonlinearResult
+from ._typing import Array, Progress
+
+_LISTED = 4
+
+
+def nonlinear_eig(
+    T: Callable[[Any], Any],
+    *,
+    disc: tuple[complex, float] | None = None,
+    rectangle: tuple[complex, complex] | None = None,
+    interval: tuple[float, float] | None = None,
+    left: bool = False,
+    tol: float | None = None,
+    max_evaluations: int = 200_000,
+    workers: int | None = None,
+    progress: Progress | None = None,
+) -> NonlinearResult:
+    """Solve ``T(w) x = 0`` for every w in a region, each as often as its algebraic multiplicity.
+
+    Parameters
+    ----------
+    T : callable
+        From a number to a (k, k) matrix or to a number. It must be analytic in the region, apart
+        from poles, and is called only there, in the calling thread.
+    disc : (centre, radius), optional
+    rectangle : (lower_left, upper_right), optional
+    interval : (a, b), optional
+        The region: exactly one of the three. On an interval, T gets real numbers.
+    left : bool
+        Also find left eigenvectors.
+    tol : float, optional
+        The backward error wanted; by default, what rounding allows. Raise it for a noisy T.
+    max_evaluations : int
+        The most calls of T.
+    workers : int, optional
+        The most threads for the polynomial solver.
+    progress : callable, optional
+        Called now and then as ``progress(found, total)``, where the total is the current estimate.
+
+    Returns
+    -------
+    NonlinearResult
+        It unpacks as ``eigenvalues, eigenvectors``, of shapes (m,) and (k, m).
+
+    Raises
+    ------
+    ValueError, TypeError
+        For no region or several, an empty or infinite one, or a T that is not square, changes its
+        shape, or is not finite or singular over a whole part of the region. An exception from T
+        passes through unchanged.
+
+    Warns
+    -----
+    AccuracyWarning
+        If eigenvalues may be missing, lie on the rim or miss `tol`. It says where and why.
+
+    Examples
+    --------
+    >>> w, X = corechase.nonlinear_eig(lambda z: np.diag([np.sin(z), 1 / z - 2]), disc=(2, 2.5))
+    >>> w.real.round(10) + 0
+    array([0.        , 0.5       , 3.14159265])
+    """
+    if not callable(T):
+        raise TypeError(f"T must be a function of one number, not a {type(T).__name__}")
+    kind, numbers, whole = region(disc=disc, rectangle=rectangle, interval=interval)
+    check_options("auto", True, workers, progress)
+    check_flags(left=left)
+    check_count("max_evaluations", max_evaluations)
+    if tol is not None:
+        check_positive("tol", tol)
+    function = Function(T, whole, max_evaluations)
+    with np.errstate(all="ignore"):
+        function(np.array([whole.centre + 0.3183 * whole.half]))  # tells k
+        findings = search(function, workers, progress)
+        pairs = sorted(findings.pairs, key=lambda pair: (pair.value.real, pair.value.imag))
+        doubts = _doubts(findings, whole, tol, 1 + bool(left))
+    values = np.array([pair.value for pair in pairs for _ in pair.right], complex)
+    if progress is not None:
+        progress(len(values), len(values))
+    if doubts:
+        warnings.warn("; ".join(doubts), AccuracyWarning, stacklevel=2)
+    return NonlinearResult(
+        eigenvalues=values,
+        eigenvectors=_columns([pair.right for pair in pairs], function.k),
+        left_eigenvectors=_columns([pair.left for pair in pairs], function.k) if left else None,
+        backward_error=np.concatenate(
+            [[], *(p.errors[: 1 + bool(left)].max(axis=0) for p in pairs)]
+        ),
+        evaluations=function.evaluations,
+        _region=(kind, *numbers),
+    )
+
+
+def _columns(parts: list[Array], k: int) -> Array:
+    """With the largest entry real and positive."""
+    rows = np.concatenate([np.empty((0, k), complex), *parts])
+    peaks = np.arange(len(rows)), abs(rows).argmax(axis=1)
+    rows *= (rows[peaks].conj() / abs(rows[peaks]))[:, None]
+    rows.imag[peaks] = 0
+    return rows.T
+
+
+def _doubts(findings: Findings, whole: Piece, tol: float | None, sides: int) -> list[str]:
+    doubts = []
+    for reason, pieces in findings.doubts.items():
+        corners = np.array([(piece.low, piece.high) for piece in pieces])
+        low, high = (complex(end(corners.real), end(corners.imag)) for end in (np.min, np.max))
+        around = Piece(low, high)
+        doubts.append(f"eigenvalues may be missing between {around}, since {reason}")
+    if on_rim := [
+        p for p in findings.pairs if whole.depth(np.array(p.value)) <= 16 * p.uncertainty
+    ]:
+        doubts.append(
+            f"{_listed(on_rim)} on the rim of the region, so it is unsure what lies inside"
+        )
+    if missing := [p for p in findings.pairs if not p.errors[:sides].max() <= (tol or p.rounding)]:
+        worst = max(pair.errors[:sides].max() for pair in missing)
+        reason = "tol is below the noise in T" if tol else "T seems noisy"
+        doubts.append(
+            f"{_listed(missing)} inexact, with backward errors up to {worst:.1e}: {reason}"
+        )
+    return doubts
+
+
+def _listed(pairs: list[Eigenpair]) -> str:
+    text = ", ".join(f"{pair.value:.6g}" for pair in pairs[:_LISTED])
+    if len(pairs) == 1:
+        return f"the eigenvalue {text} is"
+    return (
+        f"the eigenvalues {text}{f' and {len(pairs) - _LISTED} more' * (len(pairs) > _LISTED)} are"
+    )

@@ -1,0 +1,209 @@
+"""Eigenvalues of functions in a region."""
+
+import pickle
+
+import numpy as np
+import pytest
+from scipy.optimize import brentq, linear_sum_assignment
+from scipy.special import j0, jn_zeros, lambertw
+
+import corechase
+
+PI = np.pi
+UNIT = {"disc": (0, 1)}
+
+
+def assert_same(found, truth, tolerance=1e-11):
+    assert len(found) == len(truth)
+    gaps = abs(found[:, None] - np.asarray(truth))
+    assert gaps[linear_sum_assignment(gaps)].max(initial=0) <= tolerance
+
+
+def tangent_roots(count):
+    ends = PI * np.arange(1, count + 1)
+    return [brentq(lambda x: np.tan(x) - x, a, a + 1.57, xtol=1e-14) for a in ends]
+
+
+KNOWN = {
+    "disc": (np.sin, {"disc": (0.2, 7)}, PI * np.arange(-2, 3)),
+    "long interval": (j0, {"interval": (0, 200)}, jn_zeros(0, 63)),
+    "empty": (np.exp, {"rectangle": (-3 - 30j, 3 + 30j)}, []),
+    "poles on the interval": (lambda x: np.tan(x) - x, {"interval": (1, 21)}, tangent_roots(6)),
+    "as many poles as zeros": (np.tan, {"disc": (0.9, 3)}, [0, PI]),
+    "a pole on an eigenvalue": (lambda z: np.diag([z - 0.5, 1 / (z - 0.5)]), UNIT, [0.5]),
+    "a weak pole": (lambda z: 1 + 1e-9 / (z - 0.5), UNIT, [0.5 - 1e-9]),
+    "a weak pole on an interval": (
+        lambda x: 1 + 1e-8 / (x - 0.5),
+        {"interval": (0, 1)},
+        [0.5 - 1e-8],
+    ),
+    "a branch point by the rim": (lambda z: np.sqrt(z + 1 + 1e-12) - 0.01, UNIT, [-0.9999 - 1e-12]),
+    "either side of the rim": (lambda z: (z - 1 + 1e-8) * (z + 1 + 1e-8), UNIT, [1 - 1e-8]),
+    "just off the interval": (lambda x: x * x + 1e-8, {"interval": (-1, 1)}, []),
+    "a cluster": (lambda z: np.diag(z - 1e-6 * np.arange(8)), UNIT, 1e-6 * np.arange(8)),
+}
+
+
+@pytest.mark.parametrize("name", KNOWN)
+def test_known_spectra(name):
+    function, region, truth = KNOWN[name]
+    w, x = corechase.nonlinear_eig(function, **region)
+    assert_same(w, truth)
+    assert x.shape[1] == len(truth)
+    assert np.array_equal(w, np.sort(w))
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_delay_systems(seed):
+    rng = np.random.default_rng(seed)
+    (a, b), basis = rng.uniform(-2, 2, (2, 3)), rng.standard_normal((3, 3)) + 3 * np.eye(3)
+    first, second = (basis * diagonal @ np.linalg.inv(basis) for diagonal in (a, b))
+
+    def function(z):
+        return z * np.eye(3) - first - second * np.exp(-z)
+
+    truth = (a + lambertw(b * np.exp(-a), np.arange(-20, 21)[:, None], 1e-15)).ravel()
+    truth = truth[(truth.real > -7) & (abs(truth.imag) < 60)]
+    r = corechase.nonlinear_eig(function, rectangle=(-7 - 60j, 4 + 60j), left=True)
+    assert_same(r.eigenvalues, truth)
+    for w, x, y in zip(r.eigenvalues, r.eigenvectors.T, r.left_eigenvectors.T, strict=True):
+        assert abs(np.r_[function(w) @ x, y.conj() @ function(w)]).max() < 1e-11
+    assert r.backward_error.max() < 1e-12
+
+
+def test_a_large_problem_with_a_pole_of_full_rank():
+    a, b = np.random.default_rng(0).standard_normal((2, 45, 45))
+    truth = corechase.polyeigvals(0.01 * b, a, -20 * np.eye(45))
+    w, _ = corechase.nonlinear_eig(lambda z: 0.01 * b / z + a - 20 * z * np.eye(45), disc=(0, 0.1))
+    assert_same(w, truth[abs(truth) < 0.1])
+
+
+@pytest.mark.parametrize(
+    ("function", "region", "truth"),
+    [
+        (lambda z: np.array([[np.exp(1j * z * z), 1], [1, 1]]), UNIT, [0, 0]),
+        (lambda z: np.sin(z) - z, UNIT, [0, 0, 0]),
+        (lambda z: np.eye(4, k=1) + np.expm1(z) * np.eye(4), UNIT, [0] * 4),
+        (lambda x: np.sin(x) ** 2, {"interval": (1, 7)}, [PI, PI, 2 * PI, 2 * PI]),
+    ],
+)
+def test_a_defective_value_counts_in_full(function, region, truth):
+    w, _ = corechase.nonlinear_eig(function, **region)
+    assert_same(w, truth, 1e-14 ** (1 / truth.count(truth[0])))
+
+
+def test_a_semisimple_value_gets_independent_vectors():
+    basis = np.random.default_rng(0).standard_normal((4, 4))
+    w, x = corechase.nonlinear_eig(lambda z: np.diag([np.expm1(z)] * 3 + [1]) @ basis, **UNIT)
+    assert_same(w, [0, 0, 0])
+    assert np.allclose(x.conj().T @ x, np.eye(3))
+
+
+@pytest.mark.parametrize("unit", [1e-12, 1e9])
+def test_units_do_not_matter(unit):
+    rows = np.array([[1e-90], [1e70]])
+    w, _ = corechase.nonlinear_eig(
+        lambda z: rows * [[np.sin(z / unit), 1e-20], [0, 1e-20]], disc=(0, 4 * unit)
+    )
+    assert_same(w / unit, [-PI, 0, PI])
+
+
+@pytest.mark.parametrize(
+    ("region", "holds"),
+    [
+        ({"interval": (1, 9)}, lambda z: isinstance(z, float) and 1 <= z <= 9),
+        ({"disc": (2j, 5)}, lambda z: abs(z - 2j) <= 5),
+    ],
+)
+def test_the_function_is_called_in_the_region_alone(region, holds):
+    calls = []
+    r = corechase.nonlinear_eig(lambda z: calls.append(z) or np.cos(9 * z), **region)
+    assert all(map(holds, calls))
+    assert len(calls) == r.evaluations
+
+
+@pytest.mark.parametrize(
+    ("function", "options", "message", "truth"),
+    [
+        (lambda z: np.sqrt(z) - 0.5, UNIT, r"between -1.* branch cut", [0.25]),
+        (lambda z: z * np.sqrt(1 - 0.01 / z**2) - 0.5, UNIT, "branch cut", [0.26**0.5]),
+        (lambda z: np.conj(z) - 0.3, {"max_evaluations": 3000, **UNIT}, "may be missing", None),
+        (lambda z: z * z - 1, UNIT, "on the rim", [-1, 1]),
+        (np.sin, {"interval": (0, 4)}, "on the rim", [0, PI]),
+        (np.sin, {"disc": (0, 100), "max_evaluations": 300}, "max_evaluations", None),
+        (lambda z: z + 1e-9 * np.sin(1e14 * z.real) - 0.3, UNIT, "noisy", [0.3]),
+    ],
+)
+def test_doubts_say_where_and_why(function, options, message, truth):
+    with pytest.warns(corechase.AccuracyWarning, match=message):
+        r = corechase.nonlinear_eig(function, **options)
+    assert r.evaluations <= options.get("max_evaluations", 100_000)
+    if truth:
+        assert_same(r.eigenvalues, truth, 1e-8)
+
+
+def test_tol_allows_for_noise():
+    r = corechase.nonlinear_eig(lambda z: z + 1e-9 * np.sin(1e14 * z.real) - 0.3, tol=1e-4, **UNIT)
+    assert_same(r.eigenvalues, [0.3], 1e-8)
+
+
+def test_one_sample_on_a_pole_is_no_error():
+    calls = iter(range(10**6))
+    w, _ = corechase.nonlinear_eig(lambda z: np.inf if next(calls) == 20 else z - 0.3, **UNIT)
+    assert_same(w, [0.3])
+
+
+RANK_TWO = np.random.default_rng(0).standard_normal((3, 2))
+
+
+@pytest.mark.parametrize(
+    ("function", "options", "error", "message"),
+    [
+        (np.sin, {}, ValueError, "one region"),
+        (np.sin, {"interval": (0, 1), **UNIT}, ValueError, "disc and interval"),
+        (np.sin, {"disc": (0, 0)}, ValueError, "empty"),
+        (np.sin, {"rectangle": (1 + 1j, 0)}, ValueError, "empty"),
+        (np.sin, {"interval": (0, np.inf)}, ValueError, "infinite"),
+        (np.sin, {"interval": (0, 1j)}, ValueError, "real ends"),
+        (np.sin, {"disc": 1}, TypeError, "two numbers"),
+        (np.sin, {"tol": 0, **UNIT}, ValueError, "tol must be positive"),
+        (np.eye(2), UNIT, TypeError, "T must be a function"),
+        (lambda z: np.ones((2, 3)), UNIT, ValueError, "square"),
+        (lambda z: np.eye(1 + (z.real > 0)), UNIT, ValueError, "changes its shape"),
+        (lambda z: "1", UNIT, TypeError, "text"),
+        (np.sqrt, {"interval": (-1, 1)}, ValueError, "not finite"),
+        (lambda z: RANK_TWO * [z, np.exp(z)] @ RANK_TWO.T, UNIT, ValueError, "singular"),
+    ],
+)
+def test_bad_input_names_its_cause(function, options, error, message):
+    with pytest.raises(error, match=message):
+        corechase.nonlinear_eig(function, **options)
+
+
+@pytest.mark.parametrize("failure", [np.linalg.LinAlgError("mine"), KeyboardInterrupt()])
+@pytest.mark.parametrize("when", [0, 4, 30, 75])
+def test_an_exception_passes_unchanged(failure, when):
+    calls = iter(range(10**6))
+
+    def function(z):
+        if next(calls) == when:
+            raise failure
+        return np.diag([np.sin(z), 1])
+
+    with pytest.raises(type(failure)) as caught:
+        corechase.nonlinear_eig(function, disc=(0, 4))
+    assert caught.value is failure
+
+
+def test_progress_ends_at_the_count():
+    calls = []
+    corechase.nonlinear_eig(j0, interval=(0, 200), progress=lambda *pair: calls.append(pair))
+    assert len(calls) > 1
+    assert calls[-1] == (63, 63)
+    assert all(found <= total for found, total in calls)
+
+
+def test_the_result_prints_and_pickles():
+    r = corechase.nonlinear_eig(np.sin, disc=(0, 4))
+    assert repr(pickle.loads(pickle.dumps(r))) == repr(r)
+    assert repr(r).startswith("NonlinearResult(eigenvalues=")
