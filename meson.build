@@ -1,10 +1,10 @@
 project(
   'corechase',
   ['c', 'fortran'],
-  version: '0.1.0',
+  version: '0.2.0',
   license: 'BSD-3-Clause',
   meson_version: '>=1.3',
-  default_options: ['buildtype=release'],
+  default_options: ['buildtype=release', 'default_library=both'],
 )
 
 # Without -frecursive, large local arrays are static and threads would share them.

@@ -12,7 +12,7 @@ foreach field, sources : chase_sources
       joined,
       fortran_args: engine_args + (x86 ? set['args'] : []),
       link_with: support,
-      dependencies: openmp,
+      dependencies: system,
     )
   endforeach
 endforeach

@@ -3,13 +3,14 @@
 !> The method is that of Aurentz, Mach, Robol, Vandebril and Watkins, arXiv:1611.10142.
 module corechase
    use, intrinsic :: iso_fortran_env, only: int64
-   use omp_lib, only: omp_get_max_threads
    use corechase_base, only: wp, run_t, corechase_success, corechase_inaccurate, corechase_no_convergence, &
                              corechase_bad_shape, corechase_not_finite, corechase_singular, corechase_too_large, &
                              corechase_out_of_memory, corechase_bad_method, corechase_auto, corechase_chase, corechase_aberth, &
                              message_number, messages
    use corechase_dispatch, only: chosen_engine, engine_t
+   use corechase_guest, only: allowed_threads, restore_arithmetic, set_arithmetic, state_words
    use corechase_request, only: answer_t, request_t, is_too_large
+   use corechase_tasks, only: dismiss
    implicit none(type, external)
    private
    public :: polyeig, roots, corechase_message
@@ -19,17 +20,17 @@ module corechase
 
    !> Solve P(w) x = 0 and y^H P(w) = 0, where P(w) is the sum of coefficients(:, :, i) w^i.
    interface polyeig
-      module procedure :: polyeig_real, polyeig_complex
+      module procedure :: polyeig_of_real, polyeig_of_complex
    end interface polyeig
 
    !> The roots of the sum of coefficients(i) w^i.
    interface roots
-      module procedure :: roots_real, roots_complex
+      module procedure :: roots_of_real, roots_of_complex
    end interface roots
 
 contains
 
-   subroutine polyeig_complex(coefficients, eigenvalues, status, right, left, backward_errors, workers, conditions, method)
+   subroutine polyeig_of_complex(coefficients, eigenvalues, status, right, left, backward_errors, workers, conditions, method)
       complex(wp), intent(in) :: coefficients(:, :, 0:)         !! (k, k, 0:d), ascending powers
       complex(wp), intent(out) :: eigenvalues(:)                !! (d k), by ascending modulus
       integer, intent(out) :: status                            !! one of the corechase_* codes
@@ -44,9 +45,9 @@ contains
       call allocate_copy(shape(coefficients), p, status)
       if (status == corechase_success) p(:, :, :) = coefficients
       call solve_copy(p, eigenvalues, status, right, left, backward_errors, workers, conditions, method)
-   end subroutine polyeig_complex
+   end subroutine polyeig_of_complex
 
-   subroutine polyeig_real(coefficients, eigenvalues, status, right, left, backward_errors, workers, conditions, method)
+   subroutine polyeig_of_real(coefficients, eigenvalues, status, right, left, backward_errors, workers, conditions, method)
       real(wp), intent(in) :: coefficients(:, :, 0:)
       complex(wp), intent(out) :: eigenvalues(:)
       integer, intent(out) :: status
@@ -58,9 +59,9 @@ contains
       call allocate_copy(shape(coefficients), p, status)
       if (status == corechase_success) p(:, :, :) = coefficients
       call solve_copy(p, eigenvalues, status, right, left, backward_errors, workers, conditions, method)
-   end subroutine polyeig_real
+   end subroutine polyeig_of_real
 
-   subroutine roots_complex(coefficients, values, status, backward_errors, workers, conditions, method)
+   subroutine roots_of_complex(coefficients, values, status, backward_errors, workers, conditions, method)
       complex(wp), intent(in) :: coefficients(0:)             !! (0:d), ascending powers
       complex(wp), intent(out) :: values(:)                   !! (d), by ascending modulus
       integer, intent(out) :: status
@@ -73,9 +74,9 @@ contains
       call allocate_copy([1, 1, size(coefficients)], p, status)
       if (status == corechase_success) p(1, 1, :) = coefficients
       call solve_copy(p, values, status, backward_errors=backward_errors, workers=workers, conditions=conditions, method=method)
-   end subroutine roots_complex
+   end subroutine roots_of_complex
 
-   subroutine roots_real(coefficients, values, status, backward_errors, workers, conditions, method)
+   subroutine roots_of_real(coefficients, values, status, backward_errors, workers, conditions, method)
       real(wp), intent(in) :: coefficients(0:)
       complex(wp), intent(out) :: values(:)
       integer, intent(out) :: status
@@ -86,14 +87,18 @@ contains
       call allocate_copy([1, 1, size(coefficients)], p, status)
       if (status == corechase_success) p(1, 1, :) = coefficients
       call solve_copy(p, values, status, backward_errors=backward_errors, workers=workers, conditions=conditions, method=method)
-   end subroutine roots_real
+   end subroutine roots_of_real
 
-   !> What a status code means.
+   !> What a status code means; empty if there is no memory even for that.
    pure function corechase_message(status) result(message)
       integer, intent(in) :: status
       character(len=:), allocatable :: message
+      integer :: i, stat
 
-      message = trim(messages(message_number(status)))
+      i = message_number(status)
+      allocate (character(len=len_trim(messages(i))) :: message, stat=stat)
+      if (stat == 0) message(:) = messages(i)
+      if (stat /= 0) allocate (character(len=0) :: message, stat=stat)
    end function corechase_message
 
    subroutine allocate_copy(extents, p, status)
@@ -121,6 +126,7 @@ contains
       type(request_t) :: request
       type(answer_t) :: answer
       type(run_t) :: run
+      integer(int64) :: callers_arithmetic(state_words)
       integer :: k, n
 
       if (status /= corechase_success) return
@@ -139,11 +145,15 @@ contains
       if (present(conditions)) answer%conditions => conditions
       request%left = present(left)
       request%right = present(right) .or. present(left) .or. present(conditions)
-      run%workers = omp_get_max_threads()
-      if (present(workers)) run%workers = merge(workers, run%workers, workers > 0)
+      call set_arithmetic(callers_arithmetic)
+      run%workers = 0
+      if (present(workers)) run%workers = workers
       if (k*int(n, int64)**2 < worth_threads) run%workers = 1
+      run%workers = allowed_threads(run%workers)
       engine = chosen_engine(n)
       call engine%solve(p, request, answer, run)
+      call dismiss(run%crew)
+      call restore_arithmetic(callers_arithmetic)
       status = run%status
       if (status /= corechase_success) return
       if (.not. (answer%is_accurate .and. answer%is_complete .and. answer%is_in_range)) status = corechase_inaccurate

@@ -2,20 +2,38 @@ fortran = meson.get_compiler('fortran')
 if fortran.get_id() != 'gcc'
   error('corechase needs gfortran: its kernels rely on GCC\'s vectoriser and flags')
 endif
-openmp = dependency('openmp', language: 'fortran')
+# OpenMP gives the atomic operations and the default number of threads.
+system = [
+  dependency('openmp', language: 'fortran'),
+  dependency('threads'),
+  meson.get_compiler('c').find_library('m', required: false),
+]
+# A parent project's flags must neither slow the kernels down nor change their arithmetic.
+part = {
+  'dependencies': system,
+  'pic': true,
+  'c_args': '-fno-fast-math',
+  'override_options': meson.is_subproject() ? ['optimization=3'] : [],
+}
+strict_args = ['-fno-fast-math', '-fno-stack-arrays', '-fprotect-parens']
 specialise = find_program('specialise.py')
 
 support = static_library(
   'support',
   'support/corechase_base.f90',
+  'support/corechase_cgroups.c',
   'support/corechase_cpu.c',
+  'support/corechase_crew.c',
+  'support/corechase_guest.f90',
+  'support/corechase_process.c',
   'support/corechase_request.f90',
   'support/corechase_sorting.f90',
+  'support/corechase_tasks.f90',
   'support/corechase_team.f90',
   'support/corechase_thresholds.f90',
   'support/corechase_types.f90',
-  dependencies: openmp,
-  pic: true,
+  fortran_args: strict_args,
+  kwargs: part,
 )
 
 # In dependency order. A folder's name stands for the field.
@@ -89,7 +107,7 @@ solver_modules = [
 ]
 
 # These let branch-free loops vectorise, and their calls inline.
-engine_args = [
+engine_args = strict_args + [
   # The last two flags would otherwise let gfortran reorder sums, which makes the cores drift.
   '-fno-associative-math',
   '-fcx-limited-range',
@@ -131,8 +149,7 @@ foreach field : ['real', 'complex']
       # Other processors never choose the x86 copies, but the dispatcher names them.
       fortran_args: engine_args + (x86 ? set['args'] : []),
       link_with: support,
-      dependencies: openmp,
-      pic: true,
+      kwargs: part,
     )
   endforeach
 endforeach
@@ -157,8 +174,7 @@ foreach arithmetic : ['doubled', 'plain']
       joined,
       fortran_args: engine_args + (x86 ? set['args'] : []) + (doubled ? ['-ffp-contract=off'] : []),
       link_with: engines + support,
-      dependencies: openmp,
-      pic: true,
+      kwargs: part,
     )
   endforeach
 endforeach
@@ -166,36 +182,9 @@ endforeach
 dispatch = static_library(
   'dispatch',
   'solver/corechase_dispatch.f90',
+  fortran_args: strict_args,
   link_with: engines + support,
-  dependencies: openmp,
-  pic: true,
+  kwargs: part,
 )
 
-if get_option('python')
-  subdir('f2py')
-else
-  library = library(
-    'corechase',
-    'c/corechase_c.f90',
-    'corechase.f90',
-    link_with: [dispatch, support] + engines,
-    dependencies: openmp,
-    version: meson.project_version(),
-    install: true,
-  )
-  install_headers('c/corechase.h', subdir: 'corechase')
-  module_file = custom_target(
-    input: library,
-    output: 'corechase.mod',
-    command: ['cp', '@INPUT@.p/corechase.mod', '@OUTPUT@'],
-    install: true,
-    install_dir: get_option('includedir') / 'corechase',
-  )
-  # The run path lets a program find the library under any prefix; the eigenvalues need libm.
-  import('pkgconfig').generate(
-    name: 'corechase',
-    description: 'Eigenvalues and eigenvectors of matrix polynomials by core chasing',
-    subdirs: 'corechase',
-    libraries: ['-L${libdir}', '-Wl,-rpath,${libdir}', '-lcorechase', '-lm'],
-  )
-endif
+subdir(get_option('python') ? 'f2py' : 'library')

@@ -2,30 +2,16 @@
 
 import os
 import signal
-import subprocess
 import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
-import threadpoolctl
+from processes import run_script
 from truth import gaussian
 
 import corechase
-from corechase._input import options
-
-
-def run_script(script, **environment):
-    done = subprocess.run(
-        [sys.executable, "-c", script],
-        capture_output=True,
-        text=True,
-        timeout=200,
-        env=os.environ | environment,
-    )
-    assert done.returncode == 0, done.stderr
-    return done.stdout
 
 
 @pytest.mark.parametrize("method", ["chase", "aberth"])
@@ -58,14 +44,6 @@ with multiprocessing.get_context("fork").Pool(2) as pool:
     print(all(np.array_equal(w, expected) for w in pool.map(solve, range(2))))
 """
     assert run_script(script) == "True\n"
-
-
-def test_the_default_follows_the_usual_limits():
-    assert "threads: 3" in run_script(
-        "import corechase; corechase.show_config()", OMP_NUM_THREADS="3"
-    )
-    with threadpoolctl.threadpool_limits(1):
-        assert options.thread_count(None) == 1
 
 
 def test_a_stack_is_its_problems_one_by_one(method, real):
@@ -130,10 +108,7 @@ def test_ctrl_c_stops_a_long_solve(method, shape):
     with pytest.raises(KeyboardInterrupt):
         corechase.polyeigvals(p, method=method, progress=interrupt)
     signal.signal(signal.SIGINT, previous)
-    for thread in threading.enumerate():
-        if thread.name == "corechase":
-            thread.join(60)
-            assert not thread.is_alive()
+    assert "corechase" not in [thread.name for thread in threading.enumerate()]
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="reads the peak from /proc")

@@ -52,7 +52,8 @@ contains
       if (p%k == 1) then
          call evaluate_size(p%d, p%norms(:, 0), points, sizes)
          call evaluate_entry(p, 1, points, pivot)
-         call rescale(pivot, unit_for(sizes))
+         sizes = unit_for(sizes)
+         call rescale(pivot, sizes)
          call take_pivot(pivot, derivatives, least)
          return
       end if

@@ -2,9 +2,9 @@
  *
  * Matrices are k-by-k and column-major: entry (r, c) of P_i is coefficients[r + k * (c + k * i)].
  * There are n = d * k eigenvalues, returned by ascending modulus. Vector j is right[k * j] to
- * right[k * j + k - 1]. `right`, `left`, `backward_errors` and `conditions` may be NULL. `workers`
- * is the most threads to use; 0 takes OpenMP's default. Every function may be called from several
- * threads.
+ * right[k * j + k - 1]. `right`, `left`, `backward_errors` and `conditions` may be NULL, and so may
+ * `eigenvalues` if d = 0. `workers` is the most threads to use; 0 takes OpenMP's default. Every
+ * function may be called from several threads.
  */
 #ifndef CORECHASE_H
 #define CORECHASE_H

@@ -16,10 +16,12 @@ contains
       real(c_double), intent(in), optional :: coefficients(k, k, 0:d)
       complex(c_double_complex), intent(out), optional :: eigenvalues(d*k), right(k, d*k), left(k, d*k)
       real(c_double), intent(out), optional :: backward_errors(d*k), conditions(d*k)
+      complex(c_double_complex) :: no_values(0)
 
-      status = admit(k, d, present(coefficients) .and. present(eigenvalues))
+      status = admit(k, d, present(coefficients) .and. (present(eigenvalues) .or. d == 0))
       if (status /= corechase_success) return
-      call polyeig(coefficients, eigenvalues, status, right, left, backward_errors, workers, conditions, method)
+      if (d == 0) call polyeig(coefficients, no_values, status, method=method)
+      if (d > 0) call polyeig(coefficients, eigenvalues, status, right, left, backward_errors, workers, conditions, method)
    end function solve_real
 
    integer(c_int) function solve_complex(k, d, coefficients, eigenvalues, right, left, backward_errors, conditions, method, &
@@ -28,10 +30,12 @@ contains
       complex(c_double_complex), intent(in), optional :: coefficients(k, k, 0:d)
       complex(c_double_complex), intent(out), optional :: eigenvalues(d*k), right(k, d*k), left(k, d*k)
       real(c_double), intent(out), optional :: backward_errors(d*k), conditions(d*k)
+      complex(c_double_complex) :: no_values(0)
 
-      status = admit(k, d, present(coefficients) .and. present(eigenvalues))
+      status = admit(k, d, present(coefficients) .and. (present(eigenvalues) .or. d == 0))
       if (status /= corechase_success) return
-      call polyeig(coefficients, eigenvalues, status, right, left, backward_errors, workers, conditions, method)
+      if (d == 0) call polyeig(coefficients, no_values, status, method=method)
+      if (d > 0) call polyeig(coefficients, eigenvalues, status, right, left, backward_errors, workers, conditions, method)
    end function solve_complex
 
    integer(c_int) function polyeig_real(k, d, coefficients, eigenvalues, right, left, backward_errors, workers) &

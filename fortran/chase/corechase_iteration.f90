@@ -13,6 +13,7 @@ module corechase_iteration
    use corechase_shifts, only: max_shifts, exceptional_shift, splitting_shift, train_shifts, window_shifts
    use corechase_single_shift, only: chase_single_shifts
    use corechase_small, only: block_eigenvalues
+   use corechase_tasks, only: tasks_t, run_tasks
    use corechase_team, only: max_trains, pacer_t, signals_t
    implicit none(type, external)
    private
@@ -21,6 +22,16 @@ module corechase_iteration
    integer, parameter, public :: train_spacing = shifts_per_lane + 1
    integer, parameter :: max_stalls = 400   !! sweeps in a row without a deflation
    integer, parameter :: no_remedy = 0, zero_shift = 1, exceptional = 2, one_shift = 3
+
+   !> One sweep over the rows `lo` to `hi`, with its shifts dealt out to the trains.
+   type, extends(tasks_t) :: sweep_t
+      type(product_t), pointer :: product => null()
+      type(signals_t), pointer :: signals => null()
+      complex(wp), contiguous, pointer :: shifts(:) => null()
+      integer :: lo, hi, trains
+   contains
+      procedure :: perform => chase_share
+   end type sweep_t
 
 contains
 
@@ -115,19 +126,19 @@ contains
 
    !> Choose shifts and chase them, as one train or as one for each thread.
    subroutine shifted_sweep(product, lo, hi, stalls, pacer, run)
-      type(product_t), intent(inout) :: product
+      type(product_t), target, intent(inout) :: product
       integer, intent(in) :: lo, hi, stalls
       type(pacer_t), intent(inout) :: pacer
       type(run_t), intent(inout) :: run
       integer, parameter :: least_lanes = 8, least_work = 20000   ! per thread
-      complex(wp) :: shifts(max_shifts)
-      type(signals_t) :: signals
+      complex(wp), target :: shifts(max_shifts)
+      type(signals_t), target :: signals
       integer(int64) :: work
-      integer :: count, lanes, threads, train
+      integer :: count, lanes, threads
 
       count = 0
-      if (remedy(stalls) == no_remedy) call train_shifts(product, lo, hi, shifts, count)
-      if (remedy(stalls) == one_shift) call window_shifts(product, lo, hi, 2, shifts_per_lane, shifts, count)
+      if (remedy(stalls) == no_remedy) call train_shifts(product, lo, hi, shifts, count, run)
+      if (remedy(stalls) == one_shift) call window_shifts(product, lo, hi, 2, shifts_per_lane, shifts, count, run)
       if (count == 0) then
          count = shifts_per_lane
          shifts(1) = exceptional_shift(product, hi, stalls + 1)
@@ -137,19 +148,20 @@ contains
       work = int(count, int64)*(hi - lo)*(2*product%factors + 1)
       call pacer%start(int(min(work/least_work, int(min(run%workers, max_trains, lanes/least_lanes, &
                                                         (hi - lo)/(2*lanes*train_spacing)), int64))), threads)
-      if (threads == 1) then
-         call chase_train(product, lo, hi, shifts(:count), signals, 1)
-      else
-         !$omp parallel do num_threads(threads) schedule(monotonic: dynamic)
-         do train = 1, threads
-            call chase_train(product, lo, hi, shifts((train - 1)*lanes/threads*shifts_per_lane + 1: &
-                                                     train*lanes/threads*shifts_per_lane), signals, train)
-         end do
-      end if
+      call run_tasks(sweep_t(product, signals, shifts(:count), lo, hi, threads), threads, threads, run)
       call pacer%finish(work)
       run%shifts = run%shifts + count
       run%turnovers = run%turnovers + work
    end subroutine shifted_sweep
+
+   subroutine chase_share(tasks, number)
+      class(sweep_t), intent(in) :: tasks
+      integer, intent(in) :: number
+      integer :: ends(2)
+
+      ends = [number - 1, number]*(size(tasks%shifts)/shifts_per_lane)/tasks%trains*shifts_per_lane
+      call chase_train(tasks%product, tasks%lo, tasks%hi, tasks%shifts(ends(1) + 1:ends(2)), tasks%signals, number)
+   end subroutine chase_share
 
    !> The eigenvalues of a deflated product, in diagonal order.
    pure subroutine read_eigenvalues(product, values)

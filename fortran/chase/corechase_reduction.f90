@@ -10,22 +10,32 @@ module corechase_reduction
    use corechase_lanes, only: train_t, board, lanes, max_lanes, planes, reach, start_train
    use corechase_passing, only: accumulate, pass_leftwards, pass_unitary
    use corechase_product, only: product_t, q_core, set_q_core
+   use corechase_tasks, only: tasks_t, run_tasks
    use corechase_thresholds, only: rough_deflation
    use corechase_team, only: max_trains, pacer_t, signals_t, prefetch
    implicit none(type, external)
    private
    public :: reduce, chase_away
 
+   !> Trains of `length` cores each, from the `done` that are gone up to the `total`.
+   type, extends(tasks_t) :: removals_t
+      type(product_t), pointer :: product => null()
+      type(signals_t), pointer :: signals => null()
+      integer :: done, length, total
+   contains
+      procedure :: perform => remove
+   end type removals_t
+
 contains
 
    subroutine reduce(product, run)
-      type(product_t), intent(inout) :: product
+      type(product_t), target, intent(inout) :: product
       type(run_t), intent(inout) :: run
       integer, parameter :: shared_lanes = 16   ! in a train that has another on its heels
       type(pacer_t) :: pacer
-      type(signals_t) :: signals
+      type(signals_t), target :: signals
       integer(int64) :: work
-      integer :: k, done, total, rounds, threads, length, train
+      integer :: k, done, total, rounds, threads, length, trains
 
       k = product%sequences
       total = (k - 1)*(product%n - 1)
@@ -36,17 +46,24 @@ contains
          call pacer%start(min(run%workers, rounds/(2*shared_lanes)), threads)
          length = merge(shared_lanes, max_lanes, threads > 1)
          signals = signals_t()
-         !$omp parallel do num_threads(threads) schedule(monotonic: dynamic) if(threads > 1)
-         do train = 1, merge(max_trains, 1, threads > 1)
-            call run_train(product, done + (train - 1)*length, min(done + train*length, total), signals, train)
-         end do
-         length = min(length*merge(max_trains, 1, threads > 1), total - done)
+         trains = merge(max_trains, 1, threads > 1)
+         call run_tasks(removals_t(product, signals, done, length, total), trains, threads, run)
+         length = min(length*trains, total - done)
          done = done + length
          work = int(length, int64)*rounds*(2*product%factors + k)
          run%turnovers = run%turnovers + work
          call pacer%finish(work)
       end do
    end subroutine reduce
+
+   subroutine remove(tasks, number)
+      class(removals_t), intent(in) :: tasks
+      integer, intent(in) :: number
+
+      associate (first => tasks%done + (number - 1)*tasks%length)
+         call run_train(tasks%product, first, min(first + tasks%length, tasks%total), tasks%signals, number)
+      end associate
+   end subroutine remove
 
    !> Chase the cores numbered from `first` up to, but not including, `last` in the order of removal.
    subroutine run_train(product, first, last, signals, number)

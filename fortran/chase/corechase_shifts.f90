@@ -1,6 +1,6 @@
 !> The choice of shifts for a sweep.
 module corechase_shifts
-   use corechase_base, only: wp, is_finite
+   use corechase_base, only: wp, is_finite, run_t
    use corechase_chase, only: shifts_per_lane
    use corechase_entries, only: apply_factor, apply_unitary, corner_at, diagonal, start_dense
    use corechase_field, only: scalar, parts
@@ -18,11 +18,12 @@ contains
 
    !> Many shifts fill the lanes, and a window wider than their number makes them better. Both pay
    !> only when a sweep is long. The plan never depends on the threads, so neither does the result.
-   subroutine train_shifts(product, lo, hi, shifts, count)
+   subroutine train_shifts(product, lo, hi, shifts, count, run)
       type(product_t), intent(in) :: product
       integer, intent(in) :: lo, hi
       complex(wp), intent(out) :: shifts(:)
       integer, intent(out) :: count
+      type(run_t), intent(inout) :: run
       integer, parameter :: usual_lanes = min(max(4*width, 16), most_lanes), long = 2500
       integer :: length, lanes, window
       real(wp) :: work
@@ -33,30 +34,32 @@ contains
       if (lanes > 2) lanes = 4*((lanes + 1)/4)
       lanes = max(lanes, 1)
       window = min(length, merge(4, 3, lanes <= 16 .and. lanes > 8)*lanes*shifts_per_lane/2 + merge(2, parts - 1, lanes > 1))
-      call window_shifts(product, lo, hi, window, lanes*shifts_per_lane, shifts, count)
+      call window_shifts(product, lo, hi, window, lanes*shifts_per_lane, shifts, count, run)
    end subroutine train_shifts
 
    !> Up to `wanted` eigenvalues of the trailing block of S T^-1; for a real pencil, in real or conjugate pairs.
-   subroutine window_shifts(product, lo, hi, window, wanted, shifts, count)
+   subroutine window_shifts(product, lo, hi, window, wanted, shifts, count, run)
       type(product_t), intent(in) :: product
       integer, intent(in) :: lo, hi, window, wanted
       complex(wp), intent(out) :: shifts(:)
       integer, intent(out) :: count
-      complex(scalar) :: block(min(window + 1, hi - lo + 1), min(window + 1, hi - lo + 1)), carried(size(block, 1), 2)
-      complex(scalar) :: h(window, window)
-      complex(wp) :: values(wanted + 1)
-      integer :: m, factor, found
+      type(run_t), intent(inout) :: run
+      complex(scalar), allocatable :: block(:, :), carried(:, :), h(:, :)
+      complex(wp) :: values(max_shifts + 1)
+      integer :: m, factor, found, stat
 
-      m = size(block, 1)
+      count = 0
+      m = min(window + 1, hi - lo + 1)
+      allocate (block(m, m), carried(m, 2), h(window, window), stat=stat)
+      if (run%lacks(stat)) return
       call start_dense(block)
       do factor = 1, product%factors
          call apply_factor(product, factor, factor <= product%inverted, hi - m + 1, block, carried)
       end do
       call apply_unitary(product, hi - m + 1, block)
-      h = transpose(block(m - window + 1:, m - window + 1:))
+      h(:, :) = transpose(block(m - window + 1:, m - window + 1:))
       ! Shifts less accurate than the deflations would stall on a cluster.
       call first_to_deflate(h, product%negligible, wanted, values, found)
-      count = 0
       if (.not. all(is_finite(values(:found)))) return
       if (parts == 1) then
          call pair_up(values(:found), shifts(:wanted), count)

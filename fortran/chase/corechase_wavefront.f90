@@ -30,7 +30,7 @@ contains
       type(run_t), intent(inout) :: run
       type(table_t) :: table
       type(misfit_t), allocatable :: misfits(:)   ! by row, on the left of the product
-      integer :: n, k, level, lowest, top, bottom, last, stat
+      integer :: n, k, level, lowest, row, top, bottom, last, stat
 
       n = product%n
       k = product%sequences
@@ -50,7 +50,9 @@ contains
             call pass_factors(table, last + 1, product%factors, top, misfits(top:bottom))
             top = max(bottom - max_lanes + 1, level - k + 1)
             call pass_sequences(table, top, misfits(top:bottom))
-            misfits(bottom + k:top + k:-1) = misfits(bottom:top:-1)
+            do row = bottom, top, -1
+               misfits(row + k) = misfits(row)
+            end do
             call accumulate_all(product%left, top + k, misfits(top + k:min(bottom + k, n - 1)))
          end do
          run%turnovers = run%turnovers + int(lowest - level + 1, int64)*(2*product%factors + k)

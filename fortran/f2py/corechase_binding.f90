@@ -4,19 +4,53 @@ module corechase_binding
    use corechase_base, only: int64, wp
    implicit none(type, external)
    private
-   public :: configuration, solve, count_ends, sample, fold, chase, schur, reorder, eigenvectors, expand
+   public :: instruction_sets, allowed_threads, quotas, set_arithmetic, restore_arithmetic
+   public :: solve, count_ends, sample, fold, chase, schur, reorder, eigenvectors, expand
 
 contains
 
-   subroutine configuration(chosen, best, threads)
+   subroutine instruction_sets(chosen, best)
       use corechase_dispatch, only: best_level, chosen_level
-      use omp_lib, only: omp_get_max_threads
-      integer, intent(out) :: chosen, best, threads
+      integer, intent(out) :: chosen, best
 
       chosen = chosen_level()
       best = best_level()
-      threads = omp_get_max_threads()
-   end subroutine configuration
+   end subroutine instruction_sets
+
+   subroutine allowed_threads(asked, threads)
+      use corechase_guest, only: allowed => allowed_threads
+      integer, intent(in) :: asked
+      integer, intent(out) :: threads
+
+      threads = allowed(asked)
+   end subroutine allowed_threads
+
+   subroutine quotas(root, processors, bytes)
+      use, intrinsic :: iso_c_binding, only: c_null_char
+      use corechase_guest, only: memory_quota, processor_quota
+      character(len=512), intent(in) :: root
+      real(wp), intent(out) :: processors, bytes
+      character(len=len(root) + 1) :: text
+
+      text = root
+      text(len_trim(root) + 1:) = c_null_char
+      processors = processor_quota(text)
+      bytes = memory_quota(text)
+   end subroutine quotas
+
+   subroutine set_arithmetic(saved)
+      use corechase_guest, only: set => set_arithmetic
+      integer(int64), intent(out) :: saved(8)
+
+      call set(saved)
+   end subroutine set_arithmetic
+
+   subroutine restore_arithmetic(saved)
+      use corechase_guest, only: restore => restore_arithmetic
+      integer(int64), intent(in) :: saved(8)
+
+      call restore(saved)
+   end subroutine restore_arithmetic
 
    !> `numbers` is NumPy's array of coefficients, with two reals for a complex entry. The bits of a
    !> problem's doubts say: singular, inaccurate, incomplete, out of range.
@@ -26,6 +60,7 @@ contains
       use corechase_base, only: corechase_aberth, run_t
       use corechase_dispatch, only: chosen_engine, engine_t
       use corechase_request, only: answer_t, request_t
+      use corechase_tasks, only: dismiss
       use corechase_transfer, only: import_coefficients
       !f2py threadsafe
       integer, intent(in) :: width, k, terms, m, method, sides, workers
@@ -55,7 +90,7 @@ contains
       call run%note_allocation(stat)
       do i = 1, m
          if (run%status /= 0) exit
-         run = run_t(workers, monitor)
+         run = run_t(workers, monitor, run%crew)
          answer = answer_t(values=values(:, i), errors=errors(:, i))
          if (request%right) answer%right => right(:, :, i)
          if (request%left) answer%left => left(:, :, i)
@@ -68,6 +103,7 @@ contains
          outcome(2:3) = [int(i, int64), outcome(3) + min(doubts(i), 1)]
          outcome(4:) = outcome(4:) + answer%found
       end do
+      call dismiss(run%crew)
       outcome(1) = run%status
    end subroutine solve
 
@@ -151,6 +187,7 @@ contains
                     paired, shifts, status)
       use corechase_base, only: run_t
       use corechase_dispatch, only: chosen_engine, engine_t
+      use corechase_tasks, only: dismiss
       use corechase_transfer, only: export_form, import_vectors
       use corechase_types, only: form_t, pencil_t
       !f2py threadsafe
@@ -180,6 +217,7 @@ contains
       call import_vectors(left, right, form, run)
       if (is_real .and. .not. run%stopped()) call engine%decompose_real(pencil, form, run)
       if (.not. (is_real .or. run%stopped())) call engine%decompose_complex(pencil, form, run)
+      call dismiss(run%crew)
       shifts = run%shifts
       status = run%status
       if (run%stopped()) return

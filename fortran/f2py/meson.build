@@ -25,7 +25,7 @@ python.extension_module(
   c_args: ['-I' + includes[0], '-I' + includes[1]],
   link_with: [dispatch, support] + engines,
   link_language: 'fortran',
-  dependencies: openmp,
+  dependencies: system,
   subdir: 'corechase',
   install: true,
 )

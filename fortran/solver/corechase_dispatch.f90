@@ -1,6 +1,7 @@
 !> The choice among the copies of the solver and the chase, one for each instruction set.
 module corechase_dispatch
-   use, intrinsic :: iso_c_binding, only: c_int
+   use, intrinsic :: iso_c_binding, only: c_int, c_null_char
+   use corechase_guest, only: variable_is
    use corechase_schur_real_generic, only: real_generic => decompose
    use corechase_schur_real_avx2, only: real_avx2 => decompose
    use corechase_schur_real_avx512, only: real_avx512 => decompose
@@ -23,7 +24,7 @@ module corechase_dispatch
    private
    public :: best_level, chosen_level, chosen_engine, count_eigenvalues, expand
 
-   character(len=*), parameter :: names(3) = [character(len=7) :: "generic", "avx2", "avx512"]
+   character(len=*), parameter :: names(3) = [character(len=8) :: "generic"//c_null_char, "avx2"//c_null_char, "avx512"//c_null_char]
 
    type, public :: engine_t
       procedure(solve_generic), pointer, nopass :: solve
@@ -47,11 +48,9 @@ contains
    integer function chosen_level(n) result(level)
       integer, intent(in), optional :: n   !! the number of eigenvalues
       integer, parameter :: short_trains = 128   ! up to here, lanes beyond AVX2's would mostly idle
-      character(len=16) :: wanted
 
-      call get_environment_variable("CORECHASE_ISA", wanted)
       do level = 1, best_level()
-         if (wanted == names(level)) return
+         if (variable_is("CORECHASE_ISA"//c_null_char, names(level)) == 1) return
       end do
       level = best_level()
       if (present(n)) level = min(level, merge(2, 3, n <= short_trains))

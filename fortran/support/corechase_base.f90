@@ -1,5 +1,6 @@
 !> The working precision, the status codes, and the record that steers one solve.
 module corechase_base
+   use, intrinsic :: iso_c_binding, only: c_null_ptr, c_ptr
    use, intrinsic :: iso_fortran_env, only: int64, real64
    implicit none(type, external)
    private
@@ -43,6 +44,7 @@ module corechase_base
    type, public :: run_t
       integer :: workers = 1                        !! most threads to use
       integer, pointer :: monitor(:) => null()
+      type(c_ptr) :: crew = c_null_ptr              !! the helper threads, once there are any
       integer :: status = corechase_success
       integer(int64) :: shifts = 0                  !! shifts chased so far
       integer(int64) :: turnovers = 0               !! turnovers in the reduction and the iteration

@@ -1,7 +1,7 @@
 !> What a solve is asked for, what it reports, and how it calls on its caller's LAPACK.
 module corechase_request
    use, intrinsic :: iso_c_binding, only: c_double, c_double_complex, c_int
-   use corechase_base, only: corechase_auto, corechase_cancelled, corechase_chase, dense_method, wp
+   use corechase_base, only: corechase_auto, corechase_cancelled, corechase_chase, dense_method, int64, wp
    implicit none(type, external)
    private
    public :: lapack_hook, is_too_large
@@ -54,7 +54,7 @@ contains
    !> Whether an index could pass the default integers.
    pure logical function is_too_large(k, d)
       integer, intent(in) :: k, d
-      is_too_large = real(k, wp)**2*d > 2**27
+      is_too_large = int(k, int64)**2 > 2**27/max(d, 1) .and. d > 0
    end function is_too_large
 
 end module corechase_request

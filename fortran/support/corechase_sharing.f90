@@ -2,6 +2,7 @@
 module corechase_sharing
    use corechase_arithmetic, only: batch
    use corechase_base, only: wp, run_t
+   use corechase_tasks, only: tasks_t, run_tasks
    use corechase_thresholds, only: portion
    use corechase_types, only: pairs_t, polynomial_t
    implicit none(type, external)
@@ -19,17 +20,28 @@ module corechase_sharing
       end subroutine pairs_kernel
    end interface
 
+   type, extends(tasks_t) :: portions_t
+      procedure(pairs_kernel), pointer, nopass :: kernel => null()
+      type(polynomial_t), pointer :: p => null()
+      type(pairs_t), pointer :: pairs => null()
+      integer, contiguous, pointer :: members(:) => null()
+      type(run_t), pointer :: run => null()
+      integer :: step
+   contains
+      procedure :: perform => work_on_portion
+   end type portions_t
+
 contains
 
    subroutine share(kernel, p, pairs, members, cost, run, singly)
       procedure(pairs_kernel) :: kernel
-      type(polynomial_t), intent(in) :: p
-      type(pairs_t), intent(inout) :: pairs
-      integer, contiguous, intent(in) :: members(:)
+      type(polynomial_t), target, intent(in) :: p
+      type(pairs_t), target, intent(inout) :: pairs
+      integer, contiguous, target, intent(in) :: members(:)
       real(wp), intent(in) :: cost   !! multiplications for each member
-      type(run_t), intent(inout) :: run
+      type(run_t), target, intent(inout) :: run
       logical, intent(in), optional :: singly   !! the kernel gains little from full batches
-      integer :: step, threads, first
+      integer :: step, count, threads
 
       if (size(members) == 0 .or. run%stopped()) return
       if (size(members)*cost <= portion) then
@@ -38,12 +50,19 @@ contains
       end if
       step = batch*(1 + int(portion/(batch*cost)))
       if (present(singly)) step = merge(1, step, singly .and. cost > portion)
-      threads = merge(min(run%workers, (size(members) - 1)/step + 1), 1, size(members)*cost >= run%least_shared)
-      ! One loop for any number of threads: another copy of the kernel might round differently.
-      !$omp parallel do num_threads(threads) schedule(dynamic)
-      do first = 1, size(members), step
-         if (.not. run%stopped()) call kernel(p, pairs, members(first:min(first + step - 1, size(members))), run)
-      end do
+      count = (size(members) - 1)/step + 1
+      threads = merge(min(run%workers, count), 1, size(members)*cost >= run%least_shared)
+      call run_tasks(portions_t(kernel, p, pairs, members, run, step), count, threads, run)
    end subroutine share
+
+   subroutine work_on_portion(tasks, number)
+      class(portions_t), intent(in) :: tasks
+      integer, intent(in) :: number
+
+      if (tasks%run%stopped()) return
+      associate (first => (number - 1)*tasks%step + 1, last => min(number*tasks%step, size(tasks%members)))
+         call tasks%kernel(tasks%p, tasks%pairs, tasks%members(first:last), tasks%run)
+      end associate
+   end subroutine work_on_portion
 
 end module corechase_sharing

@@ -5,12 +5,14 @@ from typing import Any
 import numpy as np
 
 from ._approximation.chebyshev import palindromic, to_circle
+from ._core.guest import in_own_arithmetic
 from ._core.measures import measure
 from ._input.conversion import as_numbers, check_entries, coefficients
 from ._input.options import BASES, check_choice
 from ._typing import Array, Basis
 
 
+@in_own_arithmetic
 def backward_error(P: Any, w: Any, X: Any = None, *, basis: Basis = "power") -> Array:
     """The relative change of each coefficient that makes ``(w, x)`` an exact eigenpair.
 
@@ -63,11 +65,10 @@ def backward_error(P: Any, w: Any, X: Any = None, *, basis: Basis = "power") -> 
         if vectors.shape != wanted:
             raise ValueError(f"X has shape {vectors.shape}, but P and w call for {wanted}")
     errors = np.empty(values.shape)
-    with np.errstate(all="ignore"):
-        if basis == "chebyshev":
-            p, values = palindromic(p), to_circle(values)
-        for index in np.ndindex(stack):
-            errors[index] = measure(
-                p[index], values[index], None if vectors is None else vectors[index].T
-            )
+    if basis == "chebyshev":
+        p, values = palindromic(p), to_circle(values)
+    for index in np.ndindex(stack):
+        errors[index] = measure(
+            p[index], values[index], None if vectors is None else vectors[index].T
+        )
     return errors.reshape(given.shape)

@@ -30,7 +30,6 @@ def solve_and_warn(
         degree = p.shape[-3] - 1
         limits = np.full(solution.errors.shape, 1e-14 + 4 * degree * EPS)
         if basis == "chebyshev":
-            with np.errstate(all="ignore"):
-                limits = tolerances(degree, solution.values)
+            limits = tolerances(degree, solution.values)
         warn(solution.doubts, solution.errors, limits, method if refine else None, p.shape[:-3])
     return solution

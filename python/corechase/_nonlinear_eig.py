@@ -10,6 +10,7 @@ from ._approximation.function import Function
 from ._approximation.polishing import Eigenpair
 from ._approximation.regions import Piece, region
 from ._approximation.search import Findings, search
+from ._core.guest import in_own_arithmetic
 from ._errors import AccuracyWarning
 from ._input.options import check_count, check_flags, check_options, check_positive
 from ._nonlinear_result import NonlinearResult
@@ -18,6 +19,7 @@ from ._typing import Array, Progress
 _LISTED = 4
 
 
+@in_own_arithmetic
 def nonlinear_eig(
     T: Callable[[Any], Any],
     *,
@@ -84,16 +86,15 @@ def nonlinear_eig(
     if tol is not None:
         check_positive("tol", tol)
     function = Function(T, whole, max_evaluations)
-    with np.errstate(all="ignore"):
-        function(np.array([whole.centre + 0.3183 * whole.half]))  # tells k
-        findings = search(function, workers, progress)
-        pairs = sorted(findings.pairs, key=lambda pair: (pair.value.real, pair.value.imag))
-        doubts = _doubts(findings, whole, tol, 1 + bool(left))
+    function(np.array([whole.centre + 0.3183 * whole.half]))  # tells k
+    findings = search(function, workers, progress)
+    pairs = sorted(findings.pairs, key=lambda pair: (pair.value.real, pair.value.imag))
+    doubts = _doubts(findings, whole, tol, 1 + bool(left))
     values = np.array([pair.value for pair in pairs for _ in pair.right], complex)
     if progress is not None:
         progress(len(values), len(values))
     if doubts:
-        warnings.warn("; ".join(doubts), AccuracyWarning, stacklevel=2)
+        warnings.warn("; ".join(doubts), AccuracyWarning, stacklevel=3)
     return NonlinearResult(
         eigenvalues=values,
         eigenvectors=_columns([pair.right for pair in pairs], function.k),

@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
+from ._core.guest import in_own_arithmetic
 from ._input.options import check_choice
 from ._nonlinear_result import NonlinearResult
 from ._result import PolyeigResult
@@ -13,6 +14,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
+@in_own_arithmetic
 def plot_spectrum(
     result: PolyeigResult | NonlinearResult,
     ax: "Axes | None" = None,

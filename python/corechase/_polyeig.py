@@ -3,12 +3,14 @@
 from typing import Any
 
 from ._bases import solve_and_warn
+from ._core.guest import in_own_arithmetic
 from ._input import conversion
 from ._input.options import check_flags
 from ._result import PolyeigResult
 from ._typing import Array, Basis, Method, Progress
 
 
+@in_own_arithmetic
 def polyeig(
     *coefficients: Any,
     left: bool = False,
@@ -92,6 +94,7 @@ def polyeig(
     )
 
 
+@in_own_arithmetic
 def polyeigvals(
     *coefficients: Any,
     method: Method = "auto",

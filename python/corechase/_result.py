@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ._core.guest import in_own_arithmetic
 from ._core.scaling import times_power_of_two
 from ._typing import Array
 
@@ -55,12 +56,14 @@ class PolyeigResult:
         return iter((self.eigenvalues, self.eigenvectors))
 
     @property
+    @in_own_arithmetic
     def alpha(self) -> Array:
         """The numerators of the eigenvalues."""
         w = self.eigenvalues
         return np.where(np.isinf(w), 1, times_power_of_two(w, -self._exponents()))
 
     @property
+    @in_own_arithmetic
     def beta(self) -> Array:
         """The denominators of the eigenvalues: powers of two, or zero."""
         return np.where(np.isinf(self.eigenvalues), 0j, np.ldexp(1.0, -self._exponents()))

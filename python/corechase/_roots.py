@@ -7,11 +7,13 @@ from numpy.polynomial import Chebyshev, Legendre, Polynomial
 
 from ._approximation.chebyshev import from_legendre
 from ._bases import solve_and_warn
+from ._core.guest import in_own_arithmetic
 from ._input.conversion import as_numbers, check_entries, is_series
 from ._input.limits import check_size
 from ._typing import Array, Method, Progress
 
 
+@in_own_arithmetic
 def roots(
     p: Any,
     *,
@@ -54,6 +56,7 @@ def roots(
     return values.reshape(c.shape[:-3] + values.shape[1:])
 
 
+@in_own_arithmetic
 def polyroots(
     c: Any,
     *,
@@ -98,14 +101,12 @@ def polyroots(
     p = _scalar_polynomials(c, descending=False)
     if is_legendre:
         check_entries(p)
-        with np.errstate(all="ignore"):
-            p = from_legendre(p[:, 0, 0])[:, None, None]
+        p = from_legendre(p[:, 0, 0])[:, None, None]
     values = solve_and_warn(p, basis, 0, method, refine, workers, progress).values
     values = values.reshape(p.shape[:-3] + values.shape[1:])
     if (offset, factor) != (0, 1):
         finite = np.isfinite(values)
-        with np.errstate(all="ignore"):
-            values[finite] = (values[finite] - offset) / factor
+        values[finite] = (values[finite] - offset) / factor
     return np.sort(values)
 
 

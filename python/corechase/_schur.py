@@ -10,6 +10,7 @@ import scipy.linalg
 from ._core import binding, threads
 from ._core.binding import Cores, Form
 from ._core.costs import memory, seconds
+from ._core.guest import in_own_arithmetic
 from ._core.scaling import norm_exponent, times_power_of_two
 from ._core.threads import Control
 from ._core.unrefined import decompose
@@ -73,6 +74,7 @@ class SchurForm:
         """The last k rows of V."""
         return self._right[-self._k :].copy()
 
+    @in_own_arithmetic
     def reorder(self, select: Any) -> "SchurForm":
         """A new form with the selected eigenvalues first. Both groups keep their order.
 
@@ -114,6 +116,7 @@ class SchurForm:
             _right=form.right,
         )
 
+    @in_own_arithmetic
     def invariant_pair(self, size: int) -> tuple[Array, Array]:
         """X and L with ``sum(P_i X L^i) = 0``, for the first `size` eigenvalues.
 
@@ -146,6 +149,7 @@ class SchurForm:
         s, t = self._leading_blocks(size)
         return self.V_bottom[:, :size], scipy.linalg.solve_triangular(t, s) if size else s
 
+    @in_own_arithmetic
     def to_dense(self) -> tuple[Array, Array, Array, Array]:
         """S, T, U and V as n-by-n arrays. Needs ``schur(..., vectors=True)``.
 
@@ -166,6 +170,7 @@ class SchurForm:
         return binding.expand(Cores(*self._cores), size)
 
 
+@in_own_arithmetic
 def schur(
     P: Any,
     factorization: Literal["gaussian", "frobenius"] = "gaussian",
@@ -226,12 +231,11 @@ def schur(
     n = degree * k
     check_memory(memory("chase", k, degree, workers) + 128.0 * n**2 * vectors, "the Schur form")
     shares = _shares(p, split)
-    with np.errstate(all="ignore"):
-        exponent = min(int(norm_exponent(np.concatenate([p, shares]))), 1023)
-        if not scale and abs(exponent) > _UNSCALED_RANGE:
-            raise ValueError(f"the coefficients' norm, about 2**{exponent}, needs scale=True")
-        exponent *= bool(scale)
-        p, shares = (times_power_of_two(a, -exponent) for a in (p, shares))
+    exponent = min(int(norm_exponent(np.concatenate([p, shares]))), 1023)
+    if not scale and abs(exponent) > _UNSCALED_RANGE:
+        raise ValueError(f"the coefficients' norm, about 2**{exponent}, needs scale=True")
+    exponent *= bool(scale)
+    p, shares = (times_power_of_two(a, -exponent) for a in (p, shares))
     if n == 0:
         rows = np.empty((k * (not vectors), 0), complex)
         form = Form(Cores(*[np.empty((0, 2, 2 * k))] * 3), rows, rows, np.empty(0, complex))

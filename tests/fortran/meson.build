@@ -12,10 +12,19 @@ foreach field, sources : chase_sources
       # gfortran mistakes matmul's own temporaries for uninitialised ones.
       fortran_args: engine_args + ['-Wno-uninitialized'],
       link_with: support,
-      dependencies: openmp,
+      dependencies: system,
     )
     test(name + ' ' + field, program, timeout: 120)
   endforeach
 endforeach
 
-test('interface', executable('interface', 'test_interface.f90', link_with: library, dependencies: openmp))
+traps = '-ffpe-trap=invalid,zero,overflow'
+test('interface', executable('interface', 'test_interface.f90', fortran_args: traps, dependencies: corechase_dep))
+# It stands in for glibc's allocator.
+if host_machine.system() == 'linux'
+  test('guest', executable('guest', 'test_guest.c', dependencies: [corechase_dep] + system), timeout: 300)
+endif
+foreach language : ['c', 'f90']
+  example = executable('example_' + language, '../../examples/polyeig.' + language, dependencies: corechase_dep)
+  test('example ' + language, example)
+endforeach

@@ -40,10 +40,8 @@ contains
             last = first + 2*(count - 1)
             wanted(:count) = selected(first + 1:last + 1:2) .and. .not. selected(first:last:2)
             call swap(product, first, wanted(:count), run)
-            where (wanted(:count))
-               selected(first:last:2) = .true.
-               selected(first + 1:last + 1:2) = .false.
-            end where
+            selected(first:last:2) = selected(first:last:2) .or. wanted(:count)
+            selected(first + 1:last + 1:2) = selected(first + 1:last + 1:2) .and. .not. wanted(:count)
          end do
       end do
    end subroutine move_to_front

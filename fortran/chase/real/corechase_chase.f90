@@ -41,7 +41,7 @@ contains
       do while (next < size(shifts) .or. lanes(y) > 0)
          call keep_pace(product, y, next < size(shifts), signals, number, clear)
          if (next < size(shifts) .and. (lanes(y) == 0 .or. y%row == lo + y%spacing)) then
-            call create(product, lo, shifts(next:next + 1), w, x, y)
+            call create(product, lo, [shifts(next), shifts(next + 1)], w, x, y)
             next = next + 2
          end if
          call pass_leftwards(product, 1, product%inverted, x, y)

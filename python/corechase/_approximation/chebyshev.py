@@ -72,15 +72,14 @@ def solve_chebyshev(
     conditions = conditions.take(chosen) if left.size else conditions
     # The solver has measured the pairs at z. Without vectors that will do, if no value has moved.
     if sides or np.count_nonzero(has_moved) or np.count_nonzero(doubts):
-        with np.errstate(all="ignore"):
-            for i, problem in enumerate(p):
-                for rows in (right[i], left[i])[: sides * int(is_real[i])]:
-                    _restore_symmetry(rows, w[i], is_mirrored[i] != 0)
-                _measure_again(problem, w[i], right[i], left[i], errors[i], has_moved[i] != 0)
-                if left.size:
-                    at = z.take(chosen[i]), w[i], right[i], left[i]
-                    conditions[i] = _conditions(problem, *at, conditions[i])
-            is_accurate = (errors <= tolerances(c.shape[-3] - 1, w)).all(axis=1)
+        for i, problem in enumerate(p):
+            for rows in (right[i], left[i])[: sides * int(is_real[i])]:
+                _restore_symmetry(rows, w[i], is_mirrored[i] != 0)
+            _measure_again(problem, w[i], right[i], left[i], errors[i], has_moved[i] != 0)
+            if left.size:
+                at = z.take(chosen[i]), w[i], right[i], left[i]
+                conditions[i] = _conditions(problem, *at, conditions[i])
+        is_accurate = (errors <= tolerances(c.shape[-3] - 1, w)).all(axis=1)
         doubts = doubts & ~INACCURATE | INACCURATE * ~is_accurate
     return Solution(w, right, left, errors, conditions, iterations, doubts, outcome)
 

@@ -60,9 +60,20 @@ def _columns_first(matrices: Array) -> Array:
 
 
 def configuration() -> tuple[str, tuple[str, ...], int]:
-    """The instruction set in use, those available, and OpenMP's thread limit for this thread."""
-    chosen, best, threads = binding.configuration()
-    return INSTRUCTION_SETS[chosen - 1], INSTRUCTION_SETS[:best], threads
+    """The instruction set in use, those available, and the default number of threads."""
+    chosen, best = binding.instruction_sets()
+    return INSTRUCTION_SETS[chosen - 1], INSTRUCTION_SETS[:best], allowed_threads(0)
+
+
+def allowed_threads(asked: int) -> int:
+    """Within the process's limits; the default if `asked` is below 1."""
+    return int(binding.allowed_threads(asked))
+
+
+def quotas(root: str = "") -> tuple[float, float]:
+    """The processors and the bytes that the control groups allow, by the files under `root`."""
+    processors, size = binding.quotas(root)
+    return processors, size
 
 
 def count_ends(p: Array, control: Control) -> tuple[int, int]:

@@ -10,7 +10,7 @@ from .._typing import Array
 
 _SINGULAR, INACCURATE, _INCOMPLETE, _OUT_OF_RANGE = 1, 2, 4, 8
 _LISTED = 8
-_CALLERS_FRAME = 4
+_CALLERS_FRAME = 5
 
 
 def warn(

@@ -10,7 +10,7 @@ from .._dense.method import dense_pairs
 from .._dense.pencil import by_qz, triangularise_ends
 from .._typing import Array
 from .scaling import normalise
-from .threads import Control
+from .threads import current
 from .unrefined import by_reordering
 
 _TRIANGULAR_ENDS, _DENSE_PAIRS, _PLAIN_CHASE, _PLAIN_QZ = 1, 2, 3, 4
@@ -29,7 +29,6 @@ class _Job(ctypes.Structure):
 class _Caller(threading.local):
     """What cannot pass through Fortran."""
 
-    control: Control
     failure: BaseException | None = None
 
 
@@ -55,7 +54,7 @@ def _run(job: _Job, coefficients: int, values: int, right: int, left: int) -> No
         w, x, y = by_qz(normalise(p), job.sides)
     else:
         p = np.ascontiguousarray(normalise(p))
-        w, x, y, job.shifts = by_reordering(p, ends, job.sides, caller.control)
+        w, x, y, job.shifts = by_reordering(p, ends, job.sides, current.control)
     _array(values, n)[:] = w
     for address, vectors in ((right, x), (left, y))[: job.sides]:
         _array(address, n, k)[: len(vectors)] = vectors
@@ -63,8 +62,7 @@ def _run(job: _Job, coefficients: int, values: int, right: int, left: int) -> No
 
 def _hook(job: int, coefficients: int, values: int, right: int, left: int) -> None:
     try:
-        with np.errstate(all="ignore"):
-            _run(record := _Job.from_address(job), coefficients, values, right, left)
+        _run(record := _Job.from_address(job), coefficients, values, right, left)
         record.status = 0
     except BaseException as failure:
         caller.failure = failure

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._dense.lapack import singular_values
+from .._dense.lapack import check_ready, singular_values
 from .._typing import Array
 from .binding import sample
 from .scaling import peaks, times_power_of_two
@@ -15,6 +15,7 @@ def measure(p: Array, values: Array, vectors: Array | None = None) -> Array:
     errors = np.zeros(len(values))
     if not len(values):
         return errors
+    check_ready()
     units = times_power_of_two(p, -np.frexp(peaks(p))[1][:, None, None])
     ratios = np.nan_to_num(singular_values(units)[:, 0] / peaks(units))
     invalid = np.isnan(values) & ~np.isinf(values)

@@ -17,9 +17,7 @@ from .costs import may_be_dense, memory, seconds
 from .threads import Control
 
 _CODES = {"auto": 0, "chase": 1, "aberth": 2, "dense": 3}
-_MOST_UNTHREADED = (
-    90  # the size of an eigenproblem up to which OpenBLAS stays in the calling thread
-)
+_MOST_UNTHREADED = 90  # the size of an eigenproblem up to which OpenBLAS starts no threads
 _TASK_SECONDS = 0.01  # long enough to spread Python's overhead, short enough to share out evenly
 
 
@@ -104,7 +102,6 @@ def _solve_in_threads(
 def _solve_slice(
     p: Array, options: tuple[int, bool, int], first: int, control: Control
 ) -> Solution:
-    hook.caller.control = control
     values, right, left, errors, conditions, *rest = corechase_binding.solve(
         p.view(float).T, *options, hook.ADDRESS, control.workers, control.monitor
     )

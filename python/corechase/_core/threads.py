@@ -1,22 +1,25 @@
 """Threads, progress and interruption.
 
 Long work runs in fresh threads while the caller's thread waits. The caller can then take Ctrl-C
-and report progress. And OpenMP's pool, which does not survive a fork, dies with those threads.
+and report progress. No thread outlives the call: one left inside OpenBLAS would hang or crash the
+process at its exit, or at a fork.
 """
 
 import threading
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from typing import TypeVar
+from typing import Generic, TypeVar
 
 import numpy as np
 
 from .._typing import Array, Progress
+from .guest import has_room
 
 T = TypeVar("T")
 
 _FOUND, _CANCEL = 0, 1
 _POLL_SECONDS = 0.05
+_THREAD_BYTES = 2**25  # a stack, and plenty for what Python needs to start on it
 BRIEF_SECONDS = 0.003  # starting threads would cost a noticeable share of less than this
 
 
@@ -29,6 +32,21 @@ class Control:
 
 
 UNWATCHED = Control()  # for brief work, which nobody watches or stops
+
+
+class _Current(threading.local):
+    """The control of this thread's task, for the steps that Fortran calls back."""
+
+    control = UNWATCHED
+
+
+current = _Current()
+
+
+def stop_if_cancelled() -> None:
+    """For use between calls that cannot be interrupted."""
+    if current.control.monitor[_CANCEL]:
+        raise KeyboardInterrupt
 
 
 def run(
@@ -44,8 +62,7 @@ def run(
     Up to `at_once` of them run side by side, and share the `workers`.
     """
     if seconds < BRIEF_SECONDS:
-        with np.errstate(all="ignore"):
-            results = [task(UNWATCHED) for task in tasks]
+        results = [task(UNWATCHED) for task in tasks]
     else:
         results = _run_in_threads(tasks, workers, progress, total, at_once)
     if progress is not None:
@@ -61,42 +78,89 @@ def _run_in_threads(
     at_once: int,
 ) -> list[T]:
     count = min(at_once, len(tasks))
-    controls = [Control(workers // count) for _ in range(count)]
-    waiting = list(enumerate(tasks))[::-1]
-    results: dict[int, T] = {}
-    failures: dict[int, BaseException] = {}
-    lock = threading.Lock()
-    finished = threading.Semaphore(0)
-
-    def work(control: Control) -> None:
+    team, reported = _Team(tasks), -1
+    try:
+        if not sum(team.start(Control(workers // count)) for _ in range(count)):
+            return [task(Control(workers)) for task in tasks]
+        while not team.wait(_POLL_SECONDS):
+            found = min(team.found(), total - 1)  # checking follows the last eigenvalue
+            if progress is not None and found > reported:
+                progress(found, total)
+                reported = found
+    finally:
         while True:
-            with lock:
-                if failures or not waiting:
-                    break
-                index, task = waiting.pop()
+            try:
+                team.end()
+                break
+            except KeyboardInterrupt:
+                team.failures[-1] = KeyboardInterrupt()
+    if team.failures:
+        raise team.failures[min(team.failures)]
+    return [team.results[index] for index in range(len(tasks))]
+
+
+class _Team(Generic[T]):
+    """Threads that take tasks from one list.
+
+    It goes by its own records, since Ctrl-C within `Thread.start` or `Thread.join` spoils theirs.
+    """
+
+    def __init__(self, tasks: Sequence[Callable[[Control], T]]) -> None:
+        self.results: dict[int, T] = {}
+        self.failures: dict[int, BaseException] = {}
+        self._waiting = list(enumerate(tasks))[::-1]
+        self._members: list[tuple[threading.Thread, Control]] = []
+        self._running = 0
+        self._change = threading.Condition()
+
+    def start(self, control: Control) -> bool:
+        """Add a thread, if the system allows one."""
+        if not has_room(_THREAD_BYTES):
+            return False
+        thread = threading.Thread(target=self._work, args=(control,), name="corechase")
+        self._members.append((thread, control))
+        try:
+            thread.start()
+        except RuntimeError:
+            return False
+        return True
+
+    def wait(self, seconds: float | None) -> bool:
+        """Whether all is done."""
+        with self._change:
+            return self._change.wait_for(lambda: not (self._waiting or self._running), seconds)
+
+    def found(self) -> int:
+        """The eigenvalues so far."""
+        return sum(int(control.monitor[_FOUND]) for _, control in self._members)
+
+    def end(self) -> None:
+        """Stop what is left, and wait for it."""
+        with self._change:
+            self._waiting.clear()
+        for _, control in self._members:
+            control.monitor[_CANCEL] = 1
+        self.wait(None)
+        for thread, _ in self._members:
+            if thread.is_alive():
+                thread.join()
+
+    def _work(self, control: Control) -> None:
+        current.control = control
+        while True:
+            with self._change:
+                if not self._waiting:
+                    return
+                index, task = self._waiting.pop()
+                self._running += 1
             try:
                 with np.errstate(all="ignore"):
-                    results[index] = task(control)
+                    self.results[index] = task(control)
             except BaseException as failure:
-                failures[index] = failure
-        finished.release()
-
-    reported = -1
-    try:
-        for control in controls:
-            threading.Thread(target=work, args=(control,), name="corechase", daemon=True).start()
-        for _ in controls:
-            while not finished.acquire(timeout=_POLL_SECONDS):
-                # Checking follows the last eigenvalue.
-                found = min(sum(int(c.monitor[_FOUND]) for c in controls), total - 1)
-                if progress is not None and found > reported:
-                    progress(found, total)
-                    reported = found
-    except BaseException:
-        waiting.clear()
-        for control in controls:
-            control.monitor[_CANCEL] = 1
-        raise
-    if failures:
-        raise failures[min(failures)]
-    return [results[index] for index in range(len(tasks))]
+                self.failures[index] = failure
+            finally:
+                with self._change:
+                    if self.failures:
+                        self._waiting.clear()
+                    self._running -= 1
+                    self._change.notify()

@@ -15,39 +15,69 @@ from typing import Any
 import numpy as np
 from scipy.linalg import blas, cython_lapack, lapack
 
+from .._core.guest import has_room
+from .._core.threads import stop_if_cancelled
 from .._errors import ConvergenceError
 from .._typing import Array
 
 _BLOCK = 132  # columns of workspace, enough for LAPACK's blocked routines
 _TINY = 8  # handing the GIL over costs more than a pencil up to this size
 _UNTHREADED = 40  # BLAS starts no threads up to this size
+_BLAS_BYTES = 2**27  # a few of the buffers that OpenBLAS maps for a thread, on its first call
+
+
+def check_ready() -> None:
+    """Raise now what cannot be raised from within a BLAS."""
+    stop_if_cancelled()
+    if not has_room(_BLAS_BYTES):
+        raise MemoryError("the limit on this process's memory leaves too little for LAPACK")
+
+
+def _export(name: str) -> tuple[int, list[str]]:
+    """A routine's address, and the C types of its arguments."""
+    capsule = cython_lapack.__pyx_capi__[name]
+    pointer, anything, text = ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p
+    signature = ctypes.PYFUNCTYPE(text, anything)(("PyCapsule_GetName", ctypes.pythonapi))(capsule)
+    unwrap = ctypes.PYFUNCTYPE(pointer, anything, text)(("PyCapsule_GetPointer", ctypes.pythonapi))
+    return unwrap(capsule, signature), signature.decode().partition("(")[2][:-1].split(", ")
+
+
+@cache
+def _integer() -> Any:
+    """The ctypes type of SciPy's LAPACK integers, from how much of three wide ones it writes."""
+    version = np.full((3, 1), -1, np.int64)
+    ilaver = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * 3)(_export("ilaver")[0])
+    ilaver(*(number.ctypes.data for number in version))
+    return ctypes.c_int32 if (version.view(np.int32) == -1).any() else ctypes.c_int64
 
 
 @cache
 def _routine(name: str, arguments: int, release: bool) -> Callable[..., None]:
-    capsule = cython_lapack.__pyx_capi__[name]
-    pointer, anything, text = ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p
-    signature = ctypes.PYFUNCTYPE(text, anything)(("PyCapsule_GetName", ctypes.pythonapi))(capsule)
-    if signature.count(b",") + 1 != arguments or not signature.endswith(b" int *)"):
-        raise RuntimeError(f"SciPy's {name} has an unexpected signature: {signature.decode()}")
-    unwrap = ctypes.PYFUNCTYPE(pointer, anything, text)(("PyCapsule_GetPointer", ctypes.pythonapi))
+    address, types = _export(name)
+    if len(types) != arguments or types[-1] != _export("ilaver")[1][0]:
+        raise RuntimeError(
+            f"corechase cannot call this build of SciPy's LAPACK: its {name} has unexpected "
+            f"arguments, or integers of another size (ILP64) than its other routines: {types}"
+        )
     prototype = ctypes.CFUNCTYPE if release else ctypes.PYFUNCTYPE
-    return prototype(None, *[pointer] * arguments)(unwrap(capsule, signature))
+    return prototype(None, *[ctypes.c_void_p] * arguments)(address)
 
 
 def _call(name: str, size: int, *arguments: bytes | int | Array) -> bool:
     """Call a routine on matrices of this size, and say whether it succeeded."""
-    info = ctypes.c_int()
+    check_ready()
+    integer = _integer()
+    info = integer()
     pointers: list[Any] = []
     for argument in arguments:
         if isinstance(argument, np.ndarray):
             pointers.append(argument.ctypes.data)
         elif isinstance(argument, int):
-            pointers.append(ctypes.byref(ctypes.c_int(argument)))
+            pointers.append(ctypes.byref(integer(argument)))
         else:
             pointers.append(argument)
     _routine(name, len(pointers) + 1, size > _TINY)(*pointers, ctypes.byref(info))
-    return info.value == 0
+    return bool(info.value == 0)
 
 
 def _outputs(a: Array) -> tuple[str, list[Array], list[Array | int]]:
@@ -79,6 +109,7 @@ def product(a: Array, b: Array) -> Array:
         return product(a, np.ascontiguousarray(b).view(float)).view(complex)
     if a.size * b.shape[1] <= _UNTHREADED**3:
         return a @ b
+    check_ready()
     # The transposed product is in C order, and neither order of a factor needs a copy.
     (left, flip_left), (right, flip_right) = ((x, 1) if x.flags.fnc else (x.T, 0) for x in (b, a))
     gemm = blas.dgemm if a.dtype.kind == "f" else blas.zgemm
@@ -96,6 +127,7 @@ class Inverse:
     """The LU factors of a matrix, and an estimate of the 1-norm of its inverse."""
 
     def __init__(self, a: Array) -> None:
+        check_ready()
         prefix = "d" if a.dtype.kind == "f" else "z"
         self._solve = getattr(lapack, prefix + "getrs")
         self._lu, self._pivots, singular = getattr(lapack, prefix + "getrf")(a)
@@ -113,7 +145,7 @@ def qz(a: Array, b: Array) -> tuple[Array, Array, Array, Array]:
     s, t = (np.array(x, order="F") for x in (a, b))
     q, z = np.empty_like(s), np.empty_like(s)
     prefix, values, work = _outputs(s)
-    unused = np.empty(n, np.intc)
+    unused = np.empty(n, np.int64)
     arguments = (b"V", b"V", b"N", unused, n, s, n, t, n, 0, *values, q, n, z, n, *work, unused)
     return (s, t, q, z) if _call(prefix + "gges", n, *arguments) else (a, b, np.eye(n), np.eye(n))
 
@@ -162,7 +194,7 @@ def hermitian_eig(a: Array, b: Array) -> tuple[Array, Array] | None:
     """Eigenvalues, and vectors as rows, of a - w b; None unless `b` is positive definite."""
     n = len(a)
     a, b = np.array(a, order="F"), np.array(b, order="F")
-    values, size, integers = np.empty(n), 2 * n * n + 6 * n + 1, np.empty(5 * n + 3, np.intc)
+    values, size, integers = np.empty(n), 2 * n * n + 6 * n + 1, np.empty(5 * n + 3, np.int64)
     work: list[Array | int] = [np.empty(size, a.dtype), size]
     name = "dsygvd" if a.dtype.kind == "f" else "zhegvd"
     if name == "zhegvd":

@@ -34,8 +34,7 @@ def as_numbers(value: Any, name: str) -> Array:
         held = "text" if array.dtype.kind in "SUT" else f"values of type {array.dtype}"
         raise TypeError(f"{name} holds {held}, not numbers")
     check_memory(16 * array.size, name)
-    with np.errstate(over="ignore"):
-        return array.astype(complex if array.dtype.kind == "c" else float)
+    return array.astype(complex if array.dtype.kind == "c" else float)
 
 
 def _from_objects(array: Array, name: str) -> Array:

@@ -1,11 +1,10 @@
 """What is too large to begin."""
 
 import os
-from contextlib import suppress
-from pathlib import Path
+
+from .._core.binding import quotas
 
 MAX_ENTRIES = 2**27  # of d k^2; keeps every index within Fortran's default integers
-_CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 
 
 def check_size(entries: int, name: str) -> None:
@@ -18,10 +17,7 @@ def check_memory(needed: float, name: str) -> None:
     """Refuse at once what would end in swapping or in the kernel killing the process."""
     if needed < 1e8:
         return
-    available = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
-    for path in _CONTAINER_LIMITS:
-        with suppress(OSError, ValueError):
-            available = min(available, int(Path(path).read_text()))
+    available = min(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"), quotas()[1])
     if needed > available:
         raise MemoryError(
             f"{name} needs about {needed / 2**30:.1f} GiB of memory, "

@@ -5,7 +5,7 @@ from collections.abc import Collection
 
 import numpy as np
 
-from .._core.binding import configuration
+from .._core.binding import allowed_threads
 
 BASES = ("power", "chebyshev")
 _METHODS = ("auto", "chase", "aberth", "dense")
@@ -19,7 +19,7 @@ def check_options(method: object, refine: object, workers: object, progress: obj
     check_flags(refine=refine)
     if method == "aberth" and not refine:
         raise ValueError("method='aberth' is the refinement itself, so it needs refine=True")
-    thread_count(workers)
+    _check_workers(workers)
     if progress is not None and not callable(progress):
         raise TypeError(f"progress must be callable or None, not {progress!r}")
 
@@ -53,14 +53,16 @@ def check_positive(name: str, value: object) -> None:
         raise ValueError(f"{name} must be positive and finite, not {value}")
 
 
-def thread_count(workers: object) -> int:
+def thread_count(workers: int | None) -> int:
     """The most threads to use."""
-    if workers is not None and (
-        isinstance(workers, bool) or not isinstance(workers, int | np.integer)
-    ):
+    _check_workers(workers)
+    return allowed_threads(min(int(workers or 0), 4 * (os.cpu_count() or 1)))
+
+
+def _check_workers(workers: object) -> None:
+    if workers is None:
+        return
+    if isinstance(workers, bool) or not isinstance(workers, int | np.integer):
         raise TypeError(f"workers must be an integer or None, not {workers!r}")
-    if workers is None or workers == -1:
-        return configuration()[2]
-    if workers < 1:
+    if workers < 1 and workers != -1:
         raise ValueError(f"workers must be positive, or -1 or None for the default, not {workers}")
-    return min(int(workers), 4 * (os.cpu_count() or 1))

@@ -1,0 +1,71 @@
+# The library for Fortran and C, and the three ways in which other builds find it.
+interface = static_library(
+  'interface',
+  '../c/corechase_c.f90',
+  '../c/corechase_first_symbols.c',
+  '../corechase.f90',
+  link_with: [dispatch, support] + engines,
+  fortran_args: strict_args,
+  kwargs: part,
+)
+library = library(
+  'corechase',
+  link_whole: [interface, dispatch, support] + engines,
+  link_language: 'fortran',
+  dependencies: system,
+  version: meson.project_version(),
+  install: true,
+)
+header = import('fs').copyfile('../c/corechase.h', install: true, install_dir: get_option('includedir') / 'corechase')
+module_file = custom_target(
+  input: interface,
+  output: 'corechase.mod',
+  command: ['cp', '@INPUT@.p/corechase.mod', '@OUTPUT@'],
+  install: true,
+  install_dir: get_option('includedir') / 'corechase',
+)
+
+# What a C linker must add to the static library.
+runtime = []
+foreach name : ['gfortran', 'gomp', 'quadmath']
+  found = run_command(fortran.cmd_array(), '-print-file-name=lib@0@.a'.format(name), check: true).stdout().strip()
+  if import('fs').is_absolute(found)
+    folder = '-L' + import('fs').parent(found)
+    runtime += (folder in runtime ? [] : [folder]) + ['-l' + name]
+  endif
+endforeach
+# Meson would drop a second -lm, and libquadmath needs one after it.
+runtime += ['-Wl,-lm', '-ldl', '-pthread']
+
+corechase_dep = declare_dependency(
+  link_with: library,
+  link_args: get_option('default_library') == 'shared' ? ['-lm'] : runtime,
+  include_directories: '.',
+  sources: [header, module_file],
+)
+meson.override_dependency('corechase', corechase_dep)
+
+# The run path lets a program find the library under any prefix; the eigenvalues need libm.
+import('pkgconfig').generate(
+  name: 'corechase',
+  description: 'Eigenvalues and eigenvectors of matrix polynomials by core chasing',
+  subdirs: 'corechase',
+  libraries: ['-L${libdir}', '-Wl,-rpath,${libdir}', '-lcorechase', '-lm'],
+  libraries_private: runtime,
+)
+
+is_static = get_option('default_library') == 'static'
+cmake_folder = get_option('prefix') / get_option('libdir') / 'cmake/corechase'
+foreach name : ['corechaseConfig.cmake', 'corechaseConfigVersion.cmake']
+  configure_file(
+    input: name + '.in',
+    output: name,
+    configuration: {
+      'VERSION': meson.project_version(),
+      'KIND': is_static ? 'STATIC' : 'SHARED',
+      'RUNTIME': is_static ? ';'.join(runtime) : '-lm',
+      'INCLUDES': import('fs').relative_to(get_option('prefix') / get_option('includedir'), cmake_folder),
+    },
+    install_dir: cmake_folder,
+  )
+endforeach
