@@ -98,6 +98,7 @@ contains
       i = message_number(status)
       allocate (character(len=len_trim(messages(i))) :: message, stat=stat)
       if (stat == 0) message(:) = messages(i)
+      ! allow(unchecked-stat)
       if (stat /= 0) allocate (character(len=0) :: message, stat=stat)
    end function corechase_message
 

@@ -4,7 +4,7 @@ import mpmath
 import numpy as np
 import pytest
 import scipy.signal
-from numpy.polynomial import polynomial
+from numpy.polynomial import chebyshev, polynomial
 from truth import assert_promise, distance, gaussian, lapack, planted, scalar
 
 import corechase
@@ -75,6 +75,14 @@ AWKWARD = {
 def test_clusters_and_tiny_ends(instruction_set, method, name):
     p = scalar(AWKWARD[name])
     assert_promise(p, corechase.polyeig(p, left=True, method=method))
+
+
+@pytest.mark.parametrize("d", [113, 140, 221, 224, 258, 283, 313, 395])
+def test_a_sharp_real_root_is_never_paired_with_a_blurred_one(instruction_set, d):
+    roots = corechase.polyroots(chebyshev.cheb2poly(np.eye(d + 1)[d]))
+    exact = np.sin(np.pi * np.arange(1 - d, d, 2) / (2 * d))
+    small = exact[np.argsort(abs(exact))[: 6 + d % 2]]
+    assert all(np.sum(abs(roots - root) < 1e-9) == 1 for root in small)
 
 
 def test_double_double_arithmetic_finds_what_rounding_hides(instruction_set):

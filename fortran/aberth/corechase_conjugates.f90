@@ -43,7 +43,8 @@ contains
    end subroutine pair_conjugates
 
    !> Match values with the conjugates of others. First come the sure ones, then any that is nearer
-   !> than the real axis, and last any at all for a value that its facts show cannot be real.
+   !> than the real axis. Last, a value that cannot be real takes any but a better converged real one,
+   !> which the pair would then double.
    subroutine find_partners(values, partners, run, facts)
       complex(wp), contiguous, intent(in) :: values(:)
       integer, contiguous, intent(out) :: partners(:)   !! 0 for none
@@ -65,13 +66,18 @@ contains
             associate (w => values(order(i)))
                reach = abs(w%im)
                if (pass == 1) reach = min(reach, sure_conjugates*abs1(w))
-               if (pass == 3) reach = merge(2*abs1(w), 0.0_wp, reach > max(4*facts(order(i))%radius, sure_conjugates)*abs1(w))
+               if (pass == 3) reach = merge(0.0_wp, 2*abs1(w), may_be_real(order(i)))
             end associate
             call take_nearest(i, reach)
          end do
       end do
 
    contains
+
+      logical function may_be_real(i)
+         integer, intent(in) :: i
+         may_be_real = abs(values(i)%im) <= max(4*facts(i)%radius, sure_conjugates)*abs1(values(i))
+      end function may_be_real
 
       subroutine take_nearest(i, most)
          integer, intent(in) :: i
@@ -87,6 +93,9 @@ contains
                   if (abs(positions(order(j)) - positions(order(i))) >= nearest) exit
                   if (partners(order(j)) > 0 .or. .not. sign(1.0_wp, w%im)*values(order(j))%im < 0) cycle
                   if (abs1(conjg(values(order(j))) - w) >= nearest) cycle
+                  if (pass == 3) then
+                     if (may_be_real(order(j)) .and. facts(order(j))%radius < facts(order(i))%radius) cycle
+                  end if
                   partner = order(j)
                   nearest = abs1(conjg(values(partner)) - w)
                end do

@@ -24,7 +24,8 @@ module corechase_dispatch
    private
    public :: best_level, chosen_level, chosen_engine, count_eigenvalues, expand
 
-   character(len=*), parameter :: names(3) = [character(len=8) :: "generic"//c_null_char, "avx2"//c_null_char, "avx512"//c_null_char]
+   character(len=*), parameter :: names(3) = [character(len=8) :: "generic"//c_null_char, "avx2"//c_null_char, &
+                                              "avx512"//c_null_char]
 
    type, public :: engine_t
       procedure(solve_generic), pointer, nopass :: solve

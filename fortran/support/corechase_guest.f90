@@ -26,7 +26,8 @@ module corechase_guest
       integer(c_int) function variable_is(name, value) bind(c, name="corechase_variable_is")
          import :: c_char, c_int
          implicit none(type, external)
-         character(kind=c_char), intent(in) :: name(*), value(*)   ! allow(assumed-size)
+         ! allow(assumed-size)
+         character(kind=c_char), intent(in) :: name(*), value(*)
       end function variable_is
    end interface
 
@@ -35,7 +36,8 @@ module corechase_guest
       real(c_double) function quota(root) bind(c)
          import :: c_char, c_double
          implicit none(type, external)
-         character(kind=c_char), intent(in) :: root(*)   ! allow(assumed-size)
+         ! allow(assumed-size)
+         character(kind=c_char), intent(in) :: root(*)
       end function quota
    end interface
    procedure(quota), bind(c, name="corechase_processor_quota") :: processor_quota

@@ -84,7 +84,8 @@ module corechase_thresholds
    !> A conjugate pair that has met the real axis so often is probably two real eigenvalues.
    integer, parameter, public :: most_crossings = 2
    !> The least and the most that a value is pushed aside, to part it from its double or the real axis.
-   real(wp), parameter, public :: least_kick = 1.0e-13_wp, most_kick = 1.0e-2_wp
+   !> Two values on one simple eigenvalue circle it before one leaves, and that must not pass for stagnation.
+   real(wp), parameter, public :: least_kick = 10*stagnant_steps(2), most_kick = 1.0e-2_wp
    !> Double-double arithmetic changes each entry by this much. Multiple eigenvalues then split into
    !> simple ones that it can resolve, and double precision sees no difference.
    real(wp), parameter, public :: splitting_jitter = 2.0_wp**(-66)

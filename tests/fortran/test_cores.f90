@@ -26,8 +26,8 @@ program test_cores
    call check_drift(1.0_wp)
    call check_drift(1.0e-9_wp)
    call check_drift(1.0e9_wp)
-   do i = 1, 20
-      call check_train(i)
+   do i = 0, 999
+      call check_train(1 + mod(i, 20))
    end do
 
 contains
@@ -48,12 +48,19 @@ contains
       type(misfit_t), intent(in) :: x0
       type(core_t) :: a, b
       type(misfit_t) :: x
-      integer :: outer, inner
 
       a = a0
       b = b0
       x = x0
       call turn_over(a, b, x)
+      call check_result(a0, b0, x0, a, b, x)
+   end subroutine check_turnover
+
+   subroutine check_result(a0, b0, x0, a, b, x)
+      type(core_t), intent(in) :: a0, b0, a, b
+      type(misfit_t), intent(in) :: x0, x
+      integer :: outer, inner
+
       do outer = 1, 2
          inner = 3 - outer
          call expect("turnover", maxval(abs(triple(dense(a0, outer, 3), dense(b0, inner, 3), dense(x0, outer, 3)) &
@@ -62,7 +69,7 @@ contains
       if (abs(a0%s*b0%s) > 10*vanishing .or. a0%s == 0 .or. b0%s == 0) then
          call expect("product of sines", abs(a%s*b%s - a0%s*b0%s), 8*eps*abs(a0%s*b0%s))
       end if
-   end subroutine check_turnover
+   end subroutine check_result
 
    !> Back and forth: the cores keep unit length, and the error grows no faster than a random walk.
    !> A tiny sine adds a bias: its cosine is next to 1, where the numbers above and below are spaced unequally.
@@ -87,12 +94,13 @@ contains
       call expect("drift of the sines", abs(a%s*b%s/sines - 1), (20*sqrt(real(trips, wp)) + bias)*eps)
    end subroutine check_drift
 
-   !> Each busy lane does what a lone turnover does, and nothing else changes.
+   !> Each busy lane does a turnover, and nothing else changes. Its rotations need not be those of a lone
+   !> turnover: the compiler fuses other products there, and the misfit magnifies that by one over A's new sine.
    subroutine check_train(count)
       integer, intent(in) :: count
       integer, parameter :: slots = 64, offset = 32
       real(wp) :: cores(slots, planes), expected(slots, planes)
-      type(misfit_t) :: misfits(count), x
+      type(misfit_t) :: misfits(count)
       type(core_t) :: a, b
       type(train_t) :: train
       integer :: lane
@@ -109,15 +117,14 @@ contains
       call turn_over_train(cores, slots, 1, 1 + offset, train)
       do lane = 1, count
          if (mod(lane, 5) == 3) cycle
-         a = load_core(expected, slots, lane)
-         b = load_core(expected, slots, lane + offset)
-         call turn_over(a, b, misfits(lane))
+         a = load_core(cores, slots, lane)
+         b = load_core(cores, slots, lane + offset)
+         call check_result(load_core(expected, slots, lane), load_core(expected, slots, lane + offset), misfits(lane), &
+                           a, b, misfit_in(train, train%first + lane - 1))
          call store_core(expected, slots, lane, a)
          call store_core(expected, slots, lane + offset, b)
-         x = misfit_in(train, train%first + lane - 1)
-         call expect("misfit of a train", abs(x%c - misfits(lane)%c) + abs(x%s - misfits(lane)%s), 8*eps)
       end do
-      call expect("cores under a train", maxval(abs(cores - expected)), 8*eps)
+      call expect("cores beside the busy lanes", maxval(abs(cores - expected)), 0.0_wp)
    end subroutine check_train
 
 end program test_cores
