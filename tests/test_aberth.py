@@ -56,6 +56,13 @@ def test_auto_chases_once_the_iteration_stalls():
     assert_promise(p, corechase.polyeig(p, left=True, method="aberth"))
 
 
+def test_auto_chases_if_the_iteration_stops_in_a_wide_blur():
+    p = scalar(polynomial.polypow([1, 1], 300))
+    result = corechase.polyeig(p, left=True)
+    assert result.method == "chase"
+    assert_promise(p, result)
+
+
 def test_a_failure_by_name_says_so():
     with pytest.warns(corechase.AccuracyWarning, match="Aberth's iteration did not converge"):
         doubts.warn(np.array([4]), np.zeros((1, 2)), np.ones((1, 2)), "aberth", ())

@@ -1,7 +1,7 @@
 !> What `auto` runs. Costs are complex multiplications in vector lanes, fitted by benchmarks/choice.py.
 !> They depend on the shape alone, never on the clock or the threads, so results repeat.
 module corechase_choice
-   use corechase_base, only: wp, int64, corechase_auto, corechase_chase, dense_method
+   use corechase_base, only: wp, int64, corechase_aberth, corechase_auto, corechase_chase, dense_method
    use corechase_polynomial, only: is_hermitian, ordinary_count
    use corechase_request, only: request_t
    use corechase_simultaneous, only: step_cost
@@ -10,7 +10,7 @@ module corechase_choice
    use corechase_types, only: polynomial_t
    implicit none(type, external)
    private
-   public :: linearised_method, aberth_allowance
+   public :: linearised_method, aberth_allowance, verify_allowance
 
 contains
 
@@ -37,6 +37,16 @@ contains
       if (expected > aberth_advantage*other) return
       steps = int(max(min(aberth_share*chase_cost(p), dense_share*other), unlucky_run*expected)/step, int64)
    end function aberth_allowance
+
+   !> What it may cost to make a method's values fit det P, before `auto` starts again with the chase.
+   !> Where rounding blurs much of the spectrum, Aberth's iteration stops anywhere in the blur.
+   pure real(wp) function verify_allowance(p, request, method) result(cost)
+      type(polynomial_t), intent(in) :: p
+      type(request_t), intent(in) :: request
+      integer, intent(in) :: method
+
+      cost = merge(chase_cost(p), huge(cost), request%method == corechase_auto .and. method == corechase_aberth)
+   end function verify_allowance
 
    pure real(wp) function chase_cost(p)
       type(polynomial_t), intent(in) :: p

@@ -2,7 +2,7 @@
 module corechase_solver
    use corechase_base, only: wp, corechase_not_finite, corechase_singular, is_finite, run_t
    use corechase_blocks, only: blocks_t, find_blocks
-   use corechase_choice, only: linearised_method
+   use corechase_choice, only: linearised_method, verify_allowance
    use corechase_counts, only: count_ends
    use corechase_delivery, only: deliver
    use corechase_eigenspaces, only: separate_vectors
@@ -109,16 +109,22 @@ contains
       type(pairs_t), intent(inout) :: pairs
       type(answer_t), intent(inout) :: answer
       type(run_t), intent(inout) :: run
-      logical :: has_vectors, is_complete
+      logical :: has_vectors, has_stalled, is_complete
+      integer :: method
 
       answer%is_singular = answer%is_singular .or. p%is_singular
+      has_stalled = .false.
       do while (run%status == 0 .and. ordinary_count(p) > 0)
-         call find_values(p, request, pairs, has_vectors, answer, run)
+         call find_values(p, request, has_stalled, pairs, has_vectors, method, run)
+         if (.not. p%is_singular) then
+            call verify(p, pairs, has_vectors, verify_allowance(p, request, method), has_stalled, is_complete, run)
+            if (has_stalled) cycle
+         end if
+         answer%found(method) = answer%found(method) + ordinary_count(p)*p%stride
          if (p%is_singular) then
             call polish(p, pairs, 1, has_vectors, from_block, run)
             return
          end if
-         call verify(p, pairs, has_vectors, is_complete, run)
          if (is_complete) return
          if (all(p%rounded == 0)) answer%is_complete = .false.
          if (all(p%rounded == 0)) return

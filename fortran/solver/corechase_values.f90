@@ -5,8 +5,7 @@ module corechase_values
    use corechase_base, only: corechase_aberth, corechase_auto, run_t
    use corechase_choice, only: aberth_allowance, linearised_method
    use corechase_linearised, only: solve_linearised
-   use corechase_polynomial, only: ordinary_count
-   use corechase_request, only: answer_t, request_t
+   use corechase_request, only: request_t
    use corechase_starts, only: place_starts
    use corechase_types, only: pairs_t, polynomial_t
    implicit none(type, external)
@@ -16,22 +15,22 @@ module corechase_values
 contains
 
    !> The values that are neither zero nor infinite.
-   subroutine find_values(p, request, pairs, has_vectors, answer, run)
+   subroutine find_values(p, request, has_stalled, pairs, has_vectors, method, run)
       type(polynomial_t), intent(in) :: p
       type(request_t), intent(in) :: request
+      logical, intent(in) :: has_stalled   !! Aberth's iteration, in an earlier attempt
       type(pairs_t), intent(inout) :: pairs
       logical, intent(out) :: has_vectors
-      type(answer_t), intent(inout) :: answer
+      integer, intent(out) :: method
       type(run_t), intent(inout) :: run
       type(effort_t) :: effort
       logical :: has_converged
-      integer :: method
 
       has_vectors = .false.
       has_converged = .false.
       effort%reports = .true.
       if (request%method /= corechase_aberth) effort%most_steps = 0
-      if (request%method == corechase_auto) effort%most_steps = aberth_allowance(p, request)
+      if (request%method == corechase_auto .and. .not. has_stalled) effort%most_steps = aberth_allowance(p, request)
       method = corechase_aberth
       if (effort%most_steps > 0 .and. .not. p%is_singular) then
          call place_starts(p, pairs, run)
@@ -42,7 +41,6 @@ contains
          method = linearised_method(p, request)
          call solve_linearised(p, method, request, pairs, has_vectors, run)
       end if
-      answer%found(method) = answer%found(method) + ordinary_count(p)*p%stride
    end subroutine find_values
 
 end module corechase_values

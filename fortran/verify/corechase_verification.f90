@@ -7,7 +7,7 @@ module corechase_verification
    use corechase_pairs, only: append_value, copy_pair, make_pairs
    use corechase_polishing, only: fits_entries, from_method, from_refinement, polish
    use corechase_thresholds, only: blurred, cheap_step, doubled_budget, least_kick, limit, most_kick, &
-                                   most_mismatch, multiple_radii, settled_mismatch
+                                   most_mismatch, most_sweeps, multiple_radii, settled_mismatch
    use corechase_types, only: facts_t, pairs_t, polynomial_t
    implicit none(type, external)
    private
@@ -18,15 +18,18 @@ contains
    !> Newton's method serves the pairs that are nearly right, and Aberth's the others. Values in a
    !> cluster can each have a small error and together fit no nearby polynomial. The census tells,
    !> and double-double arithmetic then resolves them.
-   subroutine verify(p, pairs, has_vectors, is_complete, run)
+   subroutine verify(p, pairs, has_vectors, allowance, has_stalled, is_complete, run)
       type(polynomial_t), intent(in) :: p
       type(pairs_t), intent(inout) :: pairs
       logical, intent(in) :: has_vectors
+      real(wp), intent(in) :: allowance   !! multiplications in double-double arithmetic
+      logical, intent(out) :: has_stalled   !! they would not suffice, and the pairs are unfinished
       logical, intent(out) :: is_complete
       type(run_t), intent(inout) :: run
-      real(wp) :: mismatch
+      real(wp) :: mismatch, sweep
       logical :: is_settled
 
+      has_stalled = .false.
       is_complete = .true.
       call polish(p, pairs, 1, has_vectors, from_method, run)
       if (run%status /= 0) return
@@ -36,7 +39,11 @@ contains
       is_settled = mismatch <= settled_mismatch .and. .not. any(misses(pairs%facts(:pairs%count), p%d))
       if (is_settled .and. p%k > 1 .and. any(is_blurred(pairs%facts(:pairs%count)))) is_settled = step_cost(p, .true.) > cheap_step
       if (is_settled) return
-      if (step_cost(p, .true.)*count(is_loose(pairs%facts(:pairs%count), most_radius(p))) <= doubled_budget) then
+      sweep = step_cost(p, .true.)*count(is_loose(pairs%facts(:pairs%count), most_radius(p)))
+      ! Values that must migrate together take about one sweep for each unit of the mismatch.
+      has_stalled = sweep*min(mismatch, real(most_sweeps, wp)) > allowance
+      if (has_stalled) return
+      if (sweep <= doubled_budget) then
          call refine(p, pairs, .true., run)
          call take_census(p, pairs, mismatch, run)
       end if
