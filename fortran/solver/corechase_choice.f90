@@ -29,10 +29,14 @@ contains
       type(polynomial_t), intent(in) :: p
       type(request_t), intent(in) :: request
       real(wp) :: other, step, expected
+      logical :: is_dense
 
-      other = merge(dense_cost(p, request), chase_cost(p), linearised_method(p, request) == dense_method)
-      step = step_cost(p, .false.)
+      is_dense = linearised_method(p, request) == dense_method
+      other = merge(dense_cost(p, request), chase_cost(p), is_dense)
+      step = step_cost(p, .false.)/(1 + min(p%k/50.0_wp, 1.5_wp)**2)   ! a large elimination runs nearer the processor's peak
       expected = (6 + p%k/4.0_wp)*(1 + 1.5_wp/p%d)*ordinary_count(p)*merge(0.55_wp, 1.0_wp, moves_in_pairs(p))*step
+      ! A structure's eigenvalues repeat, and lie along lines, far from the circles on which they start.
+      if (is_dense) expected = expected*merge(2, 1, is_hermitian(p))
       steps = 0
       if (expected > aberth_advantage*other) return
       steps = int(max(min(aberth_share*chase_cost(p), dense_share*other), unlucky_run*expected)/step, int64)
@@ -53,7 +57,7 @@ contains
       real(wp) :: n
 
       n = p%k*p%d
-      chase_cost = p%k*n*(merge(65, 105, p%is_real)*n + 12000)
+      chase_cost = (p%k + 1.5_wp)*n*(30*n + 120*p%k + 5500)*merge(1.0_wp, 1.6_wp, p%is_real)
    end function chase_cost
 
    !> A Hermitian pencil always goes to the dense method, which keeps a definite one's eigenvalues real.
@@ -64,7 +68,7 @@ contains
 
       n = p%k*p%d
       dense_cost = 55*n**3   ! of QZ
-      if (request%refine) dense_cost = min(dense_cost, 1.5e6_wp + n**2*(1900 + n))
+      if (request%refine) dense_cost = min(dense_cost, 1.5e6_wp + n**2*(1800 + 1.5_wp*n))
       dense_cost = 6.0e5_wp + dense_cost*merge(1.0_wp, 2.2_wp, p%is_real)
       if (p%d == 1 .and. request%refine) dense_cost = merge(0.0_wp, dense_cost, is_hermitian(p))
    end function dense_cost

@@ -246,13 +246,15 @@ contains
       real(wp), allocatable, intent(out) :: bounds(:, :)
       type(run_t), intent(inout) :: run
       complex(wp), allocatable :: image(:), left(:, :)
-      real(wp), allocatable :: sizes(:)
+      real(wp), allocatable :: sizes(:), left_moduli(:, :)
       integer :: m, i, j, stat
 
       m = space%nullity
-      allocate (rest(m, m), bounds(m, m), image(size(a, 1)), sizes(size(a, 1)), left(m, size(a, 1)), stat=stat)
+      allocate (rest(m, m), bounds(m, m), image(size(a, 1)), sizes(size(a, 1)), left(m, size(a, 1)), &
+                left_moduli(m, size(a, 1)), stat=stat)
       if (run%lacks(stat)) return
       left(:, :) = transpose(space%left)
+      left_moduli(:, :) = modulus(left)
       rest(:, :) = 0
       bounds(:, :) = 0
       do j = 1, m
@@ -267,7 +269,7 @@ contains
          do i = 1, size(a, 1)
             if (sizes(i) == 0) cycle
             rest(:, j) = rest(:, j) + left(:, i)*image(i)
-            bounds(:, j) = bounds(:, j) + modulus(left(:, i))*sizes(i)
+            bounds(:, j) = bounds(:, j) + left_moduli(:, i)*sizes(i)
          end do
       end do
    end subroutine project

@@ -110,7 +110,8 @@ contains
       integer, intent(in) :: m
       complex(wp), intent(in) :: l1(m), l2(m), l3(m), l4(m)
       complex(wp), intent(inout) :: x(m)
-      complex(wp) :: u(4)
+      complex(wp) :: u(4), across
+      integer :: i
 
       if (all(x(:4) == 0)) return
       u = x(:4)
@@ -118,7 +119,12 @@ contains
       u(3) = u(3) - l2(3)*u(2)
       u(4) = u(4) - l2(4)*u(2) - l3(4)*u(3)
       x(:4) = u
-      x(5:) = x(5:) - l1(5:)*u(1) - l2(5:)*u(2) - l3(5:)*u(3) - l4(5:)*u(4)
+      ! With real factors, the two parts change places in the vector registers once, not four times.
+      do i = 5, m
+         across = times(l1(i), u(1)%im) + times(l2(i), u(2)%im) + times(l3(i), u(3)%im) + times(l4(i), u(4)%im)
+         x(i) = x(i) - times(l1(i), u(1)%re) - times(l2(i), u(2)%re) - times(l3(i), u(3)%re) - times(l4(i), u(4)%re) &
+                - cmplx(-across%im, across%re, wp)
+      end do
    end subroutine update_column
 
    !> x <- shrunk A^-1 x, with a factor of at most 1 that prevents overflow.

@@ -38,13 +38,14 @@ contains
       type(run_t), intent(inout) :: run
       integer, parameter :: x = 1, y = 2, image = 3
       real(wp), allocatable :: vectors(:, :, :, :)
+      logical, allocatable :: is_zero(:, :)
       type(points_t) :: points
       type(products_t) :: products
       real(wp) :: factors(batch), envelopes(batch)
       logical :: is_blunt(batch)
       integer :: first, last, lane, i, stat
 
-      allocate (vectors(batch, limbs, p%k, 3), stat=stat)
+      allocate (vectors(batch, limbs, p%k, 3), is_zero(p%k, 2), stat=stat)
       if (run%lacks(stat)) return
       do first = 1, size(members), batch
          last = min(first + batch - 1, size(members))
@@ -58,7 +59,11 @@ contains
             vectors(lane, 1, :, y) = real(pairs%left(:, i), wp)
             vectors(lane, 2, :, y) = -aimag(pairs%left(:, i))
          end do
-         call multiply(p, points, factors, vectors(:, :, :, x), vectors(:, :, :, y), vectors(:, :, :, image), products)
+         do i = 1, p%k
+            is_zero(i, x) = all(vectors(:, :, i, x) == 0)
+            is_zero(i, y) = all(vectors(:, :, i, y) == 0)
+         end do
+         call multiply(p, points, factors, vectors(:, :, :, x), vectors(:, :, :, y), is_zero, vectors(:, :, :, image), products)
          is_blunt = .false.
          do lane = 1, last - first + 1
             call read_products(products, points, lane, p%d, pairs%two_sided, pairs%facts(members(first + lane - 1)))
@@ -74,11 +79,12 @@ contains
       end do
    end subroutine measure_each
 
-   pure subroutine multiply(p, points, factors, x, y, image, products)
+   pure subroutine multiply(p, points, factors, x, y, is_zero, image, products)
       type(polynomial_t), intent(in) :: p
       type(points_t), intent(in) :: points
       real(wp), intent(in) :: factors(batch)
       real(wp), intent(in) :: x(batch, limbs, p%k), y(batch, limbs, p%k)   !! y is conjugated
+      logical, intent(in) :: is_zero(p%k, 2)   !! in all lanes of x and of y, as most of a null vector is
       real(wp), intent(out) :: image(batch, limbs, p%k)
       type(products_t), intent(out) :: products
       real(wp) :: sums(batch, limbs, 2), column(batch, limbs, 2)
@@ -89,6 +95,7 @@ contains
       do j = 1, p%k
          column = 0
          do entry = p%starts(j), p%starts(j + 1) - 1
+            if (is_zero(j, 1) .and. is_zero(p%rows(entry), 2)) cycle
             call evaluate_entry(p, entry, points, sums)
             call accumulate(image(:, :, p%rows(entry)), sums(:, :, 1), x(:, :, j))
             call accumulate(column(:, :, 1), sums(:, :, 1), y(:, :, p%rows(entry)))
@@ -161,6 +168,7 @@ contains
       allocate (sizes(0:p%d), stat=stat)
       if (run%lacks(stat)) return
       do j = 1, p%k
+         if (all(x(:, :, j) == 0)) cycle
          column = 0
          do entry = p%starts(j), p%starts(j + 1) - 1
             sizes(:) = abs1(p%entries(:, entry))
