@@ -128,16 +128,13 @@ contains
       type(points_t), intent(in) :: points
       real(wp), intent(out) :: totals(batch)
       real(wp) :: forward(batch), backward(batch)
-      integer :: i, lane
+      integer :: i
 
       forward = sizes(d)
       backward = sizes(0)
       do i = 1, d
-         !GCC$ vector
-         do lane = 1, batch
-            forward(lane) = forward(lane)*points%moduli(lane) + sizes(d - i)
-            backward(lane) = backward(lane)*points%moduli(lane) + sizes(i)
-         end do
+         forward = forward*points%moduli + sizes(d - i)
+         backward = backward*points%moduli + sizes(i)
       end do
       totals = max(merge(backward, forward, points%reversed), tiny(totals))
    end subroutine evaluate_size
