@@ -22,6 +22,14 @@ def gaussian(k, d, field, seed=0):
     return parts[0] if field == "real" else parts[0] + 1j * parts[1]
 
 
+def load_nlevp(folder, names):
+    """The coefficients of each problem, from the first NAME.npz in or below the folder."""
+    paths = {name: min(folder.rglob(f"{name}.npz"), default=None) for name in names}
+    if missing := [name for name, path in paths.items() if path is None]:
+        raise SystemExit(f"{folder} has no .npz file for {', '.join(missing)}")
+    return {name: np.load(path)["coeffs"] for name, path in paths.items()}
+
+
 def companion(p):
     k, n = p.shape[1], (len(p) - 1) * p.shape[1]
     s, t = np.eye(n, k=-k, dtype=p.dtype), np.eye(n, dtype=p.dtype)

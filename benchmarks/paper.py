@@ -6,7 +6,7 @@ from pathlib import Path
 import matplotlib.pyplot as plt
 import numpy as np
 import scipy.linalg
-from common import best_time, companion, gaussian, machine, publish, qz, save, table
+from common import best_time, companion, gaussian, load_nlevp, machine, publish, qz, save, table
 
 import corechase
 
@@ -126,10 +126,7 @@ def nlevp(problems):
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path, help="holds NAME.npz with an array 'coeffs' for each")
-    folder = parser.parse_args().folder
-    if missing := [name for name in PUBLISHED if not (folder / f"{name}.npz").exists()]:
-        parser.error(f"{folder} has no .npz file for {', '.join(missing)}")
-    problems = {name: np.load(folder / f"{name}.npz")["coeffs"] for name in PUBLISHED}
+    problems = load_nlevp(parser.parse_args().folder, PUBLISHED)
     publish("experiments.md", "nlevp", nlevp(problems))
     for section in (machine, stability, eigenpairs, complexity):
         publish("experiments.md", section.__name__, section())

@@ -1,23 +1,25 @@
-"""Measure the figures of docs/performance.md. This takes about half an hour."""
+"""Measure the figures of docs/performance.md. This takes about a quarter of an hour."""
 
 import argparse
 import os
 import subprocess
 import sys
-import time
 from concurrent.futures import ThreadPoolExecutor
-from itertools import product
+from functools import partial
 from pathlib import Path
 from unittest.mock import patch
 
 import matplotlib.pyplot as plt
 import numpy as np
 import scipy.linalg
+import scipy.signal
+from choice import choice
 from common import (
     FIELDS,
     best_time,
     duration,
     gaussian,
+    load_nlevp,
     machine,
     publish,
     qz,
@@ -31,13 +33,35 @@ from matplotlib.colors import TwoSlopeNorm
 import corechase
 from corechase._core import binding
 
+REAL_PROBLEMS = {
+    "bicycle": "a bicycle's stability",
+    "wiresaw1": "a moving wire",
+    "sleeper": "a track on sleepers",
+    "hospital": "a building",
+    "cd_player": "a control loop",
+    "damped_gyro": "a damped gyroscope",
+    "dirac": "the Dirac operator",
+    "disk_brake100": "a squealing brake",
+    "speaker_box": "a loudspeaker",
+    "orr_sommerfeld": "a shear flow",
+    "plasma_drift": "a tokamak's edge",
+    "damped_beam": "a beam with a damper",
+    "planar_waveguide": "a waveguide",
+    "shaft": "a shaft on bearings",
+    "railtrack": "a track under fast trains",
+}
 FRESH_SOLVE = """
-import resource, sys, time, numpy as np, corechase
+import resource, sys, time, numpy as np, scipy.linalg, corechase
 k, d = map(int, sys.argv[1:3])
 parts = np.random.default_rng(0).standard_normal((2, d + 1, k, k))
 p = parts[0] if sys.argv[3] == "real" else parts[0] + 1j * parts[1]
 start = time.perf_counter()
-corechase.polyeig(p)
+if sys.argv[4] == "QZ":
+    s, t = np.eye(k * d, k=-k, dtype=p.dtype), np.eye(k * d, dtype=p.dtype)
+    s[:, -k:], t[-k:, -k:] = -p[:-1].reshape(-1, k), p[-1]
+    scipy.linalg.eig(s, t)
+else:
+    corechase.polyeig(p, method=sys.argv[4])
 print(time.perf_counter() - start)
 try:  # getrusage would include the parent's peak on Linux
     print(1024 * int(open("/proc/self/status").read().split("VmHWM:")[1].split()[0]))
@@ -59,91 +83,80 @@ def lapack():
     cases += [("real", 150, 2, True), ("real", 10, 100, True), ("complex", 4, 250, True)]
     rows = []
     for field, k, d, vectors in cases:
-        p = gaussian(k, d, field)
-        ours = best_time(corechase.polyeig if vectors else corechase.polyeigvals, p)
-        ratios = [times(best_time(peer, p, vectors) / ours) for peer in (qz, monic_eig)]
-        ran = corechase.polyeig(p).method
-        rows.append([field, k, d, "yes" if vectors else "no", ran, duration(ours), *ratios])
-    header = ["type", "k", "d", "vectors", "method", "time", "against QZ", "against monic `eig`"]
-    return table(header, rows)
+        p, solve = gaussian(k, d, field), corechase.polyeig if vectors else corechase.polyeigvals
+        ours, chase = (best_time(solve, p, method=method) for method in ("auto", "chase"))
+        peers = [best_time(peer, p, vectors) for peer in (qz, monic_eig)]
+        rows.append([field, k, d, "yes" if vectors else "no", corechase.polyeig(p).method])
+        rows[-1] += [duration(ours), *(times(peer / ours) for peer in peers)]
+        rows[-1] += [duration(chase), times(peers[0] / chase)]
+    default = ["default", "time", "against QZ", "against monic `eig`"]
+    return table(["type", "k", "d", "vectors", *default, "the chase", "against QZ"], rows)
+
+
+def real_problems(problems):
+    rows = []
+    for name, p in problems.items():
+        ours, peer = best_time(corechase.polyeig, p), best_time(qz, p, True)
+        result = corechase.polyeig(p)
+        rows.append([name, REAL_PROBLEMS[name], p.shape[1], len(p) - 1, result.method])
+        rows[-1] += [duration(ours), times(peer / ours)]
+    return table(["problem", "models", "k", "d", "default", "time", "against QZ"], rows)
 
 
 def roots():
+    problems = {f"degree {d:,}": gaussian(1, d, "real").ravel() for d in (4, 30, 100, 500, 2000)}
+    problems["a Kaiser filter, 1,001 taps"] = scipy.signal.firwin(1001, 0.21, window=("kaiser", 12))
+    problems["(1 + x)³⁰⁰"] = np.polynomial.polynomial.polypow([1, 1], 300)
     rows = []
-    for d in (5, 30, 100, 500, 2000):
-        p = gaussian(1, d, "real").ravel()
-        ours = best_time(corechase.roots, p)
-        rows.append([d, duration(ours), times(best_time(np.roots, p) / ours)])
-    return table(["degree", "time", "against `numpy.roots`"], rows)
+    for name, p in problems.items():
+        peer = best_time(np.roots, p)
+        rows.append([name])
+        for method in ("auto", "chase"):
+            ours = best_time(corechase.roots, p, method=method)
+            rows[-1] += [duration(ours), times(peer / ours)]
+    return table(["polynomial", "default", "against NumPy", "the chase", "against NumPy"], rows)
 
 
 def draw_speedup():
-    figure, axes = plt.subplots(1, 2, figsize=(11, 4.2), layout="constrained")
+    figure, axes = plt.subplots(2, 2, figsize=(11, 7.5), layout="constrained")
     # No powers of two, at which cache conflicts slow LAPACK down.
     sizes, degrees = [1, 2, 3, 5, 10, 20, 50, 100], [2, 3, 5, 10, 20, 50, 100, 200, 500]
-    for ax, field, largest in zip(axes, FIELDS, (1000, 500), strict=True):
-        ratios = np.full((len(sizes), len(degrees)), np.nan)
+    methods = {"auto": "the default", "chase": "the chase"}
+    for column, field, largest in zip(axes.T, FIELDS, (1000, 500), strict=True):
+        ratios = np.full((len(methods), len(sizes), len(degrees)), np.nan)
         for i, j in np.argwhere(np.outer(sizes, degrees) <= largest):
-            k, d = sizes[i], degrees[j]
-            p = gaussian(k, d, field)
-            ratios[i, j] = best_time(qz, p) / best_time(corechase.polyeigvals, p, method="chase")
-            shade = "white" if ratios[i, j] > 25 or ratios[i, j] < 0.17 else "black"
-            ax.text(j, i, rounded(ratios[i, j]), ha="center", va="center", color=shade, size=9)
-        colours = {"cmap": "RdBu", "norm": TwoSlopeNorm(0, -1.3, 2.4)}
-        ax.imshow(np.log10(ratios), aspect="auto", origin="lower", **colours)
-        ax.set_xticks(range(len(degrees)), degrees)
-        ax.set_yticks(range(len(sizes)), sizes)
-        ax.set(xlabel="degree d", ylabel="size k", title=f"{field} coefficients")
-    figure.suptitle("Speed-up of checked core chasing over SciPy's QZ (red: slower)")
+            p = gaussian(sizes[i], degrees[j], field)
+            ours = [best_time(corechase.polyeigvals, p, method=method) for method in methods]
+            ratios[:, i, j] = best_time(qz, p) / np.array(ours)
+        for ax, grid, name in zip(column, ratios, methods.values(), strict=True):
+            for i, j in np.argwhere(np.isfinite(grid)):
+                shade = "white" if grid[i, j] > 60 or grid[i, j] < 0.17 else "black"
+                ax.text(j, i, rounded(grid[i, j]), ha="center", va="center", color=shade, size=9)
+            colours = {"cmap": "RdBu", "norm": TwoSlopeNorm(0, -1.3, 3)}
+            ax.imshow(np.log10(grid), aspect="auto", origin="lower", **colours)
+            ax.set_xticks(range(len(degrees)), degrees)
+            ax.set_yticks(range(len(sizes)), sizes)
+            ax.set(xlabel="degree d", ylabel="size k", title=f"{name}, {field} coefficients")
+    figure.suptitle("Speed-up over SciPy's QZ, checks included (red: slower)")
     save(figure, "speedup")
 
 
-def chase_over_dense(field, k, d):
-    """The median ratio of the two methods' times. Alternating them cancels the machine's noise."""
-    ratios, end = [], time.perf_counter() + 0.4
-    while len(ratios) < 3 or time.perf_counter() < end:
-        p, marks = gaussian(k, d, field, len(ratios)), [time.perf_counter()]
-        for method in ("chase", "dense"):
-            corechase.polyeigvals(p, method=method)
-            marks.append(time.perf_counter())
-        ratios.append((marks[1] - marks[0]) / (marks[2] - marks[1]))
-    return np.median(ratios)
-
-
-def choice():
-    regrets = []
-    for field, k, d in product(FIELDS, (1, 2, 3, 5, 10, 20, 50), (2, 3, 4, 5, 6, 8, 10)):
-        if k * d <= 300:
-            ratio = chase_over_dense(field, k, d)
-            chased = corechase.polyeig(gaussian(k, d, field)).method == "chase"
-            regrets.append((ratio if chased else 1 / ratio, field, k, d))
-    worst, field, k, d = max(regrets)
-    return (
-        f"Over {len(regrets)} shapes with k ≤ 50 and d ≤ 10, timing the methods in turn, its "
-        f"choice takes at most {worst:.2f}\ntimes as long as the better one "
-        f"({field}, k = {k}, d = {d})."
-    )
-
-
 def threads():
+    shapes = [("real", 1, 5000), ("real", 4, 1000), ("complex", 4, 250), ("real", 30, 30)]
     rows = []
-    for field, k, d in [
-        ("real", 1, 5000),
-        ("real", 4, 1000),
-        ("complex", 4, 250),
-        ("real", 30, 30),
-    ]:
-        p = gaussian(k, d, field)
-        one, two = (best_time(corechase.polyeigvals, p, workers=count) for count in (1, 2))
-        crowded = best_time(crowd, p, 2) / best_time(crowd, p, 1)
-        rows.append([field, k, d, duration(one), duration(two), f"{crowded:.2f}"])
-    return table(["type", "k", "d", "one thread", "two threads", "oversubscribed"], rows)
+    for method in ("aberth", "chase"):
+        for field, k, d in shapes:
+            solve = partial(corechase.polyeigvals, gaussian(k, d, field), method=method)
+            one, two = (best_time(solve, workers=count) for count in (1, 2))
+            crowded = best_time(crowd, solve, 2) / best_time(crowd, solve, 1)
+            rows.append([method, field, k, d, duration(one), duration(two), f"{crowded:.2f}"])
+    return table(["method", "type", "k", "d", "one thread", "two threads", "oversubscribed"], rows)
 
 
-def crowd(p, workers):
+def crowd(solve, workers):
     count = 2 * os.cpu_count()
     with ThreadPoolExecutor(count) as pool:
-        list(pool.map(lambda _: corechase.polyeigvals(p, workers=workers), range(count)))
+        list(pool.map(lambda _: solve(workers=workers), range(count)))
 
 
 def kernels(folder):
@@ -153,7 +166,7 @@ def kernels(folder):
         turnovers = binding.chase(p, True)[1]
         for name in binding.configuration()[1]:
             with patch.dict(os.environ, CORECHASE_ISA=name):
-                seconds = best_time(corechase.polyeigvals, p, workers=1)
+                seconds = best_time(corechase.polyeigvals, p, method="chase", workers=1)
             bare = float(subprocess.check_output(folder / f"{field}_{name}"))
             whole = 1e9 * seconds / turnovers
             rows.append([field, name, duration(seconds), f"{whole:.1f}", f"{bare:.1f}"])
@@ -161,29 +174,47 @@ def kernels(folder):
 
 
 def large():
+    shapes = [("real", 1, 2000), ("real", 1, 20_000), ("real", 1, 100_000), ("complex", 4, 2500)]
+    cases = [(*shape, method) for shape in shapes for method in ("auto", "chase")]
+    cases += [("real", 1000, 2, "auto"), ("real", 1000, 2, "QZ")]
     rows = []
-    for field, k, d in [("complex", 4, 250), ("complex", 4, 2500), ("real", 1, 100_000)]:
-        command = [sys.executable, "-c", FRESH_SOLVE, str(k), str(d), field]
+    for field, k, d, method in cases:
+        command = [sys.executable, "-c", FRESH_SOLVE, str(k), str(d), field, method]
         seconds, peak = map(float, subprocess.check_output(command).split())
-        rows.append([field, k, f"{d:,}", duration(seconds), f"{peak / 1e6:.0f} MB"])
-    return table(["type", "k", "d", "time", "peak memory"], rows)
+        rows.append([field, f"{k:,}", f"{d:,}", method, duration(seconds), f"{peak / 1e6:.0f} MB"])
+    return table(["type", "k", "d", "method", "time", "peak memory"], rows)
+
+
+def batched_eigvals(rows):
+    matrices = np.tile(np.eye(rows.shape[1] - 1, k=-1), (len(rows), 1, 1))
+    matrices[:, 0] = -rows[:, 1:] / rows[:, :1]
+    return np.linalg.eigvals(matrices)
 
 
 def stacks():
-    stack = np.random.default_rng(0).standard_normal((2000, 9, 3, 3))
-    calls = {
-        "`polyeigvals(stack)`": lambda: corechase.polyeigvals(stack),
-        "the same with `workers=1`": lambda: corechase.polyeigvals(stack, workers=1),
-        "a loop over SciPy's QZ": lambda: [qz(p) for p in stack],
+    normal, loop = np.random.default_rng(0).standard_normal, lambda stack: [qz(p) for p in stack]
+    cases = {
+        "20,000 quartics": (corechase.roots, batched_eigvals, (20_000, 5)),
+        "5,000 of degree 12": (corechase.roots, batched_eigvals, (5000, 13)),
+        "2,000 with k = 3, d = 8": (corechase.polyeigvals, loop, (2000, 9, 3, 3)),
+        "200 with k = 30, d = 2": (corechase.polyeigvals, loop, (200, 3, 30, 30)),
     }
-    return table(["call", "time"], [[name, duration(best_time(f))] for name, f in calls.items()])
+    rows = []
+    for name, (solve, peer, shape) in cases.items():
+        stack = normal(shape)
+        ours, alone = best_time(solve, stack), best_time(solve, stack, workers=1)
+        rows.append([name, duration(ours), duration(alone), times(best_time(peer, stack) / ours)])
+    return table(["real problems", "time", "with `workers=1`", "against the recipe"], rows)
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("kernels", type=Path, help="the folder with the bare kernels' programs")
-    folder = parser.parse_args().kernels.absolute()
+    parser.add_argument("nlevp", type=Path, help="holds NAME.npz with an array 'coeffs' for each")
+    arguments = parser.parse_args()
+    problems = load_nlevp(arguments.nlevp, REAL_PROBLEMS)
     for section in (machine, lapack, roots, choice, threads, large, stacks):
         publish("performance.md", section.__name__, section())
+    publish("performance.md", "real_problems", real_problems(problems))
+    publish("performance.md", "kernels", kernels(arguments.kernels.absolute()))
     draw_speedup()
-    publish("performance.md", "kernels", kernels(folder))
