@@ -9,9 +9,34 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 from processes import run_script
+from threadpoolctl import threadpool_info, threadpool_limits
 from truth import gaussian
 
 import corechase
+from corechase._dense import lapack
+
+
+def test_a_stack_has_one_blas_thread_for_each_problem_and_gives_the_others_back(monkeypatch):
+    def counts():
+        return [pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"]
+
+    def watched(*arguments):
+        seen.append(min(counts()))
+        if len(seen) == 10:
+            raise ZeroDivisionError
+        return standard_eig(*arguments)
+
+    seen, standard_eig = [], lapack.standard_eig
+    monkeypatch.setattr(lapack, "standard_eig", watched)
+    stack = np.array([gaussian(seed, 30, 2) for seed in range(8)])
+    with threadpool_limits(2, "blas"):
+        before = counts()
+        corechase.polyeig(stack, method="dense", workers=2)
+        assert seen == [1] * 8
+        assert counts() == before
+        with pytest.raises(ZeroDivisionError):
+            corechase.polyeig(stack, method="dense", workers=2)
+        assert counts() == before
 
 
 @pytest.mark.parametrize("method", ["chase", "aberth"])

@@ -76,7 +76,7 @@ contains
                                              p%infinite, goal=goal(p%d)/2)
                call request%hook(job, piece, values, pairs%right, pairs%left)
                run%status = job%status
-               run%least_shared = work_after_blas
+               if (job%woke_blas /= 0) run%least_shared = work_after_blas
                has_vectors = job%sides == 2
                call run%report(size(values))
             else

@@ -16,6 +16,7 @@ module corechase_request
       integer(c_int) :: zeros = 0, infinite = 0        !! among the eigenvalues
       integer(c_int) :: shifts = 0                     !! that a plain chase took
       integer(c_int) :: status = corechase_cancelled   !! until the hook has come to its end
+      integer(c_int) :: woke_blas = 0                  !! its threads may still be spinning
       real(c_double) :: goal = 0                       !! the backward error that the dense method aims at
    end type job_t
 

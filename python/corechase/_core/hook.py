@@ -6,6 +6,7 @@ import threading
 
 import numpy as np
 
+from .._dense import blas_threads
 from .._dense.method import dense_pairs
 from .._dense.pencil import by_qz, triangularise_ends
 from .._typing import Array
@@ -21,7 +22,7 @@ class _Job(ctypes.Structure):
 
     _fields_ = (
         *((name, ctypes.c_int) for name in ("task", "k", "d", "is_real", "sides", "zeros")),
-        *((name, ctypes.c_int) for name in ("infinite", "shifts", "status")),
+        *((name, ctypes.c_int) for name in ("infinite", "shifts", "status", "woke_blas")),
         ("goal", ctypes.c_double),
     )
 
@@ -62,7 +63,11 @@ def _run(job: _Job, coefficients: int, values: int, right: int, left: int) -> No
 
 def _hook(job: int, coefficients: int, values: int, right: int, left: int) -> None:
     try:
-        _run(record := _Job.from_address(job), coefficients, values, right, left)
+        record = _Job.from_address(job)
+        size = record.k * (1 if record.task == _TRIANGULAR_ENDS else record.d)
+        with blas_threads.limited_for(size):
+            _run(record, coefficients, values, right, left)
+        record.woke_blas = blas_threads.are_used(size)
         record.status = 0
     except BaseException as failure:
         caller.failure = failure

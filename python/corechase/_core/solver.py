@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._dense import blas_threads
 from .._errors import ConvergenceError
 from .._fortran import corechase_binding
 from .._input.conversion import check_entries, name_problem
@@ -17,7 +18,6 @@ from .costs import may_be_dense, memory, seconds
 from .threads import Control
 
 _CODES = {"auto": 0, "chase": 1, "aberth": 2, "dense": 3}
-_MOST_UNTHREADED = 90  # the size of an eigenproblem up to which OpenBLAS starts no threads
 _TASK_SECONDS = 0.01  # long enough to spread Python's overhead, short enough to share out evenly
 
 
@@ -89,7 +89,7 @@ def _solve_in_threads(
         memory(method, k, terms - 1, count) * min(m, count) + results, f"method {method!r}"
     )
     # Where the BLAS brings threads of its own, the problems take turns.
-    at_once = 1 if n > _MOST_UNTHREADED and may_be_dense(method, terms - 1) else count
+    at_once = 1 if may_be_dense(method, terms - 1) and blas_threads.are_used(n) else count
     rounds = math.ceil(m * each / _TASK_SECONDS / at_once)
     step = math.ceil(m / (rounds * at_once))
     tasks = [partial(_solve_slice, p[i : i + step], options, i) for i in range(0, m, step)]

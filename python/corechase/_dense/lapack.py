@@ -175,14 +175,15 @@ def unpacked(rows: Array, first: Array) -> Array:
         return rows
     vectors = rows.astype(complex)
     vectors.imag[first] = rows[first + 1]
-    vectors[first + 1] = vectors[first].conj()
+    vectors.real[first + 1] = rows[first]
+    vectors.imag[first + 1] = -rows[first + 1]
     return vectors
 
 
 def standard_eig(a: Array, vectors: bool) -> tuple[Array, Array, Array] | None:
     """Eigenvalues, and both vectors as packed rows. It overwrites `a`, in Fortran order."""
     n = len(a)
-    x, y = np.empty((2, n, n * vectors), a.dtype)
+    x, y = (np.empty((n, n * vectors), a.dtype) for _ in range(2))
     prefix, parts, work = _outputs(a)
     job = b"V" if vectors else b"N"
     if not _call(prefix + "geev", n, job, job, n, a, n, *parts[:-1], y, n, x, n, *work):

@@ -82,14 +82,21 @@ def general_modes(
     left_out = (k - bases[0].size) * has_zeros
     if found is None or not vectors:
         return found and Modes(shift, *found, left_out)
+    # These arrays set the peak of memory, so each goes as soon as it can.
     t, u, v = found
+    del found
     first = np.flatnonzero(t.imag > 0)
     powers = np.hstack([basis.dense(k).conj() * shift**i for i, basis in enumerate(bases)])
     left = inverse.times(product(powers, v.T.conj()), transposed=True).T
-    left = lapack.unpacked(left, first)
     image = lapack.unpacked(product(u, top.T), first) if u.shape[1] < d * k else None
-    u, v = lapack.unpacked(u, first), lapack.unpacked(v, first)
-    left = _dual(t, u, v.conj(), left if p.dtype.kind == "c" else left.conj())
+    del powers, top
+    u = lapack.unpacked(u, first)
+    v = lapack.unpacked(v, first)
+    left = lapack.unpacked(left, first)
+    if p.dtype.kind == "f":
+        np.conjugate(left, out=left)
+    _make_dual(t, u, np.conjugate(v, out=v), left)
+    del v
     w = (shift + 1 / t)[:, None]
     right = bases[0].expand(u[:, : bases[0].size], k)
     if image is None:
@@ -174,22 +181,30 @@ def _inverted_pencil(top: Array, shift: float, bases: list[_Basis]) -> Array:
     return matrix
 
 
-def _dual(t: Array, u: Array, v: Array, left: Array) -> Array:
+def _make_dual(t: Array, u: Array, v: Array, left: Array) -> None:
     """Combine the rows of `left` as makes v u^T the identity."""
-    dual: Array = left / np.einsum("ij,ij->i", v, u)[:, None]
+    pairings = np.einsum("ij,ij->i", v, u)
+    for groups in _repeated(t):
+        grams = v[groups] @ u[groups].swapaxes(1, 2)
+        with suppress(np.linalg.LinAlgError):  # a defective group has no dual
+            left[groups] = np.linalg.inv(grams) @ left[groups]
+            pairings[groups] = 1
+    left /= pairings[:, None]
+
+
+def _repeated(t: Array) -> list[Array]:
+    """For each multiplicity above 1, the indices of such values, with a row for each value."""
     positions = t.real + 0.7 * t.imag
     order = positions.argsort()
     near = np.diff(positions[order]) <= _REPEATED * abs(t[order[1:]])
     if not near.any():
-        return dual
+        return []
     suspects = order[np.r_[near, False] | np.r_[False, near]]
     suspects = suspects[t[suspects] != 0]
     close = abs(t[suspects, None] - t[suspects]) <= _REPEATED * abs(t[suspects])
     labels = connected_components(close, directed=False)[1]
     sizes = np.bincount(labels)[labels]
-    for size in set(sizes.tolist()) - {1}:
-        groups = suspects[sizes == size][labels[sizes == size].argsort()].reshape(-1, size)
-        grams = v[groups] @ u[groups].swapaxes(1, 2)
-        with suppress(np.linalg.LinAlgError):  # a defective group has no dual
-            dual[groups] = np.linalg.inv(grams) @ left[groups]
-    return dual
+    return [
+        suspects[sizes == size][labels[sizes == size].argsort()].reshape(-1, size)
+        for size in set(sizes.tolist()) - {1}
+    ]
