@@ -2,7 +2,7 @@
 !> They depend on the shape alone, never on the clock or the threads, so results repeat.
 module corechase_choice
    use corechase_base, only: wp, int64, corechase_aberth, corechase_auto, corechase_chase, dense_method
-   use corechase_polynomial, only: is_hermitian, ordinary_count
+   use corechase_polynomial, only: elimination_cost, is_hermitian, ordinary_count
    use corechase_request, only: request_t
    use corechase_simultaneous, only: step_cost
    use corechase_starts, only: moves_in_pairs
@@ -33,7 +33,8 @@ contains
 
       is_dense = linearised_method(p, request) == dense_method
       other = merge(dense_cost(p, request), chase_cost(p), is_dense)
-      step = step_cost(p, .false.)/(1 + min(p%k/50.0_wp, 1.5_wp)**2)   ! a large elimination runs nearer the processor's peak
+      ! A large elimination runs nearer the processor's peak.
+      step = step_cost(p, .false.)/(1 + min(elimination_cost(p)/4.0e4_wp, 2.25_wp))
       expected = (6 + p%k/4.0_wp)*(1 + 1.5_wp/p%d)*ordinary_count(p)*merge(0.55_wp, 1.0_wp, moves_in_pairs(p))*step
       ! A structure's eigenvalues repeat, and lie along lines, far from the circles on which they start.
       if (is_dense) expected = expected*merge(2, 1, is_hermitian(p))

@@ -112,11 +112,12 @@ def general_modes(
 def with_rests(modes: Modes, inverse: Inverse, is_ordinary: Array, has_zeros: bool) -> Modes:
     """Replace the other modes, which may lack independent vectors, by what they add to P^-1."""
     modes.right[~is_ordinary] = modes.left[~is_ordinary] = 0
-    whole = inverse.times(np.eye(modes.right.shape[1]))
-    inner = outer = Rest(whole - product(modes.right.T, modes.left), int(has_zeros))
+    right, left = modes.right[is_ordinary].T, modes.left[is_ordinary]
+    whole = inverse.times(np.eye(len(right)))
+    inner = outer = Rest(whole - product(right, left), int(has_zeros))
     if modes.outer_power:
-        weights = np.where(is_ordinary, modes.values / modes.shift, 0) ** modes.outer_power
-        outer = Rest(whole - product(modes.right.T * weights, modes.left), modes.outer_power)
+        weights = (modes.values[is_ordinary] / modes.shift) ** modes.outer_power
+        outer = Rest(whole - product(right * weights, left), modes.outer_power)
     return modes._replace(rests=(inner, outer))
 
 
