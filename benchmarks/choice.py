@@ -1,43 +1,74 @@
 """Time the three methods over k and d, and judge what `auto` picks. This takes a few minutes.
 
-The costs in fortran/solver/corechase_choice.f90 are fitted to the times that this prints.
+With --fit, it rewrites the rates in fortran/solver/corechase_costs.f90 from those times instead.
 """
 
+import re
+import sys
 import time
 from itertools import count, product
 
 import numpy as np
-from common import FIELDS, gaussian, publish, table
+from common import DOCS, FIELDS, gaussian, publish, table
+from scipy.optimize import nnls
 
 import corechase
+from corechase._fortran import corechase_binding
 
-METHODS = ("aberth", "chase", "dense")
+METHODS = ("chase", "aberth", "dense")
+OPTIONS = {name: {"method": name} for name in METHODS} | {
+    "qz": {"method": "dense", "refine": False}
+}
+COSTS = DOCS.parent / "fortran/solver/corechase_costs.f90"
 SIZES = (1, 2, 3, 5, 10, 20, 30, 50, 100)
 DEGREES = (1, 2, 3, 5, 8, 12, 20, 50)
 LARGEST = 600
+# Below these sizes a method's time is that of the call, or of QZ, and its rates would not fit it.
+SMALLEST = {"chase": 20, "aberth": 1, "dense": 45, "qz": 1}
 
 
-def method_times(field, k, d):
+def method_times(field, k, d, methods=METHODS):
     """Taking turns between the methods cancels the machine's noise."""
-    seconds, end = {method: [] for method in METHODS}, time.perf_counter() + 0.3
+    seconds, end = {method: [] for method in methods}, time.perf_counter() + 0.3
     for seed in count():
         p = gaussian(k, d, field, seed)
-        for method in METHODS:
+        for method in methods:
             start = time.perf_counter()
-            corechase.polyeig(p, method=method)
+            corechase.polyeig(p, **OPTIONS[method])
             seconds[method].append(time.perf_counter() - start)
         if seed >= 2 and time.perf_counter() > end:
             return {method: np.median(times) for method, times in seconds.items()}
 
 
+def shapes():
+    return [(field, k, d) for field, k, d in product(FIELDS, SIZES, DEGREES) if k * d <= LARGEST]
+
+
+def fit():
+    """Least squares on the relative errors, for the three rates of each method and field."""
+    seconds, text = {shape: method_times(*shape, OPTIONS) for shape in shapes()}, COSTS.read_text()
+    for code, method in enumerate(OPTIONS, 1):
+        rates = []
+        for field in FIELDS:
+            rows = [
+                corechase_binding.cost_terms(k, d, field == "real", code) / times[method]
+                for (own, k, d), times in seconds.items()
+                if own == field and k * d >= SMALLEST[method]
+            ]
+            rates.append(nnls(np.array(rows), np.ones(len(rows)))[0])
+        names = re.findall(rf":: ({method}_per_\w+)", text)
+        for name, real, complex_ in zip(names, *rates, strict=True):
+            text = re.sub(rf"(:: {name}\(2\) = ).*", rf"\1[{real:.2e}_wp, {complex_:.2e}_wp]", text)
+    COSTS.write_text(text)
+
+
 def choice():
     picks, regrets = {}, []
-    for field, k, d in product(FIELDS, SIZES, DEGREES):
-        if k * d <= LARGEST:
-            seconds = method_times(field, k, d)
-            pick = picks[field, k, d] = corechase.polyeig(gaussian(k, d, field)).method
-            regrets.append((seconds[pick] / min(seconds.values()), field, k, d))
-            print(field, k, d, *(f"{name} {1e3 * t:.3f} ms" for name, t in seconds.items()), pick)
+    for field, k, d in shapes():
+        seconds = method_times(field, k, d)
+        pick = picks[field, k, d] = corechase.polyeig(gaussian(k, d, field)).method
+        regrets.append((seconds[pick] / min(seconds.values()), field, k, d))
+        print(field, k, d, *(f"{name} {1e3 * t:.3f} ms" for name, t in seconds.items()), pick)
     rows = [[f"k = {k}", *(picks.get(("real", k, d), "") for d in DEGREES)] for k in SIZES]
     worst, field, k, d = max(regrets)
     mean = np.mean([regret[0] for regret in regrets])
@@ -49,4 +80,7 @@ def choice():
 
 
 if __name__ == "__main__":
-    publish("performance.md", "choice", choice())
+    if sys.argv[1:] == ["--fit"]:
+        fit()
+    else:
+        publish("performance.md", "choice", choice())

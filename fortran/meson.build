@@ -20,18 +20,18 @@ specialise = find_program('specialise.py')
 
 support = static_library(
   'support',
-  'support/corechase_base.f90',
-  'support/corechase_cgroups.c',
-  'support/corechase_cpu.c',
-  'support/corechase_crew.c',
-  'support/corechase_guest.f90',
-  'support/corechase_process.c',
-  'support/corechase_request.f90',
-  'support/corechase_sorting.f90',
-  'support/corechase_tasks.f90',
-  'support/corechase_team.f90',
-  'support/corechase_thresholds.f90',
-  'support/corechase_types.f90',
+  'base/corechase_base.f90',
+  'base/corechase_request.f90',
+  'base/corechase_tolerance.f90',
+  'base/corechase_types.f90',
+  'runtime/corechase_cgroups.c',
+  'runtime/corechase_cpu.c',
+  'runtime/corechase_environment.f90',
+  'runtime/corechase_pipeline.f90',
+  'runtime/corechase_process.c',
+  'runtime/corechase_tasks.f90',
+  'runtime/corechase_thread_pool.c',
+  'linalg/corechase_sorting.f90',
   fortran_args: strict_args,
   kwargs: part,
 )
@@ -61,48 +61,50 @@ complex_modules = [
 
 # Aberth's step, which is compiled in two arithmetics. A folder's name stands for the arithmetic.
 step_modules = [
-  'support/corechase_numbers',
-  'support/@0@/corechase_arithmetic',
-  'verify/corechase_evaluation',
+  'linalg/corechase_numbers',
+  'linalg/@0@/corechase_arithmetic',
+  'polynomial/corechase_evaluation',
   'aberth/corechase_determinant',
   'aberth/corechase_correction',
 ]
 solver_modules = [
-  'support/corechase_sharing',
-  'support/corechase_pairs',
-  'support/corechase_polynomial',
-  'support/corechase_elimination',
-  'support/corechase_vectors',
-  'structure/corechase_assignment',
+  'linalg/corechase_assignment',
+  'linalg/corechase_elimination',
+  'linalg/corechase_ranks',
+  'linalg/corechase_vectors',
+  'polynomial/corechase_polynomial',
+  'polynomial/corechase_pairs',
+  'polynomial/corechase_sharing',
+  'polynomial/corechase_matrices',
+  'polynomial/corechase_norms',
+  'polynomial/corechase_polygon',
   'structure/corechase_blocks',
-  'structure/corechase_norms',
   'structure/corechase_balancing',
   'structure/corechase_scaling',
-  'structure/corechase_ranks',
   'structure/corechase_staircase',
   'structure/corechase_modular',
   'structure/corechase_counts',
-  'structure/corechase_polygon',
   'chase/corechase_companion',
   'aberth/corechase_starts',
   'aberth/corechase_stepping',
   'aberth/corechase_conjugates',
   'aberth/corechase_simultaneous',
-  'verify/corechase_matrices',
   'verify/corechase_inverse_iteration',
   'verify/corechase_measures',
   'verify/corechase_polishing',
-  'verify/corechase_census',
+  'verify/corechase_determinant_check',
   'verify/corechase_verification',
   'verify/corechase_eigenspaces',
-  'verify/corechase_ends',
+  'verify/corechase_null_vectors',
+  'solver/corechase_costs',
+  'solver/corechase_plan',
   'solver/corechase_linearised',
-  'solver/corechase_choice',
   'solver/corechase_values',
-  'solver/corechase_unrefined',
   'solver/corechase_lifting',
   'solver/corechase_delivery',
-  'solver/corechase_sampling',
+  'solver/corechase_unrefined',
+  'solver/corechase_backward_error',
+  'solver/corechase_chebyshev',
   'solver/corechase_solver',
 ]
 
@@ -155,15 +157,15 @@ foreach field : ['real', 'complex']
 endforeach
 
 solver_sources = {}
-foreach arithmetic : ['doubled', 'plain']
-  doubled = arithmetic == 'doubled'
+foreach arithmetic : ['double_double', 'plain']
+  extended = arithmetic == 'double_double'
   sources = []
-  foreach module : step_modules + (doubled ? [] : solver_modules)
+  foreach module : step_modules + (extended ? [] : solver_modules)
     sources += files(module.format(arithmetic) + '.f90')
   endforeach
   solver_sources += {arithmetic: sources}
   foreach name, set : instruction_sets
-    suffix = doubled ? 'doubled_' + name : name
+    suffix = extended ? 'double_double_' + name : name
     joined = custom_target(
       input: sources,
       output: 'solver_' + suffix + '.f90',
@@ -172,7 +174,7 @@ foreach arithmetic : ['doubled', 'plain']
     engines += static_library(
       suffix,
       joined,
-      fortran_args: engine_args + (x86 ? set['args'] : []) + (doubled ? ['-ffp-contract=off'] : []),
+      fortran_args: engine_args + (x86 ? set['args'] : []) + (extended ? ['-ffp-contract=off'] : []),
       link_with: engines + support,
       kwargs: part,
     )
@@ -187,4 +189,4 @@ dispatch = static_library(
   kwargs: part,
 )
 
-subdir(get_option('python') ? 'f2py' : 'library')
+subdir('bindings' / (get_option('python') ? 'f2py' : 'library'))

@@ -8,7 +8,6 @@ from numpy.polynomial import chebyshev, polynomial
 from truth import assert_promise, distance, gaussian, lapack, planted, scalar
 
 import corechase
-from corechase._core import doubts
 
 
 def delay_interpolant(k, samples, radius):
@@ -61,11 +60,6 @@ def test_auto_chases_if_the_iteration_stops_in_a_wide_blur():
     result = corechase.polyeig(p, left=True)
     assert result.method == "chase"
     assert_promise(p, result)
-
-
-def test_a_failure_by_name_says_so():
-    with pytest.warns(corechase.AccuracyWarning, match="Aberth's iteration did not converge"):
-        doubts.warn(np.array([4]), np.zeros((1, 2)), np.ones((1, 2)), "aberth", ())
 
 
 AWKWARD = {

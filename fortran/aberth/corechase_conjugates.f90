@@ -5,18 +5,20 @@ module corechase_conjugates
    use corechase_numbers, only: abs1
    use corechase_pairs, only: along_line
    use corechase_sorting, only: sort_order
-   use corechase_thresholds, only: sure_conjugates
-   use corechase_types, only: facts_t
+   use corechase_types, only: diagnostics_t
    implicit none(type, external)
    private
    public :: pair_conjugates, find_partners
 
+   !> Values this close to each other's conjugates are paired before any others.
+   real(wp), parameter :: sure_conjugates = 1.0e-7_wp
+
 contains
 
    !> Of each pair keep the one that has converged better, in the upper half plane. Make the others real.
-   subroutine pair_conjugates(values, facts, kept, run)
+   subroutine pair_conjugates(values, diagnostics, kept, run)
       complex(wp), contiguous, intent(inout) :: values(:)
-      type(facts_t), contiguous, intent(inout) :: facts(:)
+      type(diagnostics_t), contiguous, intent(inout) :: diagnostics(:)
       integer, intent(out) :: kept
       type(run_t), intent(inout) :: run
       integer, allocatable :: partners(:)
@@ -24,11 +26,11 @@ contains
 
       kept = 0
       allocate (partners(size(values)), stat=stat)
-      if (.not. run%lacks(stat)) call find_partners(values, partners, run, facts)
+      if (.not. run%failed(stat)) call find_partners(values, partners, run, diagnostics)
       if (run%status /= 0) return
       do i = 1, size(values)
          if (partners(i) > i) then
-            if (facts(partners(i))%radius < facts(i)%radius) values(i) = values(partners(i))
+            if (diagnostics(partners(i))%step < diagnostics(i)%step) values(i) = values(partners(i))
          else if (partners(i) > 0) then
             cycle
          end if
@@ -38,18 +40,18 @@ contains
          else
             values(kept) = merge(values(i)%re, values(i)%im, values(i)%re /= 0)
          end if
-         facts(kept) = facts_t(mirrored=partners(i) > 0)
+         diagnostics(kept) = diagnostics_t(mirrored=partners(i) > 0)
       end do
    end subroutine pair_conjugates
 
    !> Match values with the conjugates of others. First come the sure ones, then any that is nearer
    !> than the real axis. Last, a value that cannot be real takes any but a better converged real one,
    !> which the pair would then double.
-   subroutine find_partners(values, partners, run, facts)
+   subroutine find_partners(values, partners, run, diagnostics)
       complex(wp), contiguous, intent(in) :: values(:)
       integer, contiguous, intent(out) :: partners(:)   !! 0 for none
       type(run_t), intent(inout) :: run
-      type(facts_t), intent(in), optional :: facts(size(values))
+      type(diagnostics_t), intent(in), optional :: diagnostics(size(values))
       real(wp), allocatable :: positions(:)
       integer, allocatable :: order(:)
       real(wp) :: reach
@@ -57,10 +59,10 @@ contains
 
       partners = 0
       allocate (positions(size(values)), order(size(values)), stat=stat)
-      if (run%lacks(stat)) return
+      if (run%failed(stat)) return
       positions(:) = along_line(cmplx(real(values, wp), abs(aimag(values)), wp))
       call sort_order(positions, order)
-      do pass = 1, merge(3, 2, present(facts))
+      do pass = 1, merge(3, 2, present(diagnostics))
          do i = 1, size(values)
             if (partners(order(i)) > 0) cycle
             associate (w => values(order(i)))
@@ -76,7 +78,7 @@ contains
 
       logical function may_be_real(i)
          integer, intent(in) :: i
-         may_be_real = abs(values(i)%im) <= max(4*facts(i)%radius, sure_conjugates)*abs1(values(i))
+         may_be_real = abs(values(i)%im) <= max(4*diagnostics(i)%step, sure_conjugates)*abs1(values(i))
       end function may_be_real
 
       subroutine take_nearest(i, most)
@@ -94,7 +96,7 @@ contains
                   if (partners(order(j)) > 0 .or. .not. sign(1.0_wp, w%im)*values(order(j))%im < 0) cycle
                   if (abs1(conjg(values(order(j))) - w) >= nearest) cycle
                   if (pass == 3) then
-                     if (may_be_real(order(j)) .and. facts(order(j))%radius < facts(order(i))%radius) cycle
+                     if (may_be_real(order(j)) .and. diagnostics(order(j))%step < diagnostics(order(i))%step) cycle
                   end if
                   partner = order(j)
                   nearest = abs1(conjg(values(partner)) - w)

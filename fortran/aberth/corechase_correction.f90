@@ -12,7 +12,7 @@ module corechase_correction
 
 contains
 
-   !> Set each member's correction. Its error becomes the smallest pivot, in units of rounding.
+   !> Set each member's correction. Also set the smallest pivot of P(w).
    subroutine find_corrections(p, pairs, members, run)
       type(polynomial_t), intent(in) :: p
       type(pairs_t), intent(inout) :: pairs   !! with both values of a conjugate pair
@@ -20,7 +20,7 @@ contains
       type(run_t), intent(inout) :: run
       type(tableau_t) :: tableau
       type(points_t) :: points
-      real(wp) :: derivatives(batch, 2), least(batch), pulls(batch, 2)
+      real(wp) :: derivatives(batch, 2), least(batch), aberth_sums(batch, 2)
       complex(wp) :: derivative
       integer :: first, last, lane
 
@@ -30,46 +30,46 @@ contains
          last = min(first + batch - 1, size(members))
          call place(p, pairs%values, members(first:last), points)
          call differentiate(p, points, tableau, derivatives, least)
-         call sum_pulls(pairs%count, pairs%values, points, pulls)
+         call find_aberth_sums(pairs%count, pairs%values, points, aberth_sums)
          do lane = 1, last - first + 1
             derivative = cmplx(derivatives(lane, 1), derivatives(lane, 2), wp)
             if (points%reversed(lane)) derivative = p%k*p%d - derivative
-            associate (facts => pairs%facts(members(first + lane - 1)))
-               facts%correction = reciprocal(derivative - p%zeros - cmplx(pulls(lane, 1), pulls(lane, 2), wp))
-               facts%error = least(lane)/roundoff
+            associate (diagnostics => pairs%diagnostics(members(first + lane - 1)))
+               diagnostics%correction = reciprocal(derivative - p%zeros - cmplx(aberth_sums(lane, 1), aberth_sums(lane, 2), wp))
+               diagnostics%pivot = least(lane)/roundoff
             end associate
          end do
       end do
    end subroutine find_corrections
 
    !> For each point w, the sum of w / (w - v) over the values v that differ from it.
-   pure subroutine sum_pulls(n, values, points, pulls)
+   pure subroutine find_aberth_sums(n, values, points, aberth_sums)
       integer, intent(in) :: n
       complex(wp), intent(in) :: values(n)
       type(points_t), intent(in) :: points
-      real(wp), intent(out) :: pulls(batch, 2)
+      real(wp), intent(out) :: aberth_sums(batch, 2)
       real(wp), parameter :: far = 1.0e100_wp
-      real(wp), dimension(batch) :: re, im, units, sum_re, sum_im
+      real(wp), dimension(batch) :: re, im, scales, sum_re, sum_im
       real(wp) :: x, y, factor
       integer :: lane, j
 
-      units = points%units
-      re = points%w(:, 1)*units
-      im = points%w(:, 2)*units
+      scales = points%scales
+      re = points%w(:, 1)*scales
+      im = points%w(:, 2)*scales
       sum_re = 0
       sum_im = 0
       do j = 1, n
          !GCC$ vector
          do lane = 1, batch
-            x = max(min(re(lane) - values(j)%re*units(lane), far), -far)
-            y = max(min(im(lane) - values(j)%im*units(lane), far), -far)
+            x = max(min(re(lane) - values(j)%re*scales(lane), far), -far)
+            y = max(min(im(lane) - values(j)%im*scales(lane), far), -far)
             factor = 1/((tiny(x) + x*x) + y*y)
             sum_re(lane) = sum_re(lane) + x*factor
             sum_im(lane) = sum_im(lane) - y*factor
          end do
       end do
-      pulls(:, 1) = re*sum_re - im*sum_im
-      pulls(:, 2) = re*sum_im + im*sum_re
-   end subroutine sum_pulls
+      aberth_sums(:, 1) = re*sum_re - im*sum_im
+      aberth_sums(:, 2) = re*sum_im + im*sum_re
+   end subroutine find_aberth_sums
 
 end module corechase_correction

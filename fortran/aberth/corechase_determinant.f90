@@ -4,21 +4,23 @@
 !> det P is then the sum of those of the pivots. It goes column by column, so only L is kept, and
 !> it skips what lies outside the band.
 module corechase_determinant
-   use corechase_arithmetic, only: batch, limbs, roundoff, number_t, exactly, inverse, load, multiply_add, negated, store
+   use corechase_arithmetic, only: number_t, batch, exactly, inverse, limbs, load, multiply_add, negated, roundoff, store
    use corechase_base, only: wp, run_t
    use corechase_evaluation, only: points_t, evaluate_entry, evaluate_size
-   use corechase_numbers, only: unit_for
-   use corechase_thresholds, only: pivot_slack
+   use corechase_numbers, only: scale_factor
    use corechase_types, only: polynomial_t
    implicit none(type, external)
    private
    public :: prepare, differentiate
 
+   !> A pivot may be this much smaller than the largest candidate, which spares most row exchanges.
+   real(wp), parameter :: pivot_slack = 0.25_wp
+
    !> Workspace. The third index of a number tells its value from its slope.
    type, public :: tableau_t
       real(wp), allocatable :: lower(:, :, :, :, :)   !! (lane, limb, 2, column, row), the negated multipliers
       real(wp), allocatable :: column(:, :, :, :)     !! (lane, limb, 2, row)
-      real(wp), allocatable :: units(:, :)            !! (lane, row), which bring each row's terms to about 1
+      real(wp), allocatable :: scales(:, :)            !! (lane, row), which bring each row's terms to about 1
       integer, allocatable :: starts(:)               !! the first column that each row of L has
       integer, allocatable :: exchanges(:, :)         !! (3, :): a lane and two rows
       integer :: exchanged, bottom                    !! how many there are; the last row reached
@@ -33,7 +35,7 @@ contains
       integer :: stat
 
       if (k == 1) return
-      allocate (tableau%lower(batch, limbs, 2, k, k), tableau%column(batch, limbs, 2, k), tableau%units(batch, k), &
+      allocate (tableau%lower(batch, limbs, 2, k, k), tableau%column(batch, limbs, 2, k), tableau%scales(batch, k), &
                 tableau%starts(k), tableau%exchanges(3, batch*k), stat=stat)
       call run%note_allocation(stat)
    end subroutine prepare
@@ -52,14 +54,14 @@ contains
       if (p%k == 1) then
          call evaluate_size(p%d, p%norms(:, 0), points, sizes)
          call evaluate_entry(p, 1, points, pivot)
-         sizes = unit_for(sizes)
+         sizes = scale_factor(sizes)
          call rescale(pivot, sizes)
          call take_pivot(pivot, derivatives, least)
          return
       end if
       do i = 1, p%k
          call evaluate_size(p%d, p%norms(:, i), points, sizes)
-         tableau%units(:, i) = unit_for(sizes)
+         tableau%scales(:, i) = scale_factor(sizes)
       end do
       tableau%exchanged = 0
       tableau%bottom = 0
@@ -93,7 +95,7 @@ contains
       do entry = p%starts(j), p%starts(j + 1) - 1
          i = p%rows(entry)
          call evaluate_entry(p, entry, points, tableau%column(:, :, :, i))
-         call rescale(tableau%column(:, :, :, i), tableau%units(:, i))
+         call rescale(tableau%column(:, :, :, i), tableau%scales(:, i))
       end do
       top = p%rows(p%starts(j))
       do i = 1, tableau%exchanged
@@ -207,13 +209,13 @@ contains
       end do
    end subroutine multiply
 
-   pure subroutine rescale(number, units)
+   pure subroutine rescale(number, scales)
       real(wp), intent(inout) :: number(batch, 2*limbs)
-      real(wp), intent(in) :: units(batch)
+      real(wp), intent(in) :: scales(batch)
       integer :: limb
 
       do limb = 1, 2*limbs
-         number(:, limb) = number(:, limb)*units
+         number(:, limb) = number(:, limb)*scales
       end do
    end subroutine rescale
 

@@ -6,23 +6,31 @@ module corechase_simultaneous
    use corechase_base, only: wp, int64, run_t
    use corechase_conjugates, only: pair_conjugates
    use corechase_correction, only: find_corrections
-   use corechase_correction_doubled_isa, only: find_doubled_corrections => find_corrections
+   use corechase_correction_double_double_isa, only: find_corrections_dd => find_corrections
    use corechase_numbers, only: times
    use corechase_pairs, only: append_value
-   use corechase_polynomial, only: elimination_cost, evaluation_cost, ordinary_count
+   use corechase_polynomial, only: finite_nonzero_count
+   use corechase_request, only: unlimited_steps
    use corechase_sharing, only: share
-   use corechase_stepping, only: walker_t, take_step
-   use corechase_thresholds, only: home_stretch, most_sweeps, stagnant_steps
-   use corechase_types, only: facts_t, pairs_t, polynomial_t
+   use corechase_stepping, only: approximation_t, take_step
+   use corechase_types, only: diagnostics_t, pairs_t, polynomial_t
    implicit none(type, external)
    private
    public :: iterate, step_cost
 
+   !> A step this short that is longer than the last is noise too: in plain, and in double-double arithmetic.
+   real(wp), parameter, public :: stagnant_steps(2) = [1.0e-6_wp, 1.0e-12_wp]
+   !> Two values close in on a distant pair by a factor of 3 in a sweep, so these cross 140 decades.
+   integer, parameter, public :: most_sweeps = 300
+   !> Once half of the values are done, the limit on steps grows by this factor: the iteration then
+   !> nearly always finishes before another method would.
+   real(wp), parameter :: home_stretch = 3
+
    !> How the iteration is run.
    type, public :: effort_t
-      logical :: doubled = .false.                !! in double-double arithmetic
+      logical :: double_double = .false.                !! in double-double arithmetic
       logical :: reports = .false.                !! count the values as found
-      integer(int64) :: most_steps = 2_int64**60  !! beyond these it has stalled, and leaves the values useless
+      integer(int64) :: most_steps = unlimited_steps  !! beyond these it has stalled, and leaves the values useless
    end type effort_t
 
 contains
@@ -35,7 +43,7 @@ contains
       type(effort_t), intent(in) :: effort
       logical, intent(out) :: has_converged
       type(run_t), intent(inout) :: run
-      type(walker_t), allocatable :: walkers(:)
+      type(approximation_t), allocatable :: moving(:)
       integer, allocatable :: members(:), images(:)
       integer(int64) :: before
       logical :: is_stalled
@@ -43,24 +51,24 @@ contains
 
       has_converged = .false.
       own = pairs%count
-      allocate (walkers(ordinary_count(p)), members(ordinary_count(p)), images(own), stat=stat)
-      if (run%lacks(stat)) return
+      allocate (moving(finite_nonzero_count(p)), members(finite_nonzero_count(p)), images(own), stat=stat)
+      if (run%failed(stat)) return
       before = run%steps
       is_stalled = .false.
       count = 0
       do i = 1, own
-         if (pairs%facts(i)%mirrored) call append_value(pairs, conjg(pairs%values(i)), .false.)
-         images(i) = merge(pairs%count, 0, pairs%facts(i)%mirrored)
+         if (pairs%diagnostics(i)%mirrored) call append_value(pairs, conjg(pairs%values(i)), .false.)
+         images(i) = merge(pairs%count, 0, pairs%diagnostics(i)%mirrored)
          if (i >= first .and. images(i) > 0) call enlist(i, images(i))
       end do
       call take_sweeps()
       if (is_stalled) return
       do i = 1, count
-         pairs%facts(walkers(i)%index)%mirrored = .false.
+         pairs%diagnostics(moving(i)%index)%mirrored = .false.
       end do
       count = 0
       do i = first, own
-         if (pairs%facts(i)%mirrored) cycle
+         if (pairs%diagnostics(i)%mirrored) cycle
          call enlist(i, 0)
          if (images(i) == 0) cycle
          call enlist(images(i), 0)
@@ -76,8 +84,8 @@ contains
          integer, intent(in) :: index, image
 
          count = count + 1
-         walkers(count) = walker_t(index, image)
-         pairs%facts(index)%radius = 0
+         moving(count) = approximation_t(index, image)
+         pairs%diagnostics(index)%step = 0
       end subroutine enlist
 
       subroutine take_sweeps()
@@ -88,26 +96,26 @@ contains
             is_stalled = run%steps - before + count > effort%most_steps*merge(home_stretch, 1.0_wp, 2*count <= own - first + 1)
             if (is_stalled) exit
             run%steps = run%steps + count
-            call take_sweep(p, pairs, walkers, members, count, effort, run)
+            call take_sweep(p, pairs, moving, members, count, effort, run)
          end do
       end subroutine take_sweeps
 
    end subroutine iterate
 
    !> The complex multiplications for one step of one value.
-   pure real(wp) function step_cost(p, doubled)
+   pure real(wp) function step_cost(p, double_double)
       type(polynomial_t), intent(in) :: p
-      logical, intent(in) :: doubled
-      real(wp), parameter :: doubled_multiplication = 12, pull = 1.5_wp
+      logical, intent(in) :: double_double
+      real(wp), parameter :: double_double_multiplication = 12, pull = 1.5_wp
 
-      step_cost = (evaluation_cost(p) + 3*elimination_cost(p))*merge(doubled_multiplication, 1.0_wp, doubled) + pull*p%k*p%d
+      step_cost = (p%evaluation_cost + 3*p%elimination_cost)*merge(double_double_multiplication, 1.0_wp, double_double) + pull*p%k*p%d
    end function step_cost
 
    !> One step for every walker. Those that are done leave the list.
-   subroutine take_sweep(p, pairs, walkers, members, count, effort, run)
+   subroutine take_sweep(p, pairs, moving, members, count, effort, run)
       type(polynomial_t), intent(in) :: p
       type(pairs_t), intent(inout) :: pairs
-      type(walker_t), contiguous, intent(inout) :: walkers(:)
+      type(approximation_t), contiguous, intent(inout) :: moving(:)
       integer, contiguous, intent(out) :: members(:)
       integer, intent(inout) :: count
       type(effort_t), intent(in) :: effort
@@ -115,24 +123,24 @@ contains
       integer :: kept, found, i
 
       do i = 1, count
-         members(i) = walkers(i)%index
+         members(i) = moving(i)%index
       end do
-      if (effort%doubled) then
-         call share(find_doubled_corrections, p, pairs, members(:count), step_cost(p, .true.), run)
+      if (effort%double_double) then
+         call share(find_corrections_dd, p, pairs, members(:count), step_cost(p, .true.), run)
       else
          call share(find_corrections, p, pairs, members(:count), step_cost(p, .false.), run)
       end if
       kept = 0
       found = 0
       do i = 1, count
-         associate (walker => walkers(i), w => pairs%values(members(i)), facts => pairs%facts(members(i)))
-            call take_step(w, facts, walker, p%d, stagnant_steps(merge(2, 1, effort%doubled)))
-            if (walker%image > 0) pairs%values(walker%image) = conjg(w)
-            if (walker%lives == 0) found = found + merge(merge(2, 0, facts%mirrored), 1, walker%image > 0)
-            if (walker%lives == 0) cycle
+         associate (approximation => moving(i), w => pairs%values(members(i)), diagnostics => pairs%diagnostics(members(i)))
+            call take_step(w, diagnostics, approximation, p%d, stagnant_steps(merge(2, 1, effort%double_double)))
+            if (approximation%image > 0) pairs%values(approximation%image) = conjg(w)
+            if (approximation%steps_left == 0) found = found + merge(merge(2, 0, diagnostics%mirrored), 1, approximation%image > 0)
+            if (approximation%steps_left == 0) cycle
          end associate
          kept = kept + 1
-         if (kept < i) walkers(kept) = walkers(i)
+         if (kept < i) moving(kept) = moving(i)
       end do
       count = kept
       if (effort%reports .and. found > 0) call run%report(found)
@@ -153,7 +161,7 @@ contains
       integer, intent(in) :: first
       integer, contiguous, intent(in) :: images(:)
       type(run_t), intent(inout) :: run
-      type(facts_t) :: facts
+      type(diagnostics_t) :: diagnostics
       complex(wp) :: w
       integer :: last, free, kept, i
 
@@ -161,20 +169,20 @@ contains
       free = first
       do i = first, size(images)
          w = pairs%values(i)
-         facts = pairs%facts(i)
-         if (facts%mirrored) then
+         diagnostics = pairs%diagnostics(i)
+         if (diagnostics%mirrored) then
             pairs%values(i) = pairs%values(free)
-            pairs%facts(i) = pairs%facts(free)
+            pairs%diagnostics(i) = pairs%diagnostics(free)
             pairs%values(free) = w
-            pairs%facts(free) = facts_t(mirrored=.true.)
+            pairs%diagnostics(free) = diagnostics_t(mirrored=.true.)
             free = free + 1
          else if (images(i) > 0) then
             last = last + 1
             pairs%values(last) = pairs%values(images(i))
-            pairs%facts(last) = pairs%facts(images(i))
+            pairs%diagnostics(last) = pairs%diagnostics(images(i))
          end if
       end do
-      call pair_conjugates(pairs%values(free:last), pairs%facts(free:last), kept, run)
+      call pair_conjugates(pairs%values(free:last), pairs%diagnostics(free:last), kept, run)
       pairs%count = free - 1 + kept
    end subroutine restore_symmetry
 

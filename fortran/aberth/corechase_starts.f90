@@ -5,12 +5,14 @@ module corechase_starts
    use corechase_numbers, only: direction, full_turn, golden, times
    use corechase_pairs, only: append_value
    use corechase_polygon, only: polygon_t, find_polygon, log_radius
-   use corechase_polynomial, only: ordinary_count
-   use corechase_thresholds, only: paired_batches
+   use corechase_polynomial, only: finite_nonzero_count
    use corechase_types, only: pairs_t, polynomial_t
    implicit none(type, external)
    private
    public :: place_starts, moves_in_pairs
+
+   !> Up to so many batches of values, moving conjugate pairs as one saves less than its second phase costs.
+   integer, parameter :: paired_batches = 3
 
 contains
 
@@ -51,7 +53,7 @@ contains
 
    pure logical function moves_in_pairs(p)
       type(polynomial_t), intent(in) :: p
-      moves_in_pairs = p%is_real .and. ordinary_count(p) > paired_batches*batch
+      moves_in_pairs = p%is_real .and. finite_nonzero_count(p) > paired_batches*batch
    end function moves_in_pairs
 
    !> The angle of the roots of two terms alone, to the power of their number. For a scalar

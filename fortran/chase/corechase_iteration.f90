@@ -14,7 +14,7 @@ module corechase_iteration
    use corechase_single_shift, only: chase_single_shifts
    use corechase_small, only: block_eigenvalues
    use corechase_tasks, only: tasks_t, run_tasks
-   use corechase_team, only: max_trains, pacer_t, signals_t
+   use corechase_pipeline, only: max_trains, pacer_t, signals_t
    implicit none(type, external)
    private
    public :: iterate, read_eigenvalues

@@ -12,6 +12,9 @@ module corechase_lanes
    public :: load_scalar, store_scalar, load_core, store_core, misfit_in, put_misfit
    public :: start_train, board, alight, lanes, padded_lanes, front_row, reach, turn_over_train, rephase_train
 
+   !> Where it deflates above this, the drift from not renormalising its misfits is far smaller.
+   real(wp), parameter, public :: rough_deflation = 1.0e-10_wp
+
    integer, parameter, public :: planes = parts + 1   !! reals in a stored core
    integer, parameter, public :: width = 8            !! reals in a vector; set per instruction set
    integer, parameter, public :: max_lanes = 64

@@ -4,7 +4,7 @@ module corechase_passing
    use corechase_field, only: scalar, parts, conj
    use corechase_lanes, only: train_t, alight, front_row, lanes, misfit_in, planes, reach, rephase_train, turn_over_train
    use corechase_product, only: product_t, ascending, descending, q_core, set_q_core
-   use corechase_team, only: signals_t, prefetch
+   use corechase_pipeline, only: signals_t, prefetch
    implicit none(type, external)
    private
    public :: keep_pace, pass_leftwards, pass_rightwards, pass_unitary, turn_over_unitary

@@ -7,12 +7,11 @@ module corechase_reduction
    use, intrinsic :: iso_fortran_env, only: int64
    use corechase_base, only: run_t
    use corechase_cores, only: misfit_t
-   use corechase_lanes, only: train_t, board, lanes, max_lanes, planes, reach, start_train
+   use corechase_lanes, only: train_t, rough_deflation, board, lanes, max_lanes, planes, reach, start_train
    use corechase_passing, only: accumulate, pass_leftwards, pass_unitary
    use corechase_product, only: product_t, q_core, set_q_core
    use corechase_tasks, only: tasks_t, run_tasks
-   use corechase_thresholds, only: rough_deflation
-   use corechase_team, only: max_trains, pacer_t, signals_t, prefetch
+   use corechase_pipeline, only: max_trains, pacer_t, signals_t, prefetch
    implicit none(type, external)
    private
    public :: reduce, chase_away

@@ -51,7 +51,7 @@ contains
       count = 0
       m = min(window + 1, hi - lo + 1)
       allocate (block(m, m), carried(m, 2), h(window, window), stat=stat)
-      if (run%lacks(stat)) return
+      if (run%failed(stat)) return
       call start_dense(block)
       do factor = 1, product%factors
          call apply_factor(product, factor, factor <= product%inverted, hi - m + 1, block, carried)

@@ -4,11 +4,10 @@ module corechase_single_shift
    use corechase_cores, only: misfit_t, misfit_along, rephased, rotate_columns
    use corechase_entries, only: diagonal
    use corechase_field, only: conj, narrowed
-   use corechase_lanes, only: train_t, board, lanes, start_train
+   use corechase_lanes, only: train_t, rough_deflation, board, lanes, start_train
    use corechase_passing, only: accumulate, fuse_on_left, keep_pace, pass_leftwards, pass_unitary
    use corechase_product, only: product_t, q_core, set_q_core
-   use corechase_thresholds, only: rough_deflation
-   use corechase_team, only: signals_t
+   use corechase_pipeline, only: signals_t
    implicit none(type, external)
    private
    public :: chase_single_shifts

@@ -8,10 +8,9 @@ module corechase_wavefront
    use corechase_base, only: run_t
    use corechase_cores, only: misfit_t, fused, rotate_columns
    use corechase_field, only: scalar
-   use corechase_lanes, only: train_t, alight, board, lanes, max_lanes, start_train, turn_over_train, width
+   use corechase_lanes, only: train_t, rough_deflation, alight, board, lanes, max_lanes, start_train, turn_over_train, width
    use corechase_passing, only: turn_over_unitary
    use corechase_product, only: product_t, ascending, descending, factor_core, lay_out, q_core, set_factor_core, set_q_core
-   use corechase_thresholds, only: rough_deflation
    implicit none(type, external)
    private
    public :: reduce_by_wavefronts

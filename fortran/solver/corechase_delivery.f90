@@ -1,10 +1,11 @@
 !> The answer as callers get it: in their variable, by ascending modulus, each conjugate after its pair.
 module corechase_delivery
-   use corechase_base, only: wp, complex_infinity, is_finite, run_t
-   use corechase_numbers, only: is_ordinary, scaled
+   use corechase_base, only: wp, complex_infinity, int64, is_finite, run_t
+   use corechase_null_vectors, only: append_zero_or_infinite
+   use corechase_numbers, only: is_finite_nonzero, scaled
    use corechase_request, only: answer_t
    use corechase_sorting, only: sort_order
-   use corechase_thresholds, only: limit
+   use corechase_tolerance, only: limit
    use corechase_types, only: pairs_t, polynomial_t
    use corechase_vectors, only: standardise
    implicit none(type, external)
@@ -13,9 +14,12 @@ module corechase_delivery
 
 contains
 
-   subroutine deliver(p, d, pairs, answer, run)
+   !> Add the zero and infinite eigenvalues to the measured `pairs` of the whole polynomial `p`, and
+   !> write all to the arrays that `answer` points to.
+   subroutine deliver(p, d, counts, pairs, answer, run)
       type(polynomial_t), intent(in) :: p
-      integer, intent(in) :: d   !! the caller's degree
+      integer, intent(in) :: d           !! the caller's degree
+      integer, intent(in) :: counts(2)   !! how many zero and how many infinite eigenvalues to add
       type(pairs_t), intent(inout) :: pairs
       type(answer_t), intent(inout) :: answer
       type(run_t), intent(inout) :: run
@@ -23,32 +27,34 @@ contains
       integer, allocatable :: order(:)
       integer :: last, side, i, j, stat
 
+      call append_zero_or_infinite(p, .false., counts(1), p%lowest > 0, pairs, run)
+      call append_zero_or_infinite(p, .true., counts(2), p%lowest + p%d < d, pairs, run)
       allocate (moduli(pairs%count), order(pairs%count), stat=stat)
-      if (run%lacks(stat)) return
-      if (p%shift /= 0) call undo_shift(p%shift, pairs, answer%is_in_range)
-      answer%is_accurate = all(pairs%facts(:pairs%count)%error <= limit(d))
+      if (run%failed(stat)) return
+      if (p%scale_exponent /= 0) call undo_scaling(p%scale_exponent, pairs, answer%is_in_range)
+      answer%is_accurate = all(pairs%diagnostics(:pairs%count)%error <= limit(d))
       moduli(:) = abs(pairs%values(:pairs%count))
       call sort_order(moduli, order)
       last = 0
       do i = 1, pairs%count
          j = order(i)
-         associate (facts => pairs%facts(j))
-            if (associated(answer%right)) call standardise(pairs%right(:, j), p%is_real .and. .not. facts%mirrored)
-            if (associated(answer%left)) call standardise(pairs%left(:, j), p%is_real .and. .not. facts%mirrored)
-            do side = 1, merge(2, 1, facts%mirrored)
+         associate (diagnostics => pairs%diagnostics(j))
+            if (associated(answer%right)) call standardise(pairs%right(:, j), p%is_real .and. .not. diagnostics%mirrored)
+            if (associated(answer%left)) call standardise(pairs%left(:, j), p%is_real .and. .not. diagnostics%mirrored)
+            do side = 1, merge(2, 1, diagnostics%mirrored)
                last = last + 1
                answer%values(last) = mirror(pairs%values(j), side)
                if (associated(answer%right)) answer%right(:, last) = mirror(pairs%right(:, j), side)
                if (associated(answer%left)) answer%left(:, last) = mirror(pairs%left(:, j), side)
-               if (associated(answer%errors)) answer%errors(last) = facts%error
-               if (associated(answer%conditions)) answer%conditions(last) = facts%condition
+               if (associated(answer%errors)) answer%errors(last) = diagnostics%error
+               if (associated(answer%conditions)) answer%conditions(last) = diagnostics%condition
             end do
          end associate
       end do
    end subroutine deliver
 
    !> This is exact unless a value leaves the range of the numbers.
-   pure subroutine undo_shift(shift, pairs, is_in_range)
+   pure subroutine undo_scaling(shift, pairs, is_in_range)
       integer, intent(in) :: shift
       type(pairs_t), intent(inout) :: pairs
       logical, intent(inout) :: is_in_range
@@ -57,23 +63,23 @@ contains
       integer :: i
 
       do i = 1, pairs%count
-         associate (facts => pairs%facts(i), scaled_value => pairs%values(i))
-            if (.not. is_ordinary(scaled_value)) then
+         associate (diagnostics => pairs%diagnostics(i), scaled_value => pairs%values(i))
+            if (.not. is_finite_nonzero(scaled_value)) then
                ! Here the condition refers to an absolute error.
-               facts%condition = scale(facts%condition, merge(shift, -shift, scaled_value == 0))
+               diagnostics%condition = scale(diagnostics%condition, merge(shift, -shift, scaled_value == 0))
                cycle
             end if
             w = scaled(scaled_value, shift)
             if (scaled(w, -shift) /= scaled_value) then
                if (.not. is_finite(w)) w = complex_infinity
                lost = merge(abs(scaled(w, -shift) - scaled_value)/abs(scaled_value), 1.0_wp, is_finite(w))
-               facts%error = max(facts%error, lost)
+               diagnostics%error = max(diagnostics%error, lost)
                if (lost > epsilon(lost)) is_in_range = .false.
             end if
             scaled_value = w
          end associate
       end do
-   end subroutine undo_shift
+   end subroutine undo_scaling
 
    !> The conjugate on side 2. No zero gets a minus sign, which would move it across branch cuts.
    elemental complex(wp) function mirror(z, side)
@@ -85,7 +91,6 @@ contains
 
    !> By its bits, since the compiler is told to ignore the sign of zero.
    elemental real(wp) function unsigned(x)
-      use corechase_base, only: int64
       real(wp), intent(in) :: x
 
       unsigned = transfer(merge(0_int64, transfer(x, 0_int64), shiftl(transfer(x, 0_int64), 1) == 0), x)

@@ -4,7 +4,7 @@ module corechase_lifting
    use corechase_blocks, only: blocks_t
    use corechase_elimination, only: factors_t, factorise, make_factors, solve, solve_adjoint
    use corechase_matrices, only: matrices_t, evaluate_matrices, make_matrices
-   use corechase_numbers, only: binade, direction, full_turn, is_ordinary, modulus, peak, scaled, times
+   use corechase_numbers, only: direction, floor_log2, full_turn, max_part, scaled, times
    use corechase_pairs, only: append_value
    use corechase_types, only: pairs_t, polynomial_t
    use corechase_vectors, only: normalise
@@ -28,16 +28,16 @@ contains
 
       do i = 1, found%count
          do branch = 0, block%stride - 1
-            w = root(found%values(i), block%shift, block%stride, branch)
+            w = root(found%values(i), block%scale_exponent, block%stride, branch)
             is_lower = block%is_real .and. w%im < 0
-            if (is_lower .and. .not. found%facts(i)%mirrored) cycle
+            if (is_lower .and. .not. found%diagnostics(i)%mirrored) cycle
             if (is_lower) w = conjg(w)
-            call append_value(pairs, w, found%facts(i)%mirrored .or. (block%is_real .and. w%im > 0))
-            pairs%facts(pairs%count)%block = b
+            call append_value(pairs, w, found%diagnostics(i)%mirrored .or. (block%is_real .and. w%im > 0))
+            pairs%diagnostics(pairs%count)%block = b
             associate (last => pairs%count, first_line => blocks%starts(b), last_line => blocks%starts(b + 1) - 1)
-               pairs%values(last) = scaled(w, quotient_floor(block%shift + binade(peak(found%values(i))), block%stride))
+               pairs%values(last) = scaled(w, quotient_floor(block%scale_exponent + floor_log2(max_part(found%values(i))), block%stride))
                if (.not. is_finite(pairs%values(last))) pairs%values(last) = complex_infinity
-               if (peak(pairs%values(last)) < tiny(1.0_wp) .or. .not. is_finite(pairs%values(last))) is_in_range = .false.
+               if (max_part(pairs%values(last)) < tiny(1.0_wp) .or. .not. is_finite(pairs%values(last))) is_in_range = .false.
                call embed(block, found%right(:, i), 2, blocks%columns(first_line:last_line), is_lower, pairs%right(:, last))
                call embed(block, found%left(:, i), 1, blocks%rows(first_line:last_line), is_lower, pairs%left(:, last))
             end associate
@@ -52,9 +52,9 @@ contains
       real(wp) :: turns
       integer :: rest
 
-      root = scaled(z, -binade(peak(z)))
+      root = scaled(z, -floor_log2(max_part(z)))
       if (g == 1) return
-      rest = modulo(shift + binade(peak(z)), g)
+      rest = modulo(shift + floor_log2(max_part(z)), g)
       if (g == 2) then
          root = sqrt(scaled(root, rest))*(1 - 2*branch)
          return
@@ -78,12 +78,12 @@ contains
       integer :: top, i
 
       x = 0
-      if (allocated(block%units)) top = maxval(binade(peak(part)) + block%units(:, side))
+      if (allocated(block%line_exponents)) top = maxval(floor_log2(max_part(part)) + block%line_exponents(:, side))
       do i = 1, size(lines)
          x(lines(i)) = merge(conjg(part(i)), part(i), conjugated)
-         if (allocated(block%units)) x(lines(i)) = scaled(x(lines(i)), block%units(i, side) - top)
+         if (allocated(block%line_exponents)) x(lines(i)) = scaled(x(lines(i)), block%line_exponents(i, side) - top)
       end do
-      if (allocated(block%units)) call normalise(x)
+      if (allocated(block%line_exponents)) call normalise(x)
    end subroutine embed
 
    !> Fill in the other blocks' parts of the vectors, by substitution in the block triangular P(w).
@@ -101,7 +101,7 @@ contains
       allocate (residual(p%k), part(p%k), stat=stat)
       call make_matrices(p, min(pairs%count, size(members)), matrices, run)
       call make_factors(p%k, factors, run)
-      if (run%lacks(stat)) return
+      if (run%failed(stat)) return
       do first = 1, pairs%count, matrices%room
          if (run%stopped()) return
          count = min(matrices%room, pairs%count - first + 1)
@@ -111,8 +111,8 @@ contains
          call evaluate_matrices(p, pairs%values, members(:count), matrices)
          do lane = 1, count
             i = members(lane)
-            call substitute(matrices%at(:, :, lane), pairs%facts(i)%block, .false., blocks%rows, blocks%columns, pairs%right(:, i))
-            call substitute(matrices%at(:, :, lane), pairs%facts(i)%block, .true., blocks%columns, blocks%rows, pairs%left(:, i))
+            call substitute(matrices%at(:, :, lane), pairs%diagnostics(i)%block, .false., blocks%rows, blocks%columns, pairs%right(:, i))
+            call substitute(matrices%at(:, :, lane), pairs%diagnostics(i)%block, .true., blocks%columns, blocks%rows, pairs%left(:, i))
          end do
       end do
 
@@ -171,7 +171,7 @@ contains
       is_coupled = .false.
       if (blocks%count == 1) return
       allocate (labels(p%k), source=0, stat=stat)
-      if (run%lacks(stat)) return
+      if (run%failed(stat)) return
       do b = 1, blocks%count
          do i = blocks%starts(b), blocks%starts(b + 1) - 1
             labels(blocks%rows(i)) = b

@@ -5,19 +5,32 @@
 module corechase_linearised
    use corechase_base, only: wp, complex_infinity, dense_method, is_finite, run_t
    use corechase_companion, only: chase
-   use corechase_numbers, only: is_ordinary, scaled, scatter, times
+   use corechase_numbers, only: is_finite_nonzero, pseudo_random, scaled, times
    use corechase_pairs, only: copy_pair
    use corechase_polygon, only: polygon_t, find_grading, find_polygon, log_radius
    use corechase_polynomial, only: expand_coefficient
+   use corechase_ranks, only: value_noise
    use corechase_request, only: job_t, request_t, dense_pairs, triangular_ends
    use corechase_sorting, only: sort_order
-   use corechase_thresholds, only: goal, harmless_grading, least_triangular_size, lost_distance, most_grading, sharp_corner, &
-                                   shortcut_grading, value_noise, work_after_blas
-   use corechase_types, only: facts_t, pairs_t, polynomial_t
+   use corechase_tolerance, only: goal
+   use corechase_types, only: diagnostics_t, pairs_t, polynomial_t
    use corechase_vectors, only: standardise
    implicit none(type, external)
    private
    public :: solve_linearised, keep_upper_half
+
+   !> The grading is log2 of how far a norm rises above those of the ends. Up to the first, the chase
+   !> may take its shortcuts, whose loss Newton's method wins back. Up to the second, enough digits
+   !> are left for that method. Beyond the third, none are left even for a start of Aberth's.
+   real(wp), parameter :: shortcut_grading = 20, harmless_grading = 30, most_grading = 60
+   !> log2 of the ratio of the radii on both sides of a corner, from which the two sides hardly interact.
+   real(wp), parameter :: sharp_corner = 4
+   !> From this size on, triangular ends save the chase more than a call of LAPACK costs.
+   integer, parameter :: least_triangular_size = 8
+   !> A value that came out as 0 or infinity, and is neither, starts again this far from the others.
+   real(wp), parameter :: lost_distance = 2.0_wp**26
+   !> After a call, a BLAS's threads spin for milliseconds. Less work than this would only wait for them.
+   real(wp), parameter :: work_after_blas = 5.0e7_wp
 
 contains
 
@@ -35,7 +48,7 @@ contains
       integer :: first, last, corner
 
       has_vectors = .false.
-      has_regular_ends = p%zeros + p%infinite == 0 .and. .not. p%has_fragile_ends
+      has_regular_ends = p%zeros + p%infinite == 0 .and. .not. p%has_cancellation
       pairs%count = 0
       call find_polygon(p, polygon, run)
       first = 1
@@ -51,7 +64,7 @@ contains
       end do
       if (run%stopped()) return
       call keep_upper_half(p%is_real, has_vectors, pairs)
-      call drop_ends(p, polygon, pairs, run)
+      call drop_zero_and_infinite(p, polygon, pairs, run)
 
    contains
 
@@ -87,8 +100,8 @@ contains
                call chase(piece, p%is_real, is_mild .and. job%d == p%d .and. has_regular_ends, values, run)
             end if
             do i = 1, size(values)
-               if (values(i) == 0 .and. first > 1) values(i) = (2 + scatter(i, first))/lost_distance
-               if (.not. is_finite(values(i)) .and. last < polygon%count) values(i) = (2 + scatter(i, first))*lost_distance
+               if (values(i) == 0 .and. first > 1) values(i) = (2 + pseudo_random(i, first))/lost_distance
+               if (.not. is_finite(values(i)) .and. last < polygon%count) values(i) = (2 + pseudo_random(i, first))*lost_distance
                values(i) = merge(times(values(i), 2**slope), complex_infinity, is_finite(values(i)))
             end do
          end associate
@@ -120,7 +133,7 @@ contains
       integer :: i, j, row, stat
 
       allocate (piece(p%k, p%k, 0:d), stat=stat)
-      if (run%lacks(stat)) return
+      if (run%failed(stat)) return
       top = -huge(top)
       do i = 0, d
          if (p%norms(low + i, 0) > 0) top = max(top, anint(exponent(p%norms(low + i, 0)) + i*slope))
@@ -129,7 +142,7 @@ contains
          call expand_coefficient(p, low + i, piece(:, :, i))
          do j = 1, merge(p%k, 0, p%is_singular)
             do row = 1, p%k
-               piece(row, j, i) = piece(row, j, i) + value_noise/p%k*p%norms(low + i, 0)*scatter(row + p%k*j, i)
+               piece(row, j, i) = piece(row, j, i) + value_noise/p%k*p%norms(low + i, 0)*pseudo_random(row + p%k*j, i)
             end do
          end do
          power = i*slope - top
@@ -154,14 +167,14 @@ contains
             call standardise(pairs%left(:, kept), is_real .and. pairs%values(i)%im == 0)
          end if
          pairs%values(kept) = pairs%values(i)
-         pairs%facts(kept) = facts_t(mirrored=is_real .and. pairs%values(i)%im > 0)
+         pairs%diagnostics(kept) = diagnostics_t(mirrored=is_real .and. pairs%values(i)%im > 0)
       end do
       pairs%count = kept
    end subroutine keep_upper_half
 
    !> Drop the smallest and the largest values, which stand for the zero and infinite ones. Any other
    !> that came out so was lost to rounding, and becomes a start for the refinement.
-   subroutine drop_ends(p, polygon, pairs, run)
+   subroutine drop_zero_and_infinite(p, polygon, pairs, run)
       type(polynomial_t), intent(in) :: p
       type(polygon_t), intent(in) :: polygon
       type(pairs_t), intent(inout) :: pairs
@@ -171,15 +184,15 @@ contains
       integer :: n, before, after, i, stat
 
       n = pairs%count
-      if (p%zeros + p%infinite == 0 .and. all(is_ordinary(pairs%values(:n)))) return
+      if (p%zeros + p%infinite == 0 .and. all(is_finite_nonzero(pairs%values(:n)))) return
       allocate (moduli(n), order(n), shares(n), stat=stat)
-      if (run%lacks(stat)) return
+      if (run%failed(stat)) return
       moduli(:) = abs(pairs%values(:n))
       call sort_order(moduli, order)
       after = 0
       do i = 1, n
          before = after
-         after = before + merge(2, 1, pairs%facts(order(i))%mirrored)
+         after = before + merge(2, 1, pairs%diagnostics(order(i))%mirrored)
          shares(order(i)) = min(after, p%k*p%d - p%infinite) - max(before, p%zeros)
       end do
       pairs%count = 0
@@ -187,17 +200,17 @@ contains
          if (shares(i) <= 0) cycle
          pairs%count = pairs%count + 1
          call copy_pair(pairs, i, pairs%count)
-         associate (w => pairs%values(pairs%count), facts => pairs%facts(pairs%count))
-            if (.not. is_ordinary(w)) then
-               if (w == 0) w = (2 + scatter(i, 0))*max(2**log_radius(polygon, 1, 2)/lost_distance, tiny(moduli))
-               if (.not. is_finite(w)) w = (2 + scatter(i, 0))*2**log_radius(polygon, polygon%count - 1, polygon%count)
+         associate (w => pairs%values(pairs%count), diagnostics => pairs%diagnostics(pairs%count))
+            if (.not. is_finite_nonzero(w)) then
+               if (w == 0) w = (2 + pseudo_random(i, 0))*max(2**log_radius(polygon, 1, 2)/lost_distance, tiny(moduli))
+               if (.not. is_finite(w)) w = (2 + pseudo_random(i, 0))*2**log_radius(polygon, polygon%count - 1, polygon%count)
                if (shares(i) == 2) w%im = w%re
-            else if (facts%mirrored .and. shares(i) == 1) then
+            else if (diagnostics%mirrored .and. shares(i) == 1) then
                w = sign(moduli(i), w%re)
             end if
-            facts%mirrored = shares(i) == 2
+            diagnostics%mirrored = shares(i) == 2
          end associate
       end do
-   end subroutine drop_ends
+   end subroutine drop_zero_and_infinite
 
 end module corechase_linearised

@@ -1,20 +1,18 @@
 !> A whole solve, for every method and language: structure, scale, values, verify.
 module corechase_solver
-   use corechase_base, only: wp, corechase_not_finite, corechase_singular, is_finite, run_t
+   use corechase_base, only: wp, corechase_aberth, corechase_not_finite, corechase_singular, is_finite, run_t
    use corechase_blocks, only: blocks_t, find_blocks
-   use corechase_choice, only: linearised_method, verify_allowance
-   use corechase_counts, only: count_ends
+   use corechase_counts, only: count_zero_and_infinite
    use corechase_delivery, only: deliver
    use corechase_eigenspaces, only: separate_vectors
-   use corechase_ends, only: append_end
    use corechase_lifting, only: couple_vectors, lift
    use corechase_pairs, only: make_pairs, move_pairs
+   use corechase_plan, only: make_plan
    use corechase_polishing, only: from_block, polish
-   use corechase_polynomial, only: gather, ordinary_count
-   use corechase_request, only: answer_t, request_t
+   use corechase_polynomial, only: finite_nonzero_count, gather
+   use corechase_request, only: answer_t, plan_t, request_t
    use corechase_scaling, only: gather_whole, scale_fully
    use corechase_types, only: pairs_t, polynomial_t
-   use corechase_unrefined, only: solve_unrefined
    use corechase_values, only: find_values
    use corechase_verification, only: verify
    implicit none(type, external)
@@ -23,36 +21,31 @@ module corechase_solver
 
 contains
 
+   !> Solve the polynomial with these coefficients, and fill in the arrays that `answer` points to.
+   !> Bad coefficients, a lack of memory and a failure to converge are reported in `run%status`.
    subroutine solve(coefficients, request, answer, run)
-      complex(wp), contiguous, intent(in) :: coefficients(:, :, 0:)
+      complex(wp), contiguous, intent(in) :: coefficients(:, :, 0:)   !! (k, k, 0:d), ascending powers
       type(request_t), intent(in) :: request
       type(answer_t), intent(inout) :: answer
       type(run_t), intent(inout) :: run
       type(polynomial_t) :: p
       type(pairs_t) :: pairs
-      integer :: ends(2), d
+      integer :: counts(2)
 
       if (all(coefficients == 0)) run%status = corechase_singular
       if (.not. all(is_finite(coefficients))) run%status = corechase_not_finite
       if (run%stopped()) return
-      d = ubound(coefficients, 3)
-      if (request%refine) then
-         call solve_blocks(coefficients, request, p, pairs, ends, answer, run)
-      else
-         call solve_whole(coefficients, request, p, pairs, ends, answer, run)
-      end if
-      call append_end(p, .false., ends(1), p%lowest > 0, pairs, run)
-      call append_end(p, .true., ends(2), p%lowest + p%d < d, pairs, run)
-      if (run%status == 0) call deliver(p, d, pairs, answer, run)
+      call solve_blocks(coefficients, request, p, pairs, counts, answer, run)
+      call deliver(p, ubound(coefficients, 3), counts, pairs, answer, run)
    end subroutine solve
 
    !> The pairs of the whole polynomial `p` that are neither zero nor infinite, and the counts of those that are.
-   subroutine solve_blocks(coefficients, request, p, pairs, ends, answer, run)
+   subroutine solve_blocks(coefficients, request, p, pairs, counts, answer, run)
       complex(wp), contiguous, intent(in) :: coefficients(:, :, 0:)
       type(request_t), intent(in) :: request
       type(polynomial_t), intent(out) :: p
       type(pairs_t), intent(out) :: pairs
-      integer, intent(out) :: ends(2)
+      integer, intent(out) :: counts(2)
       type(answer_t), intent(inout) :: answer
       type(run_t), intent(inout) :: run
       type(blocks_t) :: blocks
@@ -62,16 +55,16 @@ contains
 
       k = size(coefficients, 1)
       d = ubound(coefficients, 3)
-      ends = 0
+      counts = 0
       is_whole = .false.
       call find_blocks(coefficients, blocks, run)
       do b = 1, blocks%count
          call prepare_block(coefficients, blocks, b, p, run)
          if (run%status /= 0) return
-         is_whole = blocks%count == 1 .and. p%stride == 1 .and. .not. allocated(p%units)
+         is_whole = blocks%count == 1 .and. p%stride == 1 .and. .not. allocated(p%line_exponents)
          call make_pairs(p%k, p%k*merge(d, p%d, is_whole), request%left, found, run)
          call solve_block(p, request, found, answer, run)
-         ends = ends + end_counts(p, d)
+         counts = counts + zero_and_infinite_counts(p, d)
          if (b == 1 .and. .not. is_whole) call make_pairs(k, k*d, request%left, pairs, run)
          if (run%status /= 0) return
          if (is_whole) call move_pairs(found, pairs)
@@ -99,7 +92,7 @@ contains
       end associate
       p%is_real = blocks%is_real
       if (run%status == 0) call scale_fully(p, run)
-      if (run%status == 0) call count_ends(p, run)
+      if (run%status == 0) call count_zero_and_infinite(p, run)
    end subroutine prepare_block
 
    !> The last two stages.
@@ -109,18 +102,21 @@ contains
       type(pairs_t), intent(inout) :: pairs
       type(answer_t), intent(inout) :: answer
       type(run_t), intent(inout) :: run
+      type(plan_t) :: plan
       logical :: has_vectors, has_stalled, is_complete
       integer :: method
 
       answer%is_singular = answer%is_singular .or. p%is_singular
-      has_stalled = .false.
-      do while (run%status == 0 .and. ordinary_count(p) > 0)
-         call find_values(p, request, has_stalled, pairs, has_vectors, method, run)
+      plan = make_plan(p, request, run%workers)
+      do while (run%status == 0 .and. finite_nonzero_count(p) > 0)
+         call find_values(p, request, plan, pairs, has_vectors, method, run)
          if (.not. p%is_singular) then
-            call verify(p, pairs, has_vectors, verify_allowance(p, request, method), has_stalled, is_complete, run)
+            call verify(p, pairs, has_vectors, merge(plan%repair_work, huge(1.0_wp), method == corechase_aberth), &
+                        has_stalled, is_complete, run)
+            if (has_stalled) plan%aberth_steps = 0
             if (has_stalled) cycle
          end if
-         answer%found(method) = answer%found(method) + ordinary_count(p)*p%stride
+         answer%found(method) = answer%found(method) + finite_nonzero_count(p)*p%stride
          if (p%is_singular) then
             call polish(p, pairs, 1, has_vectors, from_block, run)
             return
@@ -137,52 +133,30 @@ contains
    end subroutine solve_block
 
    !> How many zero and infinite eigenvalues a block gives a polynomial of degree d.
-   pure function end_counts(p, d)
+   pure function zero_and_infinite_counts(p, d)
       type(polynomial_t), intent(in) :: p
       integer, intent(in) :: d
-      integer :: end_counts(2)
+      integer :: zero_and_infinite_counts(2)
 
-      end_counts = p%k*[p%lowest, d - p%lowest - p%d*p%stride] + [p%zeros, p%infinite]*p%stride
-   end function end_counts
-
-   !> As `solve_blocks`, without refinement. Only zero end coefficients are left out of the pairs.
-   subroutine solve_whole(coefficients, request, p, pairs, ends, answer, run)
-      complex(wp), contiguous, intent(in) :: coefficients(:, :, 0:)
-      type(request_t), intent(in) :: request
-      type(polynomial_t), intent(out) :: p
-      type(pairs_t), intent(out) :: pairs
-      integer, intent(out) :: ends(2)
-      type(answer_t), intent(inout) :: answer
-      type(run_t), intent(inout) :: run
-      integer :: counts(2), method
-
-      call count_eigenvalues(coefficients, counts, answer%is_singular, run)
-      call gather_whole(coefficients, p, run)
-      ends = p%k*[p%lowest, ubound(coefficients, 3) - p%lowest - p%d]
-      p%zeros = counts(1) - ends(1)
-      p%infinite = counts(2) - ends(2)
-      call make_pairs(p%k, p%k*ubound(coefficients, 3), request%left, pairs, run)
-      method = linearised_method(p, request)
-      if (run%status == 0) call solve_unrefined(p, method, request, pairs, run)
-      answer%found(method) = p%k*p%d
-   end subroutine solve_whole
+      zero_and_infinite_counts = p%k*[p%lowest, d - p%lowest - p%d*p%stride] + [p%zeros, p%infinite]*p%stride
+   end function zero_and_infinite_counts
 
    !> How many eigenvalues are zero, and how many infinite.
-   subroutine count_eigenvalues(coefficients, ends, is_singular, run)
+   subroutine count_eigenvalues(coefficients, counts, is_singular, run)
       complex(wp), contiguous, intent(in) :: coefficients(:, :, 0:)
-      integer, intent(out) :: ends(2)
+      integer, intent(out) :: counts(2)
       logical, intent(out) :: is_singular
       type(run_t), intent(inout) :: run
       type(blocks_t) :: blocks
       type(polynomial_t) :: p
       integer :: b
 
-      ends = 0
+      counts = 0
       is_singular = .false.
       call find_blocks(coefficients, blocks, run)
       do b = 1, blocks%count
          call prepare_block(coefficients, blocks, b, p, run)
-         ends = ends + end_counts(p, ubound(coefficients, 3))
+         counts = counts + zero_and_infinite_counts(p, ubound(coefficients, 3))
          is_singular = is_singular .or. p%is_singular
       end do
    end subroutine count_eigenvalues

@@ -1,55 +1,59 @@
-!> A solve without refinement: the caller's hook runs a method as its authors give it, on the whole
-!> polynomial, and the pairs are only measured.
+!> The answer of a solve without refinement. The caller has run a method as its authors give it, on
+!> the whole polynomial. Its pairs are measured and sorted here, and not improved.
 module corechase_unrefined
-   use corechase_base, only: wp, eps, complex_infinity, dense_method, run_t
+   use corechase_base, only: wp, complex_infinity, eps, run_t
+   use corechase_delivery, only: deliver
    use corechase_linearised, only: keep_upper_half
    use corechase_measures, only: measure
-   use corechase_numbers, only: is_ordinary
-   use corechase_pairs, only: list_members
-   use corechase_polynomial, only: expand_coefficient
-   use corechase_request, only: job_t, request_t, plain_chase, plain_qz
+   use corechase_pairs, only: list_members, make_pairs
+   use corechase_request, only: answer_t
+   use corechase_scaling, only: gather_whole
    use corechase_sorting, only: sort_order
    use corechase_types, only: pairs_t, polynomial_t
    use corechase_vectors, only: standardise
    implicit none(type, external)
    private
-   public :: solve_unrefined
+   public :: deliver_unrefined
 
 contains
 
-   subroutine solve_unrefined(p, method, request, pairs, run)
-      type(polynomial_t), intent(in) :: p
-      integer, intent(in) :: method
-      type(request_t), intent(in) :: request
-      type(pairs_t), intent(inout) :: pairs
+   !> Fill in `answer` from the eigenpairs of the polynomial without its zero end coefficients.
+   subroutine deliver_unrefined(coefficients, counts, values, right, left, answer, run)
+      complex(wp), contiguous, intent(in) :: coefficients(:, :, 0:)
+      integer, intent(in) :: counts(2)                      !! of zero and of infinite eigenvalues, from `count_eigenvalues`
+      complex(wp), intent(in) :: values(:)                  !! of a real problem, with exact conjugates
+      complex(wp), intent(in) :: right(:, :), left(:, :)    !! as columns; each is read only if `answer` wants it
+      type(answer_t), intent(inout) :: answer
       type(run_t), intent(inout) :: run
-      complex(wp), allocatable :: coefficients(:, :, :)
       integer, allocatable :: everyone(:)
-      type(job_t) :: job
-      integer :: i, stat
+      type(polynomial_t) :: p
+      type(pairs_t) :: pairs
+      logical :: has_vectors
+      integer :: left_out(2), d
 
-      allocate (coefficients(p%k, p%k, 0:p%d), stat=stat)
-      if (run%lacks(stat) .or. p%d == 0) return
-      do i = 0, p%d
-         call expand_coefficient(p, i, coefficients(:, :, i))
-      end do
-      job = job_t(merge(plain_qz, plain_chase, method == dense_method), p%k, p%d, merge(1, 0, p%is_real), &
-                  merge(2, merge(1, 0, request%right), request%left), p%zeros, p%infinite)
-      call request%hook(job, coefficients, pairs%values, pairs%right, pairs%left)
-      run%status = job%status
+      d = ubound(coefficients, 3)
+      has_vectors = associated(answer%right)
+      call gather_whole(coefficients, p, run)
+      call make_pairs(p%k, p%k*d, associated(answer%left), pairs, run)
       if (run%stopped()) return
-      run%shifts = run%shifts + job%shifts
-      pairs%count = p%k*p%d
-      if (job%sides == 1) pairs%left(:, :pairs%count) = pairs%right(:, :pairs%count)
-      call snap_to_ends(p, job%sides > 0, pairs, run)
-      call keep_upper_half(p%is_real, job%sides > 0, pairs)
-      call list_members(1, merge(pairs%count, 0, job%sides > 0), everyone, run)
+      left_out = p%k*[p%lowest, d - p%lowest - p%d]
+      p%zeros = counts(1) - left_out(1)
+      p%infinite = counts(2) - left_out(2)
+      pairs%count = size(values)
+      pairs%values(:pairs%count) = values
+      if (has_vectors) pairs%right(:, :pairs%count) = right
+      if (has_vectors) pairs%left(:, :pairs%count) = right
+      if (pairs%two_sided) pairs%left(:, :pairs%count) = left
+      if (pairs%count > 0) call snap_to_zero_and_infinity(p, has_vectors, pairs, run)
+      call keep_upper_half(p%is_real, has_vectors, pairs)
+      call list_members(1, merge(pairs%count, 0, has_vectors), everyone, run)
       if (run%status == 0) call measure(p, pairs, everyone, run)
-   end subroutine solve_unrefined
+      call deliver(p, d, left_out, pairs, answer, run)
+   end subroutine deliver_unrefined
 
    !> Make exact the zero and infinite values that det P calls for, where they are within the
    !> method's error of that. The second of two comes from a cancellation between factors, which rounds.
-   subroutine snap_to_ends(p, has_vectors, pairs, run)
+   subroutine snap_to_zero_and_infinity(p, has_vectors, pairs, run)
       type(polynomial_t), intent(in) :: p
       logical, intent(in) :: has_vectors
       type(pairs_t), intent(inout) :: pairs
@@ -61,7 +65,7 @@ contains
 
       n = pairs%count
       allocate (moduli(n), order(n), stat=stat)
-      if (run%lacks(stat)) return
+      if (run%failed(stat)) return
       moduli(:) = abs(pairs%values(:n))
       call sort_order(moduli, order)
       error = 4*max(n, 10)*eps
@@ -74,7 +78,7 @@ contains
          call make_real(pairs%right(:, i))
          call make_real(pairs%left(:, i))
       end do
-   end subroutine snap_to_ends
+   end subroutine snap_to_zero_and_infinity
 
    !> Two conjugate vectors become two real ones with the same span.
    pure subroutine make_real(x)

@@ -2,20 +2,24 @@
 module corechase_balancing
    use corechase_assignment, only: matching_t, assign
    use corechase_base, only: wp, run_t
-   use corechase_numbers, only: binade, no_binade, peak
+   use corechase_numbers, only: floor_log2, log2_of_zero, max_part
    use corechase_polynomial, only: is_hermitian
-   use corechase_thresholds, only: balancing_steps, harmless_spread
    use corechase_types, only: polynomial_t
    implicit none(type, external)
    private
-   public :: choose_units
+   public :: choose_line_exponents
+
+   !> Rows and columns whose sizes differ by at most so many powers of two gain nothing from balancing.
+   integer, parameter :: harmless_spread = 5
+   !> Each step halves the imbalance in the exponents, which is below 2^12.
+   integer, parameter :: balancing_steps = 12
 
    real(wp), parameter :: absent = -1.0e13_wp   ! below any sum of weights, and still exact in sums
 
 contains
 
    !> Set p%units, unless the present ones will do.
-   subroutine choose_units(p, run)
+   subroutine choose_line_exponents(p, run)
       type(polynomial_t), intent(inout) :: p
       type(run_t), intent(inout) :: run
       real(wp), allocatable :: weights(:, :), powers(:, :), sums(:, :)
@@ -25,10 +29,10 @@ contains
 
       if (p%k == 1) return
       allocate (powers(p%k, 2), sums(p%k, 2), stat=stat)
-      if (run%lacks(stat)) return
+      if (run%failed(stat)) return
       if (has_even_ends(p, sums)) return
       allocate (weights(p%k, p%k), stat=stat)
-      if (run%lacks(stat)) return
+      if (run%failed(stat)) return
       call find_mean_radius(p, weights, slope, run)
       if (run%stopped() .or. slope == absent) return
       call weigh(p, slope, weights)
@@ -45,12 +49,12 @@ contains
          powers(:, 2) = powers(:, 1)
       end if
       if (maxval(powers(:, 1)) - minval(powers(:, 1)) + maxval(powers(:, 2)) - minval(powers(:, 2)) <= harmless_spread) return
-      allocate (p%units(p%k, 2), stat=stat)
-      if (run%lacks(stat)) return
+      allocate (p%line_exponents(p%k, 2), stat=stat)
+      if (run%failed(stat)) return
       do j = 1, 2
-         p%units(:, j) = nint(powers(:, j) - powers(1, j))
+         p%line_exponents(:, j) = nint(powers(:, j) - powers(1, j))
       end do
-   end subroutine choose_units
+   end subroutine choose_line_exponents
 
    !> Whether every row and column of both end coefficients has an entry near that coefficient's largest.
    logical function has_even_ends(p, peaks)
@@ -62,11 +66,11 @@ contains
          peaks = 0
          do j = 1, p%k
             do entry = p%starts(j), p%starts(j + 1) - 1
-               peaks(p%rows(entry), 1) = max(peaks(p%rows(entry), 1), peak(p%entries(power, entry)))
-               peaks(j, 2) = max(peaks(j, 2), peak(p%entries(power, entry)))
+               peaks(p%rows(entry), 1) = max(peaks(p%rows(entry), 1), max_part(p%entries(power, entry)))
+               peaks(j, 2) = max(peaks(j, 2), max_part(p%entries(power, entry)))
             end do
          end do
-         has_even_ends = binade(maxval(peaks)) - binade(minval(peaks)) <= harmless_spread
+         has_even_ends = floor_log2(maxval(peaks)) - floor_log2(minval(peaks)) <= harmless_spread
          if (.not. has_even_ends) return
       end do
    end function has_even_ends
@@ -109,8 +113,8 @@ contains
       do j = 1, p%k
          do entry = p%starts(j), p%starts(j + 1) - 1
             do i = 0, p%d
-               height = binade(peak(p%entries(i, entry)))
-               if (height > no_binade) weights(p%rows(entry), j) = max(weights(p%rows(entry), j), height + i*slope)
+               height = floor_log2(max_part(p%entries(i, entry)))
+               if (height > log2_of_zero) weights(p%rows(entry), j) = max(weights(p%rows(entry), j), height + i*slope)
             end do
          end do
       end do

@@ -27,7 +27,7 @@ contains
 
       k = size(coefficients, 1)
       allocate (blocks%starts(k + 1), blocks%rows(k), blocks%columns(k), stat=stat)
-      if (run%lacks(stat)) return
+      if (run%failed(stat)) return
       blocks%is_real = all(aimag(coefficients) == 0)
       blocks%starts(:2) = [1, k + 1]
       do i = 1, k
@@ -36,7 +36,7 @@ contains
       end do
       if (k == 1 .or. all(coefficients(:, :, 0) /= 0)) return
       allocate (pattern(k, k), labels(k), stat=stat)
-      if (run%lacks(stat)) return
+      if (run%failed(stat)) return
       pattern(:, :) = 0
       do i = 0, ubound(coefficients, 3)
          do j = 1, k
@@ -59,7 +59,7 @@ contains
       integer :: height, lowest, j, stat
 
       allocate (depths(size(labels)), stack(size(labels)), source=0, stat=stat)
-      if (run%lacks(stat)) return
+      if (run%failed(stat)) return
       labels = 0
       count = 0
       height = 0

@@ -2,20 +2,24 @@
 module corechase_counts
    use corechase_base, only: wp, int64, run_t
    use corechase_modular, only: find_exact_order, primes
-   use corechase_numbers, only: binade, direction, golden, peak, times
-   use corechase_polynomial, only: evaluate_with_envelope
-   use corechase_ranks, only: null_space_t, find_null_space
+   use corechase_numbers, only: direction, floor_log2, golden, max_part, times
+   use corechase_polynomial, only: evaluate_with_bound
+   use corechase_ranks, only: null_space_t, find_null_space, value_noise
    use corechase_staircase, only: find_rounded_order, unbounded
-   use corechase_thresholds, only: reliable_stairs, unrounded_bits, value_noise
    use corechase_types, only: polynomial_t
    implicit none(type, external)
    private
-   public :: count_ends
+   public :: count_zero_and_infinite
+
+   !> Up to so many combinations, the staircase's envelopes are reliable to first order.
+   integer, parameter :: reliable_stairs = 2
+   !> If every entry ends in so many zero bits, none was rounded, and only exact ranks count.
+   integer, parameter :: unrounded_bits = 10
 
 contains
 
    !> As many as det P has, or more if rounding the entries could have taken them away.
-   subroutine count_ends(p, run)
+   subroutine count_zero_and_infinite(p, run)
       type(polynomial_t), intent(inout) :: p
       type(run_t), intent(inout) :: run
       integer :: rounded(2), exact(2), combinations(2), order, side, i
@@ -34,9 +38,9 @@ contains
          end do
       end do
       if (run%stopped()) return
-      p%has_fragile_ends = any(is_doubtful)
+      p%has_cancellation = any(is_doubtful)
       p%is_singular = any(exact == unbounded)
-      if (.not. p%has_fragile_ends .or. all(is_short(p%entries))) then
+      if (.not. p%has_cancellation .or. all(is_short(p%entries))) then
          rounded = exact
       else if (all(is_doubtful) .and. .not. p%is_singular) then
          call probe_for_singularity(p, run)
@@ -48,7 +52,7 @@ contains
       p%infinite = rounded(2)
       p%rounded = rounded - exact
       p%is_tentative = any(p%rounded > 0 .and. combinations > reliable_stairs)
-   end subroutine count_ends
+   end subroutine count_zero_and_infinite
 
    !> Whether the last bits are zero, as in a number that was never rounded.
    elemental logical function is_short(z)
@@ -61,20 +65,20 @@ contains
       type(polynomial_t), intent(inout) :: p
       type(run_t), intent(inout) :: run
       complex(wp), allocatable :: a(:, :)
-      real(wp), allocatable :: envelope(:, :)
+      real(wp), allocatable :: bound(:, :)
       type(null_space_t) :: space
       real(wp) :: height, spread
       integer :: probe, stat
 
-      allocate (a(p%k, p%k), envelope(p%k, p%k), stat=stat)
-      if (run%lacks(stat)) return
-      spread = binade(maxval(peak(p%entries))) - binade(minval(peak(p%entries), mask=p%entries /= 0))
+      allocate (a(p%k, p%k), bound(p%k, p%k), stat=stat)
+      if (run%failed(stat)) return
+      spread = floor_log2(maxval(max_part(p%entries))) - floor_log2(minval(max_part(p%entries), mask=p%entries /= 0))
       height = 0
       probe = 0
       do while (height <= min(2*spread + 8, 1000.0_wp))
          probe = probe + 1
-         call evaluate_with_envelope(p, times(direction(probe*golden), 2**(-height)), mod(probe, 2) == 1, a, envelope)
-         call find_null_space(a, envelope, value_noise, space, run)
+         call evaluate_with_bound(p, times(direction(probe*golden), 2**(-height)), mod(probe, 2) == 1, a, bound)
+         call find_null_space(a, bound, value_noise, space, run)
          if (space%nullity == 0 .or. run%stopped()) return
          if (p%d == 0) exit
          if (mod(probe, 2) == 1) height = 1.4_wp*height + 4.0_wp/p%d

@@ -27,7 +27,7 @@ contains
 
       order = 0
       allocate (a(p%k*(p%d + 1), p%k), pivots(p%k), source=0, stat=stat)
-      if (run%lacks(stat)) return
+      if (run%failed(stat)) return
       call reduce_entries(p, at_infinity, prime, a)
       do j = 1, p%k
          do

@@ -1,16 +1,21 @@
 !> The second stage: scaling of the variable, the rows and the columns. Powers of two make it exact.
 module corechase_scaling
-   use corechase_balancing, only: choose_units
+   use corechase_balancing, only: choose_line_exponents
    use corechase_base, only: wp, run_t
    use corechase_norms, only: find_norms
-   use corechase_numbers, only: binade, no_binade, peak, scaled
+   use corechase_numbers, only: floor_log2, log2_of_zero, max_part, scaled
    use corechase_pairs, only: list_members
-   use corechase_polynomial, only: gather
-   use corechase_thresholds, only: harmless_range, largest_entry, largest_sum
+   use corechase_polynomial, only: gather, is_hermitian
    use corechase_types, only: polynomial_t
    implicit none(type, external)
    private
    public :: scale_fully, gather_whole
+
+   !> Sizes within so many powers of two of 1 are far from the ends of the range, and need no factor.
+   integer, parameter :: harmless_range = 64
+   !> The largest exponents of an entry and of a term in Horner's rule, beyond which the reversal
+   !> takes over. They leave room for the sums of the slope, and for splitting.
+   integer, parameter :: largest_entry = 850, largest_sum = 910
 
 contains
 
@@ -20,11 +25,12 @@ contains
       type(run_t), intent(inout) :: run
       integer :: slope
 
-      call choose_units(p, run)
+      call choose_line_exponents(p, run)
       if (run%status /= 0) return
       slope = height(p, 0) - height(p, p%d)
-      if (abs(slope) > merge(harmless_range, 0, p%k == 1)) p%shift = nint(real(slope, wp)/p%d)
+      if (abs(slope) > merge(harmless_range, 0, p%k == 1)) p%scale_exponent = nint(real(slope, wp)/p%d)
       call scale_into_range(p, run)
+      p%is_hermitian = is_hermitian(p)
    end subroutine scale_fully
 
    !> The caller's polynomial, in its own variable and units.
@@ -47,17 +53,17 @@ contains
       type(run_t), intent(inout) :: run
       integer :: top, centre, growth, entry, offset, i, j
 
-      top = no_binade
+      top = log2_of_zero
       do i = 0, p%d
          top = max(top, height(p, i))
       end do
       centre = max((top + min(height(p, 0), height(p, p%d)))/2, top - largest_entry)
       if (abs(centre) <= harmless_range .and. top <= largest_entry) centre = 0
-      do j = 1, merge(p%k, 0, centre /= 0 .or. p%shift /= 0 .or. allocated(p%units))
+      do j = 1, merge(p%k, 0, centre /= 0 .or. p%scale_exponent /= 0 .or. allocated(p%line_exponents))
          do entry = p%starts(j), p%starts(j + 1) - 1
-            offset = unit_power(p, entry, j) - centre
+            offset = line_exponent(p, entry, j) - centre
             do i = 0, p%d
-               p%entries(i, entry) = scaled(p%entries(i, entry), offset + i*p%shift)
+               p%entries(i, entry) = scaled(p%entries(i, entry), offset + i*p%scale_exponent)
             end do
          end do
       end do
@@ -76,21 +82,21 @@ contains
       integer, intent(in) :: power
       integer :: entry, j
 
-      height = no_binade
+      height = log2_of_zero
       do j = 1, p%k
          do entry = p%starts(j), p%starts(j + 1) - 1
-            height = max(height, binade(peak(p%entries(power, entry))) + unit_power(p, entry, j))
+            height = max(height, floor_log2(max_part(p%entries(power, entry))) + line_exponent(p, entry, j))
          end do
       end do
-      height = height + power*p%shift
+      height = height + power*p%scale_exponent
    end function height
 
-   pure integer function unit_power(p, entry, column)
+   pure integer function line_exponent(p, entry, column)
       type(polynomial_t), intent(in) :: p
       integer, intent(in) :: entry, column
 
-      unit_power = 0
-      if (allocated(p%units)) unit_power = p%units(p%rows(entry), 1) + p%units(column, 2)
-   end function unit_power
+      line_exponent = 0
+      if (allocated(p%line_exponents)) line_exponent = p%line_exponents(p%rows(entry), 1) + p%line_exponents(column, 2)
+   end function line_exponent
 
 end module corechase_scaling

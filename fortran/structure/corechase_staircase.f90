@@ -7,23 +7,28 @@
 !> by orders of magnitude with each stair. So every number carries its true response to one random
 !> change of the entries and of each sum, and its envelope follows from that.
 module corechase_staircase
-   use corechase_base, only: wp, run_t
+   use corechase_base, only: wp, eps, run_t
    use corechase_elimination, only: factors_t, factorise, make_factors, solve
-   use corechase_numbers, only: modulus, scatter, times, unit_for
+   use corechase_numbers, only: modulus, pseudo_random, scale_factor, times
    use corechase_polynomial, only: expand_coefficient
    use corechase_ranks, only: null_space_t, find_null_space
-   use corechase_thresholds, only: rank_noise, responses_in_envelope
    use corechase_types, only: polynomial_t
    implicit none(type, external)
    private
    public :: find_rounded_order
+
+   !> A rank is lost if changing each entry by this much would do it. More would turn a soft spring
+   !> into a rigid-body mode.
+   real(wp), parameter :: rank_noise = 2.5_wp*eps
+   !> The response to one random change is so much smaller than a typical one only now and then.
+   real(wp), parameter :: responses_in_bound = 16
 
    integer, parameter, public :: unbounded = huge(1)   !! the order of a determinant that vanishes
 
    !> A polynomial or its reversal, each array of shape (k, k, 0:d).
    type :: stairs_t
       complex(wp), allocatable :: a(:, :, :), response(:, :, :)
-      real(wp), allocatable :: envelope(:, :, :)
+      real(wp), allocatable :: bound(:, :, :)
       integer :: changes = 0   !! random numbers drawn so far
    end type stairs_t
 
@@ -35,7 +40,7 @@ contains
       integer, intent(out) :: order, combinations
       logical, intent(out) :: is_doubtful   !! more than the pattern of zeros had a say
       type(run_t), intent(inout) :: run
-      integer, allocatable :: lacks(:, :)
+      integer, allocatable :: lowest(:, :)
       type(stairs_t) :: stairs
       type(null_space_t) :: space
       integer :: stat
@@ -43,13 +48,13 @@ contains
       order = 0
       combinations = 0
       is_doubtful = .false.
-      allocate (lacks(p%k, 2), stat=stat)
-      if (run%lacks(stat)) return
+      allocate (lowest(p%k, 2), stat=stat)
+      if (run%failed(stat)) return
       call expand(p, at_infinity, 0, stairs, run)
       do while (.not. run%stopped())
-         call find_lacks(stairs%a, lacks)
-         if (all(lacks == 0)) then
-            call find_null_space(stairs%a(:, :, 0), stairs%envelope(:, :, 0), rank_noise, space, run)
+         call find_lowest_powers(stairs%a, lowest)
+         if (all(lowest == 0)) then
+            call find_null_space(stairs%a(:, :, 0), stairs%bound(:, :, 0), rank_noise, space, run)
             is_doubtful = is_doubtful .or. space%is_doubtful
             if (space%nullity == 0) return
          end if
@@ -57,19 +62,19 @@ contains
          if (ubound(stairs%a, 3) < p%d) then
             call expand(p, at_infinity, p%d, stairs, run)
             if (run%stopped()) return
-            call find_lacks(stairs%a, lacks)
+            call find_lowest_powers(stairs%a, lowest)
          end if
-         if (any(lacks > p%d) .or. order > p%k*p%d) then
+         if (any(lowest > p%d) .or. order > p%k*p%d) then
             order = unbounded
             is_doubtful = .true.
             return
          end if
-         if (all(lacks == 0)) then
+         if (all(lowest == 0)) then
             if (combinations == 0) call start_response(stairs, run)
             call combine_columns(stairs, space, run)
             combinations = combinations + 1
          else
-            call divide_lines(stairs, lacks, order)
+            call divide_lines(stairs, lowest, order)
          end if
       end do
    end subroutine find_rounded_order
@@ -82,12 +87,12 @@ contains
       type(run_t), intent(inout) :: run
       integer :: i, stat
 
-      allocate (stairs%a(p%k, p%k, 0:last), stairs%envelope(p%k, p%k, 0:last), stat=stat)
-      if (run%lacks(stat)) return
+      allocate (stairs%a(p%k, p%k, 0:last), stairs%bound(p%k, p%k, 0:last), stat=stat)
+      if (run%failed(stat)) return
       do i = 0, last
          call expand_coefficient(p, merge(p%d - i, i, reversed), stairs%a(:, :, i))
       end do
-      stairs%envelope(:, :, :) = modulus(stairs%a)
+      stairs%bound(:, :, :) = modulus(stairs%a)
    end subroutine expand
 
    subroutine start_response(stairs, run)
@@ -96,11 +101,11 @@ contains
       integer :: power, j, stat
 
       allocate (stairs%response, mold=stairs%a, stat=stat)
-      if (run%lacks(stat)) return
+      if (run%failed(stat)) return
       stairs%response(:, :, :) = 0
       do power = 0, ubound(stairs%a, 3)
          do j = 1, size(stairs%a, 2)
-            call add_change(stairs%response(:, j, power), stairs%envelope(:, j, power), stairs%changes)
+            call add_change(stairs%response(:, j, power), stairs%bound(:, j, power), stairs%changes)
          end do
       end do
    end subroutine start_response
@@ -113,45 +118,45 @@ contains
 
       changes = mod(changes, 2**29) + 2
       do i = 1, size(sizes)
-         if (sizes(i) > 0) response(i) = response(i) + times(cmplx(scatter(i, changes), scatter(i, changes + 1), wp), sizes(i))
+         if (sizes(i) > 0) response(i) = response(i) + times(cmplx(pseudo_random(i, changes), pseudo_random(i, changes + 1), wp), sizes(i))
       end do
    end subroutine add_change
 
    !> The lowest power in each row and in each column.
-   pure subroutine find_lacks(a, lacks)
+   pure subroutine find_lowest_powers(a, lowest)
       complex(wp), contiguous, intent(in) :: a(:, :, 0:)
-      integer, contiguous, intent(out) :: lacks(:, :)
+      integer, contiguous, intent(out) :: lowest(:, :)
       integer :: power, j
 
-      lacks = size(a, 3)
+      lowest = size(a, 3)
       do power = 0, ubound(a, 3)
          do j = 1, size(a, 2)
-            if (any(a(:, j, power) /= 0)) lacks(j, 2) = min(lacks(j, 2), power)
-            lacks(:, 1) = merge(min(lacks(:, 1), power), lacks(:, 1), a(:, j, power) /= 0)
+            if (any(a(:, j, power) /= 0)) lowest(j, 2) = min(lowest(j, 2), power)
+            lowest(:, 1) = merge(min(lowest(:, 1), power), lowest(:, 1), a(:, j, power) /= 0)
          end do
-         if (all(lacks <= power)) return
+         if (all(lowest <= power)) return
       end do
-   end subroutine find_lacks
+   end subroutine find_lowest_powers
 
    !> Divide the rows or the columns by their lowest powers, whichever takes out more.
-   pure subroutine divide_lines(stairs, lacks, order)
+   pure subroutine divide_lines(stairs, lowest, order)
       type(stairs_t), intent(inout) :: stairs
-      integer, contiguous, intent(in) :: lacks(:, :)
+      integer, contiguous, intent(in) :: lowest(:, :)
       integer, intent(inout) :: order
       logical :: by_rows
       real(wp) :: kept
       integer :: d, power, source, i, j
 
       d = ubound(stairs%a, 3)
-      by_rows = sum(lacks(:, 1)) > sum(lacks(:, 2))
-      order = order + sum(lacks(:, merge(1, 2, by_rows)))
+      by_rows = sum(lowest(:, 1)) > sum(lowest(:, 2))
+      order = order + sum(lowest(:, merge(1, 2, by_rows)))
       do power = 0, d
-         do j = 1, size(lacks, 1)
-            do i = 1, size(lacks, 1)
-               source = power + merge(lacks(i, 1), lacks(j, 2), by_rows)
+         do j = 1, size(lowest, 1)
+            do i = 1, size(lowest, 1)
+               source = power + merge(lowest(i, 1), lowest(j, 2), by_rows)
                kept = merge(1, 0, source <= d)
                stairs%a(i, j, power) = times(stairs%a(i, j, min(source, d)), kept)
-               stairs%envelope(i, j, power) = stairs%envelope(i, j, min(source, d))*kept
+               stairs%bound(i, j, power) = stairs%bound(i, j, min(source, d))*kept
                if (allocated(stairs%response)) stairs%response(i, j, power) = times(stairs%response(i, j, min(source, d)), kept)
             end do
          end do
@@ -187,10 +192,10 @@ contains
                end associate
             end do
             call add_change(response, terms, stairs%changes)
-            terms(:) = max(terms, responses_in_envelope*modulus(response))
+            terms(:) = max(terms, responses_in_bound*modulus(response))
             stairs%a(:, free, power) = merge(total, (0.0_wp, 0.0_wp), modulus(total) > rank_noise*terms)
             stairs%response(:, free, power) = response
-            stairs%envelope(:, free, power) = terms
+            stairs%bound(:, free, power) = terms
          end do
       end do
    end subroutine combine_columns
@@ -201,19 +206,19 @@ contains
       type(null_space_t), intent(in) :: space
       complex(wp), allocatable, intent(out) :: moves(:, :)
       type(run_t), intent(inout) :: run
-      real(wp), allocatable :: units(:)
+      real(wp), allocatable :: scales(:)
       type(factors_t) :: factors
       real(wp) :: shrunk
       integer :: k, c, j, stat
 
       k = size(stairs%a, 1)
-      allocate (moves(k, space%nullity), units(k), stat=stat)
+      allocate (moves(k, space%nullity), scales(k), stat=stat)
       call make_factors(k, factors, run)
-      if (run%lacks(stat)) return
+      if (run%failed(stat)) return
       moves(:, :) = 0
       do j = 1, k
-         units(j) = unit_for(maxval(stairs%envelope(:, j, 0)))
-         factors%lu(:, j) = times(stairs%a(:, j, 0), units(j))
+         scales(j) = scale_factor(maxval(stairs%bound(:, j, 0)))
+         factors%lu(:, j) = times(stairs%a(:, j, 0), scales(j))
       end do
       do c = 1, space%nullity
          do j = 1, k
@@ -229,7 +234,7 @@ contains
       call factorise(factors, .false.)
       do c = 1, space%nullity
          call solve(factors, moves(:, c), shrunk)
-         moves(:, c) = times(moves(:, c), units/max(shrunk, tiny(shrunk)))
+         moves(:, c) = times(moves(:, c), scales/max(shrunk, tiny(shrunk)))
       end do
    end subroutine find_moves
 

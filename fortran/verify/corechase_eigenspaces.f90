@@ -2,11 +2,11 @@
 module corechase_eigenspaces
    use corechase_base, only: wp, run_t
    use corechase_inverse_iteration, only: span_eigenspace
-   use corechase_measures, only: measure
-   use corechase_numbers, only: abs1, is_ordinary, modulus
+   use corechase_measures, only: measure, multiple_distance, multiple_radii
+   use corechase_numbers, only: abs1, is_finite_nonzero
    use corechase_pairs, only: append_value, find_gaps, list_members, make_pairs
-   use corechase_thresholds, only: goal, limit, multiple_distance, multiple_radii
-   use corechase_types, only: facts_t, pairs_t, polynomial_t
+   use corechase_tolerance, only: goal, limit
+   use corechase_types, only: pairs_t, polynomial_t
    use corechase_vectors, only: orthonormalise
    implicit none(type, external)
    private
@@ -23,10 +23,10 @@ contains
 
       call find_gaps(pairs, run)
       allocate (waiting(pairs%count), group(pairs%count), stat=stat)
-      if (run%lacks(stat)) return
+      if (run%failed(stat)) return
       count = 0
       do i = 1, pairs%count
-         if (pairs%facts(i)%gap > multiple_distance .or. .not. is_ordinary(pairs%values(i))) cycle
+         if (pairs%diagnostics(i)%gap > multiple_distance .or. .not. is_finite_nonzero(pairs%values(i))) cycle
          count = count + 1
          waiting(count) = i
       end do
@@ -36,7 +36,7 @@ contains
          left_over = 0
          do i = 2, count
             if (coincide(pairs%values(group(1)), pairs%values(waiting(i)), &
-                         pairs%facts(group(1))%radius + pairs%facts(waiting(i))%radius, p%d)) then
+                         pairs%diagnostics(group(1))%radius + pairs%diagnostics(waiting(i))%radius, p%d)) then
                members = members + 1
                group(members) = waiting(i)
             else
@@ -80,15 +80,15 @@ contains
       do attempt = 1, attempts
          call measure(p, trial, everyone, run)
          if (run%stopped()) return
-         if (all(trial%facts(:trial%count)%error <= limit(p%d))) exit
+         if (all(trial%diagnostics(:trial%count)%error <= limit(p%d))) exit
          ! No better value mends errors this large.
-         if (attempt == attempts .or. (attempt > 1 .and. any(trial%facts(:trial%count)%error > multiple_distance))) return
+         if (attempt == attempts .or. (attempt > 1 .and. any(trial%diagnostics(:trial%count)%error > multiple_distance))) return
          best = 1
          do i = 2, trial%count
-            if (trial%facts(i)%condition < trial%facts(best)%condition) best = i
+            if (trial%diagnostics(i)%condition < trial%diagnostics(best)%condition) best = i
          end do
          w = trial%values(best)
-         if (attempt > 1 .and. abs1(trial%facts(best)%correction) <= multiple_distance) w = w - w*trial%facts(best)%correction
+         if (attempt > 1 .and. abs1(trial%diagnostics(best)%correction) <= multiple_distance) w = w - w*trial%diagnostics(best)%correction
          trial%values(:) = w
          call span_eigenspace(p, trial, run)
       end do
@@ -96,7 +96,7 @@ contains
          if (i > size(group)) pairs%count = pairs%count + 1
          best = merge(pairs%count, group(min(i, size(group))), i > size(group))
          pairs%values(best) = trial%values(i)
-         pairs%facts(best) = trial%facts(i)
+         pairs%diagnostics(best) = trial%diagnostics(i)
          pairs%right(:, best) = trial%right(:, i)
          pairs%left(:, best) = trial%left(:, i)
       end do
@@ -114,7 +114,7 @@ contains
       is_real = .false.
       do i = 1, merge(size(group), 0, p%is_real)
          associate (w => pairs%values(group(i)))
-            is_real = is_real .or. coincide(w, conjg(w), 2*pairs%facts(group(i))%radius, p%d)
+            is_real = is_real .or. coincide(w, conjg(w), 2*pairs%diagnostics(group(i))%radius, p%d)
          end associate
       end do
       do i = 1, size(group)
@@ -123,12 +123,12 @@ contains
             call append_value(trial, cmplx(pairs%values(j)%re, 0, wp), .false.)
             trial%right(:, trial%count) = real(pairs%right(:, j), wp)
             trial%left(:, trial%count) = real(pairs%left(:, j), wp)
-            if (.not. pairs%facts(j)%mirrored) cycle
+            if (.not. pairs%diagnostics(j)%mirrored) cycle
             call append_value(trial, cmplx(pairs%values(j)%re, 0, wp), .false.)
             trial%right(:, trial%count) = aimag(pairs%right(:, j))
             trial%left(:, trial%count) = aimag(pairs%left(:, j))
          else
-            call append_value(trial, pairs%values(j), pairs%facts(j)%mirrored)
+            call append_value(trial, pairs%values(j), pairs%diagnostics(j)%mirrored)
             trial%right(:, trial%count) = pairs%right(:, j)
             trial%left(:, trial%count) = pairs%left(:, j)
          end if

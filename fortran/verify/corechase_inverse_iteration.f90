@@ -3,15 +3,17 @@ module corechase_inverse_iteration
    use corechase_base, only: wp, run_t
    use corechase_elimination, only: factors_t, factorise, log_determinant, make_factors, solve, solve_adjoint
    use corechase_matrices, only: matrices_t, evaluate_matrices, log_weight, make_matrices
-   use corechase_numbers, only: abs1, modulus, reciprocal, scatter, times
-   use corechase_polynomial, only: elimination_cost, evaluate_with_envelope, evaluation_cost
+   use corechase_numbers, only: abs1, modulus, pseudo_random, reciprocal, times
+   use corechase_polynomial, only: evaluate_with_bound
    use corechase_sharing, only: share
-   use corechase_thresholds, only: far_off
    use corechase_types, only: pairs_t, polynomial_t
    use corechase_vectors, only: normalise, project_out
    implicit none(type, external)
    private
    public :: find_vectors, find_determinants, span_eigenspace
+
+   !> After a longer correction, a value is too far off for P(w) to have null vectors.
+   real(wp), parameter :: far_off = 1.0e-6_wp
 
 contains
 
@@ -39,8 +41,8 @@ contains
       integer, contiguous, intent(in) :: members(:)
       type(run_t), intent(inout) :: run
 
-      call share(factorise_each, p, pairs, members, evaluation_cost(p) + 2*elimination_cost(p), run, &
-                 singly=elimination_cost(p) > evaluation_cost(p))
+      call share(factorise_each, p, pairs, members, p%evaluation_cost + 2*p%elimination_cost, run, &
+                 singly=p%elimination_cost > p%evaluation_cost)
    end subroutine find_determinants
 
    subroutine factorise_each(p, pairs, members, run)
@@ -60,18 +62,18 @@ contains
          call evaluate_matrices(p, pairs%values, members(first:last), matrices)
          do lane = 1, last - first + 1
             i = members(first + lane - 1)
-            if (pairs%facts(i)%is_graded .and. .not. abs1(pairs%facts(i)%correction) > far_off) then
+            if (pairs%diagnostics(i)%is_graded .and. .not. abs1(pairs%diagnostics(i)%correction) > far_off) then
                call iterate_entrywise(p, matrices, lane, factors, pairs%right(:, i), pairs%left(:, i), run)
                cycle
             end if
             factors%lu(:, :) = matrices%at(:, :, lane)
             call factorise(factors, .false.)
-            if (pairs%facts(i)%is_graded) then
+            if (pairs%diagnostics(i)%is_graded) then
                call iterate_on_tangent(p, pairs%values(i), factors, pairs%right(:, i), pairs%left(:, i), run)
                cycle
             end if
             call iterate_inversely(factors, i, pairs%right(:, i:i), pairs%left(:, i:i))
-            pairs%facts(i)%log_determinant = log_determinant(factors) + p%k*log_weight(p, matrices, lane)
+            pairs%diagnostics(i)%log_determinant = log_determinant(factors) + p%k*log_weight(p, matrices, lane)
          end do
       end do
    end subroutine factorise_each
@@ -107,7 +109,7 @@ contains
 
       m = size(right, 2)
       do i = 1, factors%k
-         left(i, m) = scatter(i, seed)
+         left(i, m) = pseudo_random(i, seed)
       end do
       if (m > 1) call project_out(right(:, :m - 1), left(:, m))
       call solve_adjoint(factors, left(:, m), shrunk)
@@ -131,21 +133,21 @@ contains
       complex(wp), contiguous, intent(inout) :: x(:), y(:)   !! improved from what they are
       type(run_t), intent(inout) :: run
       integer, parameter :: steps = 3
-      real(wp), allocatable :: envelope(:, :), sizes(:)
+      real(wp), allocatable :: bound(:, :), sizes(:)
       real(wp) :: shrunk
       integer :: step, j, stat
 
-      allocate (envelope(p%k, p%k), sizes(p%k), stat=stat)
-      if (run%lacks(stat)) return
+      allocate (bound(p%k, p%k), sizes(p%k), stat=stat)
+      if (run%failed(stat)) return
       associate (points => matrices%points)
-         call evaluate_with_envelope(p, cmplx(points%re(lane), points%im(lane), wp), points%reversed(lane), factors%lu, envelope)
+         call evaluate_with_bound(p, cmplx(points%re(lane), points%im(lane), wp), points%reversed(lane), factors%lu, bound)
       end associate
-      envelope(:, :) = envelope/matrices%weights(lane)
+      bound(:, :) = bound/matrices%weights(lane)
       factors%lu(:, :) = matrices%at(:, :, lane)
       do step = 1, steps
          sizes(:) = 0
          do j = 1, p%k
-            sizes(:) = sizes + envelope(:, j)*modulus(x(j))
+            sizes(:) = sizes + bound(:, j)*modulus(x(j))
          end do
          if (step == 1) call factorise(factors, .false., sizes)
          x = times(phase(y), sizes)
@@ -154,7 +156,7 @@ contains
          call normalise(x)
          sizes(:) = modulus(y)
          do j = 1, p%k
-            y(j) = times(phase(x(j)), sum(envelope(:, j)*sizes))
+            y(j) = times(phase(x(j)), sum(bound(:, j)*sizes))
          end do
          call normalise(y)
          call solve_adjoint(factors, y, shrunk)
@@ -177,7 +179,7 @@ contains
       integer :: step, entry, j, stat
 
       allocate (slopes(size(p%rows)), images(p%k, 2), source=(0.0_wp, 0.0_wp), stat=stat)
-      if (run%lacks(stat)) return
+      if (run%failed(stat)) return
       reversed = modulus(w) > 1
       z = merge(reciprocal(w), w, reversed)
       do j = p%d, 1, -1

@@ -1,17 +1,20 @@
 !> What its vectors say about an eigenvalue: the backward errors, the condition, Newton's correction.
 !> One pair is in each vector lane, and P(w) is never stored.
 module corechase_measures
-   use corechase_arithmetic, only: batch, limbs, number_t, exactly, load, multiply_add, store
-   use corechase_base, only: wp, eps, complex_infinity, infinity, run_t
+   use corechase_arithmetic, only: batch, limbs, load, multiply_add, store
+   use corechase_base, only: wp, complex_infinity, eps, infinity, run_t
    use corechase_evaluation, only: points_t, evaluate_entry, evaluate_size, place
-   use corechase_numbers, only: abs1, modulus, reciprocal, times
-   use corechase_polynomial, only: evaluation_cost
+   use corechase_numbers, only: abs1, modulus, reciprocal
    use corechase_sharing, only: share
-   use corechase_thresholds, only: sharp
-   use corechase_types, only: facts_t, pairs_t, polynomial_t
+   use corechase_types, only: diagnostics_t, pairs_t, polynomial_t
    implicit none(type, external)
    private
    public :: measure
+
+   !> A value that is known this well needs no check beside the entries, and may move this far freely.
+   real(wp), parameter, public :: sharp = 1.0e-10_wp
+   !> Values may be one multiple eigenvalue if they are within so many radii, and within the distance.
+   real(wp), parameter, public :: multiple_radii = 32, multiple_distance = 1.0e-8_wp
 
    !> With P and its slope S divided by the sum of |w|^i norm(P_i).
    type :: products_t
@@ -28,7 +31,7 @@ contains
       integer, contiguous, intent(in) :: members(:)
       type(run_t), intent(inout) :: run
 
-      call share(measure_each, p, pairs, members, 2*evaluation_cost(p), run)
+      call share(measure_each, p, pairs, members, 2*p%evaluation_cost, run)
    end subroutine measure
 
    subroutine measure_each(p, pairs, members, run)
@@ -41,12 +44,12 @@ contains
       logical, allocatable :: is_zero(:, :)
       type(points_t) :: points
       type(products_t) :: products
-      real(wp) :: factors(batch), envelopes(batch)
+      real(wp) :: factors(batch), bounds(batch)
       logical :: is_blunt(batch)
       integer :: first, last, lane, i, stat
 
       allocate (vectors(batch, limbs, p%k, 3), is_zero(p%k, 2), stat=stat)
-      if (run%lacks(stat)) return
+      if (run%failed(stat)) return
       do first = 1, size(members), batch
          last = min(first + batch - 1, size(members))
          call place(p, pairs%values, members(first:last), points)
@@ -66,15 +69,15 @@ contains
          call multiply(p, points, factors, vectors(:, :, :, x), vectors(:, :, :, y), is_zero, vectors(:, :, :, image), products)
          is_blunt = .false.
          do lane = 1, last - first + 1
-            call read_products(products, points, lane, p%d, pairs%two_sided, pairs%facts(members(first + lane - 1)))
-            is_blunt(lane) = .not. pairs%facts(members(first + lane - 1))%radius <= sharp
+            call read_products(products, points, lane, p%d, pairs%two_sided, pairs%diagnostics(members(first + lane - 1)))
+            is_blunt(lane) = .not. pairs%diagnostics(members(first + lane - 1))%radius <= sharp
          end do
          if (.not. any(is_blunt)) cycle
-         envelopes = 1/factors
-         if (p%k > 1) call sum_envelopes(p, points, vectors(:, :, :, x), vectors(:, :, :, y), envelopes, run)
+         bounds = 1/factors
+         if (p%k > 1) call sum_bounds(p, points, vectors(:, :, :, x), vectors(:, :, :, y), bounds, run)
          do lane = 1, last - first + 1
-            if (is_blunt(lane)) call read_envelope(products, lane, envelopes(lane)*factors(lane), &
-                                                   pairs%facts(members(first + lane - 1)))
+            if (is_blunt(lane)) call read_bound(products, lane, bounds(lane)*factors(lane), &
+                                                   pairs%diagnostics(members(first + lane - 1)))
          end do
       end do
    end subroutine measure_each
@@ -125,48 +128,48 @@ contains
       end do
    end subroutine accumulate
 
-   pure subroutine read_products(products, points, lane, d, two_sided, facts)
+   pure subroutine read_products(products, points, lane, d, two_sided, diagnostics)
       type(products_t), intent(in) :: products
       type(points_t), intent(in) :: points
       integer, intent(in) :: lane, d
       logical, intent(in) :: two_sided
-      type(facts_t), intent(inout) :: facts
+      type(diagnostics_t), intent(inout) :: diagnostics
       complex(wp) :: slope
 
-      facts%error = sqrt(merge(max(products%right(lane), products%left(lane)), products%right(lane), two_sided))
-      if (.not. facts%error >= 0) facts%error = infinity
-      facts%entry_error = 0
-      facts%condition = infinity
-      facts%radius = infinity
-      facts%correction = complex_infinity
+      diagnostics%error = sqrt(merge(max(products%right(lane), products%left(lane)), products%right(lane), two_sided))
+      if (.not. diagnostics%error >= 0) diagnostics%error = infinity
+      diagnostics%entry_error = 0
+      diagnostics%condition = infinity
+      diagnostics%radius = infinity
+      diagnostics%correction = complex_infinity
       slope = cmplx(products%slope(lane, 1), products%slope(lane, 2), wp)
       if (.not. abs1(slope) > tiny(eps)) return
       slope = reciprocal(slope)
-      facts%condition = modulus(slope)
-      facts%correction = cmplx(products%value(lane, 1), products%value(lane, 2), wp)*slope
-      facts%radius = abs1(facts%correction) + eps*facts%condition
+      diagnostics%condition = modulus(slope)
+      diagnostics%correction = cmplx(products%value(lane, 1), products%value(lane, 2), wp)*slope
+      diagnostics%radius = abs1(diagnostics%correction) + eps*diagnostics%condition
       ! Outside the unit circle, Newton's method works on the reversal, which is nearly linear far out.
       if (points%reversed(lane)) then
-         facts%correction = facts%correction*reciprocal(facts%correction - 1)
-      else if (points%moduli(lane) > 1 .and. abs1(facts%correction) > sharp) then
-         facts%correction = facts%correction*reciprocal(1 - (d - 1)*facts%correction)
+         diagnostics%correction = diagnostics%correction*reciprocal(diagnostics%correction - 1)
+      else if (points%moduli(lane) > 1 .and. abs1(diagnostics%correction) > sharp) then
+         diagnostics%correction = diagnostics%correction*reciprocal(1 - (d - 1)*diagnostics%correction)
       end if
    end subroutine read_products
 
    !> The sum of |y|^T |P_i| |x| |w|^i, which is what y^H P x must be small beside.
-   subroutine sum_envelopes(p, points, x, y, envelopes, run)
+   subroutine sum_bounds(p, points, x, y, bounds, run)
       type(polynomial_t), intent(in) :: p
       type(points_t), intent(in) :: points
       real(wp), intent(in) :: x(batch, limbs, p%k), y(batch, limbs, p%k)
-      real(wp), intent(out) :: envelopes(batch)
+      real(wp), intent(out) :: bounds(batch)
       type(run_t), intent(inout) :: run
       real(wp), allocatable :: sizes(:)
       real(wp) :: totals(batch), column(batch)
       integer :: entry, j, stat
 
-      envelopes = 0
+      bounds = 0
       allocate (sizes(0:p%d), stat=stat)
-      if (run%lacks(stat)) return
+      if (run%failed(stat)) return
       do j = 1, p%k
          if (all(x(:, :, j) == 0)) cycle
          column = 0
@@ -175,20 +178,20 @@ contains
             call evaluate_size(p%d, sizes, points, totals)
             column = column + totals*max(abs(y(:, 1, p%rows(entry))), abs(y(:, 2, p%rows(entry))))
          end do
-         envelopes = envelopes + column*max(abs(x(:, 1, j)), abs(x(:, 2, j)))
+         bounds = bounds + column*max(abs(x(:, 1, j)), abs(x(:, 2, j)))
       end do
-   end subroutine sum_envelopes
+   end subroutine sum_bounds
 
-   pure subroutine read_envelope(products, lane, envelope, facts)
+   pure subroutine read_bound(products, lane, bound, diagnostics)
       type(products_t), intent(in) :: products
       integer, intent(in) :: lane
-      real(wp), intent(in) :: envelope
-      type(facts_t), intent(inout) :: facts
+      real(wp), intent(in) :: bound
+      type(diagnostics_t), intent(inout) :: diagnostics
       real(wp) :: residual
 
       residual = abs(products%value(lane, 1)) + abs(products%value(lane, 2))
-      facts%entry_error = residual/max(envelope, tiny(envelope))
-      if (facts%condition < infinity) facts%radius = (residual + eps*min(envelope, 1.0_wp))*facts%condition
-   end subroutine read_envelope
+      diagnostics%entry_error = residual/max(bound, tiny(bound))
+      if (diagnostics%condition < infinity) diagnostics%radius = (residual + eps*min(bound, 1.0_wp))*diagnostics%condition
+   end subroutine read_bound
 
 end module corechase_measures

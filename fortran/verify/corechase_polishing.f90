@@ -2,16 +2,26 @@
 module corechase_polishing
    use corechase_base, only: wp, eps, run_t
    use corechase_inverse_iteration, only: find_vectors
-   use corechase_measures, only: measure
-   use corechase_numbers, only: abs1, is_ordinary
+   use corechase_measures, only: measure, sharp
+   use corechase_numbers, only: abs1, is_finite_nonzero
    use corechase_pairs, only: find_gaps, list_members
-   use corechase_polynomial, only: elimination_cost
-   use corechase_thresholds, only: entry_slack, goal, longest_newton_step, newton_steps, portion, safe_share, sharp, &
-                                   tolerance, trusted_correction
-   use corechase_types, only: facts_t, pairs_t, polynomial_t
+   use corechase_sharing, only: portion
+   use corechase_tolerance, only: goal, tolerance
+   use corechase_types, only: diagnostics_t, pairs_t, polynomial_t
    implicit none(type, external)
    private
    public :: polish, fits_entries
+
+   !> Any other needs a backward error beside the entries of at most so many tolerances.
+   real(wp), parameter :: entry_slack = 10
+   !> Two values cannot fall on one eigenvalue while each keeps within this share of their distance.
+   real(wp), parameter :: safe_share = 0.25_wp
+   !> A correction this short leaves a margin of 100 to the promise, even if the vectors are poor.
+   real(wp), parameter :: trusted_correction = 1.0e-8_wp
+   !> The most that Newton's method changes a modulus by. More is the pull of a zero or infinite eigenvalue.
+   real(wp), parameter :: longest_newton_step = 8
+   !> Enough to get from one digit to all.
+   integer, parameter :: newton_steps = 8
 
    !> Where the values come from. A method's may need long steps. Aberth's iteration has found them
    !> better than a long step could. A block's have been checked beside the entries already.
@@ -42,20 +52,20 @@ contains
          kept = 0
          blind_count = 0
          do i = 1, count
-            associate (facts => pairs%facts(members(i)))
-               if (facts%error <= goal(p%d) .and. (fits_entries(facts, p%d) .or. origin == from_block)) cycle
+            associate (diagnostics => pairs%diagnostics(members(i)))
+               if (diagnostics%error <= goal(p%d) .and. (fits_entries(diagnostics, p%d) .or. origin == from_block)) cycle
                if (.not. allocated(blind)) call list_members(first, pairs%count, blind, run)
                if (.not. has_gaps) call find_gaps(pairs, run)
                if (run%status /= 0) return
                has_gaps = .true.
                ! True eigenvectors give a true correction. Where new ones are dear, a short one is trusted.
-               keeps_vectors = facts%error <= goal(p%d) .and. abs1(facts%correction) <= trusted_correction &
-                               .and. (facts%is_graded .or. (step == 0 .and. has_vectors))
-               if (keeps_vectors) keeps_vectors = elimination_cost(p) > portion
-               if (facts%error <= goal(p%d) .and. p%k > 1 .and. .not. (facts%is_graded .or. (step == 0 .and. has_vectors))) then
-                  facts%is_graded = .true.
+               keeps_vectors = diagnostics%error <= goal(p%d) .and. abs1(diagnostics%correction) <= trusted_correction &
+                               .and. (diagnostics%is_graded .or. (step == 0 .and. has_vectors))
+               if (keeps_vectors) keeps_vectors = p%elimination_cost > portion
+               if (diagnostics%error <= goal(p%d) .and. p%k > 1 .and. .not. (diagnostics%is_graded .or. (step == 0 .and. has_vectors))) then
+                  diagnostics%is_graded = .true.
                else
-                  if (step == 0 .and. has_vectors .and. origin == from_method) facts%is_graded = .not. fits_entries(facts, p%d)
+                  if (step == 0 .and. has_vectors .and. origin == from_method) diagnostics%is_graded = .not. fits_entries(diagnostics, p%d)
                   call take_newton_step(p, pairs, members(i), has_moved)
                   if (.not. (has_moved .or. (step == 0 .and. has_vectors))) cycle
                   keeps_vectors = keeps_vectors .and. has_moved
@@ -74,12 +84,12 @@ contains
    end subroutine polish
 
    !> Whether the value is as good as the entries make it, which a small error beside the norms does not say.
-   pure logical function fits_entries(facts, d)
-      type(facts_t), intent(in) :: facts
+   pure logical function fits_entries(diagnostics, d)
+      type(diagnostics_t), intent(in) :: diagnostics
       integer, intent(in) :: d
 
-      fits_entries = abs1(facts%correction) <= sharp
-      if (.not. fits_entries) fits_entries = facts%entry_error <= entry_slack*tolerance(d)
+      fits_entries = abs1(diagnostics%correction) <= sharp
+      if (.not. fits_entries) fits_entries = diagnostics%entry_error <= entry_slack*tolerance(d)
    end function fits_entries
 
    pure subroutine take_newton_step(p, pairs, i, has_moved)
@@ -89,19 +99,19 @@ contains
       logical, intent(out) :: has_moved
       complex(wp) :: next
 
-      associate (w => pairs%values(i), facts => pairs%facts(i))
-         next = w - w*facts%correction
+      associate (w => pairs%values(i), diagnostics => pairs%diagnostics(i))
+         next = w - w*diagnostics%correction
          ! A value on an axis leaves it only for more than rounding.
-         if (abs(facts%correction%im) <= 4*eps*min(facts%condition, 1/sharp) .and. (w%re == 0 .or. w%im == 0)) then
-            next = w - w*facts%correction%re
+         if (abs(diagnostics%correction%im) <= 4*eps*min(diagnostics%condition, 1/sharp) .and. (w%re == 0 .or. w%im == 0)) then
+            next = w - w*diagnostics%correction%re
          end if
-         if (p%is_real .and. .not. facts%mirrored) next%im = 0
-         has_moved = is_ordinary(next) .and. next /= w .and. (next%im > 0 .or. .not. facts%mirrored)
+         if (p%is_real .and. .not. diagnostics%mirrored) next%im = 0
+         has_moved = is_finite_nonzero(next) .and. next /= w .and. (next%im > 0 .or. .not. diagnostics%mirrored)
          if (.not. has_moved) return
-         if (abs1(facts%correction) <= max(safe_share*facts%gap, sharp)) then
-            if (facts%gap < 1) facts%gap = facts%gap - abs1(facts%correction)/safe_share
+         if (abs1(diagnostics%correction) <= max(safe_share*diagnostics%gap, sharp)) then
+            if (diagnostics%gap < 1) diagnostics%gap = diagnostics%gap - abs1(diagnostics%correction)/safe_share
          else
-            has_moved = facts%gap >= 1 .and. min(abs1(next), abs1(w)) > max(abs1(next), abs1(w))/longest_newton_step
+            has_moved = diagnostics%gap >= 1 .and. min(abs1(next), abs1(w)) > max(abs1(next), abs1(w))/longest_newton_step
             if (has_moved) has_moved = stays_alone(pairs, i, next)
          end if
          if (has_moved) w = next

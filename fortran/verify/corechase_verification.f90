@@ -1,17 +1,27 @@
 !> The fourth stage for one block: check a method's values, and refine those that miss.
 module corechase_verification
-   use corechase_simultaneous, only: effort_t, iterate, step_cost
    use corechase_base, only: wp, run_t
-   use corechase_census, only: is_loose, most_radius, take_census
+   use corechase_determinant_check, only: check_determinant, double_double_budget, is_loose, most_radius
+   use corechase_measures, only: multiple_radii
    use corechase_numbers, only: direction, golden, times
    use corechase_pairs, only: append_value, copy_pair, make_pairs
    use corechase_polishing, only: fits_entries, from_method, from_refinement, polish
-   use corechase_thresholds, only: blurred, cheap_step, doubled_budget, least_kick, limit, most_kick, &
-                                   most_mismatch, most_sweeps, multiple_radii, settled_mismatch
-   use corechase_types, only: facts_t, pairs_t, polynomial_t
+   use corechase_simultaneous, only: effort_t, iterate, most_sweeps, stagnant_steps, step_cost
+   use corechase_tolerance, only: limit
+   use corechase_types, only: diagnostics_t, pairs_t, polynomial_t
    implicit none(type, external)
    private
    public :: verify
+
+   !> The least and the most that a value is pushed aside, to part it from its double or the real axis.
+   !> Two values on one simple eigenvalue circle it before one leaves, and that must not pass for stagnation.
+   real(wp), parameter :: least_kick = 10*stagnant_steps(2), most_kick = 1.0e-2_wp
+   !> The variation of log |det P| that the census lets pass, and that which it reports. The first is
+   !> smaller, since other probes may see more.
+   real(wp), parameter :: settled_mismatch = 2.0e-8_wp, most_mismatch = 1.0e-6_wp
+   !> A cluster this wide can hide an eigenvalue that the entries determine, if k > 1. It is resolved
+   !> in double-double arithmetic if a step takes at most so many multiplications.
+   real(wp), parameter :: blurred = 1.0e-7_wp, cheap_step = 1.0e5_wp
 
 contains
 
@@ -33,39 +43,39 @@ contains
       is_complete = .true.
       call polish(p, pairs, 1, has_vectors, from_method, run)
       if (run%status /= 0) return
-      if (any(misses(pairs%facts(:pairs%count), p%d))) call refine(p, pairs, .false., run)
-      call take_census(p, pairs, mismatch, run)
+      if (any(misses(pairs%diagnostics(:pairs%count), p%d))) call refine(p, pairs, .false., run)
+      call check_determinant(p, pairs, mismatch, run)
       if (run%status /= 0) return
-      is_settled = mismatch <= settled_mismatch .and. .not. any(misses(pairs%facts(:pairs%count), p%d))
-      if (is_settled .and. p%k > 1 .and. any(is_blurred(pairs%facts(:pairs%count)))) is_settled = step_cost(p, .true.) > cheap_step
+      is_settled = mismatch <= settled_mismatch .and. .not. any(misses(pairs%diagnostics(:pairs%count), p%d))
+      if (is_settled .and. p%k > 1 .and. any(is_blurred(pairs%diagnostics(:pairs%count)))) is_settled = step_cost(p, .true.) > cheap_step
       if (is_settled) return
-      sweep = step_cost(p, .true.)*count(is_loose(pairs%facts(:pairs%count), most_radius(p)))
+      sweep = step_cost(p, .true.)*count(is_loose(pairs%diagnostics(:pairs%count), most_radius(p)))
       ! Values that must migrate together take about one sweep for each unit of the mismatch.
       has_stalled = sweep*min(mismatch, real(most_sweeps, wp)) > allowance
       if (has_stalled) return
-      if (sweep <= doubled_budget) then
+      if (sweep <= double_double_budget) then
          call refine(p, pairs, .true., run)
-         call take_census(p, pairs, mismatch, run)
+         call check_determinant(p, pairs, mismatch, run)
       end if
       is_complete = mismatch <= most_mismatch
    end subroutine verify
 
-   elemental logical function misses(facts, d)
-      type(facts_t), intent(in) :: facts
+   elemental logical function misses(diagnostics, d)
+      type(diagnostics_t), intent(in) :: diagnostics
       integer, intent(in) :: d
-      misses = .not. (facts%error <= limit(d) .and. fits_entries(facts, d))
+      misses = .not. (diagnostics%error <= limit(d) .and. fits_entries(diagnostics, d))
    end function misses
 
-   elemental logical function is_blurred(facts)
-      type(facts_t), intent(in) :: facts
-      is_blurred = facts%radius > max(blurred, facts%gap/multiple_radii)
+   elemental logical function is_blurred(diagnostics)
+      type(diagnostics_t), intent(in) :: diagnostics
+      is_blurred = diagnostics%radius > max(blurred, diagnostics%gap/multiple_radii)
    end function is_blurred
 
    !> Aberth's iteration on the pairs that miss, and in double-double arithmetic on the loose ones too.
-   subroutine refine(p, pairs, doubled, run)
+   subroutine refine(p, pairs, double_double, run)
       type(polynomial_t), intent(in) :: p
       type(pairs_t), intent(inout) :: pairs
-      logical, intent(in) :: doubled
+      logical, intent(in) :: double_double
       type(run_t), intent(inout) :: run
       type(pairs_t) :: chosen
       complex(wp) :: w
@@ -78,10 +88,10 @@ contains
       most = most_radius(p)
       kept = 0
       do i = 1, pairs%count
-         associate (facts => pairs%facts(i))
-            if (misses(facts, p%d) .or. (doubled .and. is_loose(facts, most))) then
-               w = pairs%values(i)*(1 + times(direction(i*golden), min(max(facts%radius, least_kick), most_kick)))
-               call append_value(chosen, merge(conjg(w), w, facts%mirrored .and. w%im < 0), facts%mirrored)
+         associate (diagnostics => pairs%diagnostics(i))
+            if (misses(diagnostics, p%d) .or. (double_double .and. is_loose(diagnostics, most))) then
+               w = pairs%values(i)*(1 + times(direction(i*golden), min(max(diagnostics%radius, least_kick), most_kick)))
+               call append_value(chosen, merge(conjg(w), w, diagnostics%mirrored .and. w%im < 0), diagnostics%mirrored)
             else
                kept = kept + 1
                call copy_pair(pairs, i, kept)
@@ -90,9 +100,9 @@ contains
       end do
       pairs%count = kept
       do i = 1, chosen%count
-         call append_value(pairs, chosen%values(i), chosen%facts(i)%mirrored)
+         call append_value(pairs, chosen%values(i), chosen%diagnostics(i)%mirrored)
       end do
-      call iterate(p, pairs, kept + 1, effort_t(doubled), has_converged, run)
+      call iterate(p, pairs, kept + 1, effort_t(double_double), has_converged, run)
       call polish(p, pairs, kept + 1, .false., from_refinement, run)
    end subroutine refine
 

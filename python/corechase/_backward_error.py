@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from ._approximation.chebyshev import palindromic, to_circle
-from ._core.guest import in_own_arithmetic
+from ._chebyshev import palindromic, to_circle
 from ._core.measures import measure
 from ._input.conversion import as_numbers, check_entries, coefficients
 from ._input.options import BASES, check_choice
+from ._runtime.environment import in_own_arithmetic
 from ._typing import Array, Basis
 
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ._approximation.chebyshev import solve_chebyshev, tolerances
-from ._core.doubts import warn
-from ._core.scaling import EPS
+from ._chebyshev import solve_chebyshev, tolerances
+from ._core.flags import warn
+from ._core.plan import tolerance
 from ._core.solver import Solution, solve
 from ._input.options import BASES, check_choice
 from ._typing import Array, Progress
@@ -26,10 +26,10 @@ def solve_and_warn(
         solution = solve(p, sides, method, refine, workers, progress, descending)
     else:
         solution = solve_chebyshev(p, sides, method, refine, workers, progress)
-    if np.count_nonzero(solution.doubts):
+    if np.count_nonzero(solution.flags):
         degree = p.shape[-3] - 1
-        limits = np.full(solution.errors.shape, 1e-14 + 4 * degree * EPS)
+        limits = np.full(solution.errors.shape, tolerance(degree))
         if basis == "chebyshev":
             limits = tolerances(degree, solution.values)
-        warn(solution.doubts, solution.errors, limits, method if refine else None, p.shape[:-3])
+        warn(solution.flags, solution.errors, limits, refine, p.shape[:-3])
     return solution

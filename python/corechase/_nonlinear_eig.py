@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from ._approximation.function import Function
-from ._approximation.polishing import Eigenpair
-from ._approximation.regions import Piece, region
-from ._approximation.search import Findings, search
-from ._core.guest import in_own_arithmetic
 from ._errors import AccuracyWarning
 from ._input.options import check_count, check_flags, check_options, check_positive
+from ._nonlinear.function import Function
+from ._nonlinear.polishing import Eigenpair
+from ._nonlinear.regions import Piece, region
+from ._nonlinear.search import Findings, search
 from ._nonlinear_result import NonlinearResult
+from ._runtime.environment import in_own_arithmetic
 from ._typing import Array, Progress
 
 _LISTED = 4

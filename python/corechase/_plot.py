@@ -4,10 +4,10 @@ from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
-from ._core.guest import in_own_arithmetic
 from ._input.options import check_choice
 from ._nonlinear_result import NonlinearResult
 from ._result import PolyeigResult
+from ._runtime.environment import in_own_arithmetic
 from ._typing import Array
 
 if TYPE_CHECKING:

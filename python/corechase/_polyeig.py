@@ -3,10 +3,10 @@
 from typing import Any
 
 from ._bases import solve_and_warn
-from ._core.guest import in_own_arithmetic
 from ._input import conversion
 from ._input.options import check_flags
 from ._result import PolyeigResult
+from ._runtime.environment import in_own_arithmetic
 from ._typing import Array, Basis, Method, Progress
 
 
@@ -62,8 +62,7 @@ def polyeig(
     Warns
     -----
     AccuracyWarning
-        If a pair misses the tolerance, an eigenvalue is missing or doubled, or "aberth" was asked
-        for and did not converge.
+        If a pair misses the tolerance, or an eigenvalue is missing or doubled.
     SingularPolynomialWarning
         If det P is identically zero.
 

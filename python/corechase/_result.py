@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ._core.guest import in_own_arithmetic
-from ._core.scaling import times_power_of_two
+from ._runtime.environment import in_own_arithmetic
+from ._runtime.floats import times_power_of_two
 from ._typing import Array
 
 

@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 from numpy.polynomial import Chebyshev, Legendre, Polynomial
 
-from ._approximation.chebyshev import from_legendre
 from ._bases import solve_and_warn
-from ._core.guest import in_own_arithmetic
+from ._chebyshev import from_legendre
 from ._input.conversion import as_numbers, check_entries, is_series
 from ._input.limits import check_size
+from ._runtime.environment import in_own_arithmetic
 from ._typing import Array, Method, Progress
 
 

@@ -7,16 +7,17 @@ from typing import Any, Literal
 import numpy as np
 import scipy.linalg
 
-from ._core import binding, threads
+from ._core import binding
 from ._core.binding import Cores, Form
-from ._core.costs import memory, seconds
-from ._core.guest import in_own_arithmetic
-from ._core.scaling import norm_exponent, times_power_of_two
-from ._core.threads import Control
+from ._core.plan import plan
 from ._core.unrefined import decompose
 from ._input.conversion import as_numbers, one_problem
 from ._input.limits import check_memory
 from ._input.options import check_choice, check_flags, thread_count
+from ._runtime import threads
+from ._runtime.environment import in_own_arithmetic
+from ._runtime.floats import times_power_of_two
+from ._runtime.threads import Control
 from ._typing import Array
 
 _UNSCALED_RANGE = 300  # exponents of the norm for which no sine is lost to underflow
@@ -106,7 +107,7 @@ class SchurForm:
             Form(Cores(*self._cores), self._left, self._right, self.eigenvalues),
             mask,
         )
-        (form,) = threads.run([task], seconds("chase", self._k, n // self._k, False))
+        (form,) = threads.run([task], plan(self._k, n // self._k, False).seconds)
         form.values[np.isinf(self.eigenvalues)[(~mask).argsort(kind="stable")]] = np.inf
         return replace(
             self,
@@ -229,9 +230,10 @@ def schur(
     p = one_problem(P, "schur")
     degree, k = len(p) - 1, p.shape[1]
     n = degree * k
-    check_memory(memory("chase", k, degree, workers) + 128.0 * n**2 * vectors, "the Schur form")
+    planned = plan(k, degree, False, workers=workers)
+    check_memory(planned.bytes + 128.0 * n**2 * vectors, "the Schur form")
     shares = _shares(p, split)
-    exponent = min(int(norm_exponent(np.concatenate([p, shares]))), 1023)
+    exponent = min(binding.norm_exponent(np.concatenate([p, shares])), 1023)
     if not scale and abs(exponent) > _UNSCALED_RANGE:
         raise ValueError(f"the coefficients' norm, about 2**{exponent}, needs scale=True")
     exponent *= bool(scale)
@@ -242,7 +244,7 @@ def schur(
     else:
         tracked = np.arange(n) if vectors else np.r_[:k, n - k : n]
         task = partial(_labelled_form, p, shares, tracked, factorization == "frobenius")
-        (form,) = threads.run([task], seconds("chase", k, degree, False), workers)
+        (form,) = threads.run([task], planned.seconds, workers)
     return SchurForm(
         form.values,
         2.0**exponent,
@@ -258,9 +260,10 @@ def _labelled_form(
     p: Array, shares: Array, tracked: Array, frobenius: bool, control: Control
 ) -> Form:
     """Rounding leaves all but the first of several infinite eigenvalues merely large."""
-    ends = binding.count_ends(p, control)
-    form = decompose(p, shares, ends, tracked, frobenius, control)[0]
-    form.values[(-abs(form.values)).argsort(kind="stable")[: ends[1]]] = np.inf
+    counts, is_singular = binding.count_zero_and_infinite(p, control)
+    counts = (0, 0) if is_singular else counts
+    form = decompose(p, shares, counts, tracked, frobenius, control)[0]
+    form.values[(-abs(form.values)).argsort(kind="stable")[: counts[1]]] = np.inf
     return form
 
 

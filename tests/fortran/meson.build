@@ -22,7 +22,7 @@ traps = '-ffpe-trap=invalid,zero,overflow'
 test('interface', executable('interface', 'test_interface.f90', fortran_args: traps, dependencies: corechase_dep))
 # It stands in for glibc's allocator.
 if host_machine.system() == 'linux'
-  test('guest', executable('guest', 'test_guest.c', dependencies: [corechase_dep] + system), timeout: 300)
+  test('environment', executable('environment', 'test_environment.c', dependencies: [corechase_dep] + system), timeout: 300)
 endif
 foreach language : ['c', 'f90']
   example = executable('example_' + language, '../../examples/polyeig.' + language, dependencies: corechase_dep)

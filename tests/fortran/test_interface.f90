@@ -62,7 +62,7 @@ program test_interface
    p(:, 1, 0) = -2
    p(2, :, 2) = [2, -2]
    call polyeig(p(:, :, :2), w(:4), status, x(:, :4), y(:, :4))
-   call expect("regular with singular ends", status == corechase_success .and. all(w(:2) == 0) &
+   call expect("regular with singular counts", status == corechase_success .and. all(w(:2) == 0) &
                .and. .not. any(ieee_is_finite(w(3:4)%re)))
 
 contains

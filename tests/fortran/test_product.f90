@@ -12,7 +12,7 @@ program test_product
    use corechase_product, only: product_t, q_core, restore_cores, save_cores
    use corechase_reduction, only: reduce
    use corechase_single_shift, only: chase_single_shifts
-   use corechase_team, only: signals_t
+   use corechase_pipeline, only: signals_t
    use corechase_types, only: form_t, pencil_t
    use corechase_wavefront, only: reduce_by_wavefronts
    implicit none(type, external)

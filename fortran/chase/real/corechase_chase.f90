@@ -9,12 +9,11 @@ module corechase_chase
    use corechase_base, only: wp, homogeneous
    use corechase_cores, only: core_t, misfit_t, adjoint, fused, misfit_along, rephased, rotate_columns, turn_over
    use corechase_entries, only: corner_t, corner_at, hessenberg_corner
-   use corechase_lanes, only: train_t, alight, board, lanes, misfit_in, padded_lanes, put_misfit, start_train
+   use corechase_lanes, only: train_t, rough_deflation, alight, board, lanes, misfit_in, padded_lanes, put_misfit, start_train
    use corechase_passing, only: accumulate, keep_pace, pass_leftwards, pass_unitary
    use corechase_product, only: product_t, q_core, set_q_core
    use corechase_small, only: double_shift_column
-   use corechase_thresholds, only: rough_deflation
-   use corechase_team, only: signals_t
+   use corechase_pipeline, only: signals_t
    implicit none(type, external)
    private
    public :: chase_train

@@ -1,1 +1,1 @@
-"""The calls into Fortran, with their threads, progress and interruption."""
+"""The calls into Fortran, and the warnings for what they report."""

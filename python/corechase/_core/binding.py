@@ -6,10 +6,12 @@ import numpy as np
 
 from .._errors import ConvergenceError
 from .._fortran import corechase_binding as binding
+from .._runtime.environment import allowed_threads
+from .._runtime.threads import Control
 from .._typing import Array
-from .threads import Control
 
 INSTRUCTION_SETS = ("generic", "avx2", "avx512")
+MULTIPLE_DISTANCE = float(binding.multiple_distance())
 _NO_CONVERGENCE, _OUT_OF_MEMORY, _CANCELLED = 2, 7, -1
 
 
@@ -65,26 +67,43 @@ def configuration() -> tuple[str, tuple[str, ...], int]:
     return INSTRUCTION_SETS[chosen - 1], INSTRUCTION_SETS[:best], allowed_threads(0)
 
 
-def allowed_threads(asked: int) -> int:
-    """Within the process's limits; the default if `asked` is below 1."""
-    return int(binding.allowed_threads(asked))
-
-
-def quotas(root: str = "") -> tuple[float, float]:
-    """The processors and the bytes that the control groups allow, by the files under `root`."""
-    processors, size = binding.quotas(root)
-    return processors, size
-
-
-def count_ends(p: Array, control: Control) -> tuple[int, int]:
-    """How many eigenvalues are zero and how many infinite; none if P is singular."""
-    ends, is_singular, status = binding.count_ends(_columns_first(p), control.monitor)
+def count_zero_and_infinite(p: Array, control: Control) -> tuple[tuple[int, int], bool]:
+    """How many eigenvalues are zero and how many infinite, and whether P is singular."""
+    counts, is_singular, status = binding.count_zero_and_infinite(
+        _columns_first(p), control.monitor
+    )
     _check(status)
-    return (0, 0) if is_singular else (int(ends[0]), int(ends[1]))
+    return (int(counts[0]), int(counts[1])), bool(is_singular)
+
+
+def norm_exponent(p: Array) -> int:
+    """The power of two nearest the Frobenius norm of all coefficients: the paper's scaling."""
+    return int(binding.norm_exponent(_columns_first(p)))
+
+
+def deliver_unrefined(
+    p: Array, counts: tuple[int, int], sides: int, values: Array, right: Array, left: Array
+) -> list[Array]:
+    """A method's pairs as sorted values, both vectors as rows, errors and conditions."""
+    vectors = np.zeros((2, len(values) + 1, p.shape[1]), complex)
+    for side, found in enumerate((right, left)[:sides]):
+        vectors[side, :-1] = found
+    *answer, status = binding.deliver_unrefined(
+        _columns_first(p), counts, sides, np.append(values, 0), vectors[0].T, vectors[1].T
+    )
+    _check(status)
+    return [array.T for array in answer]
+
+
+def backward_errors(p: Array, ratios: Array, values: Array, vectors: Array) -> Array:
+    """For unit vectors as rows. `ratios` are the 2-norms over the largest parts of the P_i."""
+    errors, status = binding.backward_errors(_columns_first(p), ratios, values, vectors.T)
+    _check(status)
+    return np.asarray(errors)
 
 
 def sample(p: Array, ratios: Array, points: Array) -> Array:
-    """P(w) over the sum of |w|^i ||P_i||, up to a phase. `ratios` are the norms over the peaks."""
+    """P(w) over the sum of |w|^i ||P_i||, up to a phase. `ratios` are as above."""
     values, status = binding.sample(_columns_first(p), ratios, points)
     _check(status)
     return np.asarray(values.transpose(2, 0, 1))

@@ -8,13 +8,10 @@ import numpy as np
 
 from .._dense import blas_threads
 from .._dense.method import dense_pairs
-from .._dense.pencil import by_qz, triangularise_ends
+from .._dense.pencil import triangularise_ends
 from .._typing import Array
-from .scaling import normalise
-from .threads import current
-from .unrefined import by_reordering
 
-_TRIANGULAR_ENDS, _DENSE_PAIRS, _PLAIN_CHASE, _PLAIN_QZ = 1, 2, 3, 4
+_TRIANGULAR_ENDS = 1  # the other task is the dense method
 
 
 class _Job(ctypes.Structure):
@@ -22,7 +19,7 @@ class _Job(ctypes.Structure):
 
     _fields_ = (
         *((name, ctypes.c_int) for name in ("task", "k", "d", "is_real", "sides", "zeros")),
-        *((name, ctypes.c_int) for name in ("infinite", "shifts", "status", "woke_blas")),
+        *((name, ctypes.c_int) for name in ("infinite", "status", "woke_blas")),
         ("goal", ctypes.c_double),
     )
 
@@ -42,20 +39,14 @@ def _array(address: int, *shape: int) -> Array:
 
 
 def _run(job: _Job, coefficients: int, values: int, right: int, left: int) -> None:
-    k, n, ends = job.k, job.k * job.d, (job.zeros, job.infinite)
+    k, n, counts = job.k, job.k * job.d, (job.zeros, job.infinite)
     stored = _array(coefficients, job.d + 1, k, k).swapaxes(1, 2)
     p = stored.real if job.is_real else stored
     if job.task == _TRIANGULAR_ENDS:
         stored[...] = triangularise_ends(np.ascontiguousarray(p))[0]
         return
-    if job.task == _DENSE_PAIRS:
-        w, x, y = dense_pairs(np.ascontiguousarray(p), ends, job.sides, job.goal)
-        job.sides = 2 * bool(x.size)
-    elif job.task == _PLAIN_QZ:
-        w, x, y = by_qz(normalise(p), job.sides)
-    else:
-        p = np.ascontiguousarray(normalise(p))
-        w, x, y, job.shifts = by_reordering(p, ends, job.sides, current.control)
+    w, x, y = dense_pairs(np.ascontiguousarray(p), counts, job.sides, job.goal)
+    job.sides = 2 * bool(x.size)
     _array(values, n)[:] = w
     for address, vectors in ((right, x), (left, y))[: job.sides]:
         _array(address, n, k)[: len(vectors)] = vectors

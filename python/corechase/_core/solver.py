@@ -12,13 +12,21 @@ from .._fortran import corechase_binding
 from .._input.conversion import check_entries, name_problem
 from .._input.limits import check_memory
 from .._input.options import check_options, thread_count
+from .._runtime import threads
+from .._runtime.threads import Control
 from .._typing import Array, Progress
-from . import binding, hook, threads
-from .costs import may_be_dense, memory, seconds
-from .threads import Control
+from . import binding, hook
+from .flags import SINGULAR
+from .plan import METHOD_CODES, plan
+from .unrefined import solve_unrefined
 
-_CODES = {"auto": 0, "chase": 1, "aberth": 2, "dense": 3}
 _TASK_SECONDS = 0.01  # long enough to spread Python's overhead, short enough to share out evenly
+
+
+class _Options(NamedTuple):
+    method: str
+    refine: bool
+    sides: int
 
 
 class Solution(NamedTuple):
@@ -30,13 +38,13 @@ class Solution(NamedTuple):
     errors: Array
     conditions: Array
     iterations: Array
-    doubts: Array
-    outcome: Array  # of each slice: status, last problem, doubted ones, values by each method
+    flags: Array  # the bits of `flags.py`
+    outcome: Array  # of each slice: the status, the last problem begun, the values from each method
 
     def method(self, asked: str) -> str:
         """The method that gave most of the values."""
-        found = self.outcome.reshape(-1, 6)[:, 3:].T.tolist()
-        counts = dict(zip(list(_CODES)[1:], map(sum, found), strict=True))
+        found = self.outcome.reshape(-1, 5)[:, 2:].T.tolist()
+        counts = dict(zip(list(METHOD_CODES)[1:], map(sum, found), strict=True))
         return max(counts, key=lambda name: (counts[name], name == asked))
 
 
@@ -58,58 +66,76 @@ def solve(
     terms, k = shape[-3], shape[-1]
     flat = np.ascontiguousarray(p).reshape(-1, terms, k, k)
     total = len(flat) * (terms - 1) * k
-    each = seconds(method if refine else "plain", k, terms - 1, p.dtype.kind == "f")
-    options = (_CODES[method], refine, sides)
+    options = _Options(method, refine, sides)
+    each = plan(k, terms - 1, p.dtype.kind == "f", method, refine).seconds
+    is_brief = each * len(flat) < threads.BRIEF_SECONDS
+    # The Fortran solver finds bad entries itself, which spares small problems a pass in Python.
+    if not (is_brief and refine):
+        check_entries(p, descending)
     try:
-        if each * len(flat) < threads.BRIEF_SECONDS:
-            solution = _solve_slice(flat, options, 0, threads.UNWATCHED)
-            if progress is not None:
-                progress(total, total)
-        else:
-            check_entries(p, descending)
-            solution = _solve_in_threads(flat, method, options, each, workers, progress)
+        if not is_brief:
+            return _solve_in_threads(flat, options, thread_count(workers), progress)
+        solution = _solve_slice(flat, options, 0, threads.UNWATCHED)
     except _Failed as failed:
         check_entries(p, descending)
         raise failed.named(shape[:-3]) from None
+    if progress is not None:
+        progress(total, total)
     return solution
 
 
 def _solve_in_threads(
-    p: Array,
-    method: str,
-    options: tuple[int, bool, int],
-    each: float,
-    workers: int | None,
-    progress: Progress | None,
+    p: Array, options: _Options, workers: int, progress: Progress | None
 ) -> Solution:
+    """Cut a flattened stack into slices, and solve them while the caller's thread watches."""
     m, terms, k, _ = p.shape
-    n, count = (terms - 1) * k, thread_count(workers)
-    results = 2 * m * n * (32 + 16 * k * options[2])
-    check_memory(
-        memory(method, k, terms - 1, count) * min(m, count) + results, f"method {method!r}"
-    )
+    n = (terms - 1) * k
+    each = plan(k, terms - 1, p.dtype.kind == "f", options.method, options.refine, workers)
     # Where the BLAS brings threads of its own, the problems take turns.
-    at_once = 1 if may_be_dense(method, terms - 1) and blas_threads.are_used(n) else count
-    rounds = math.ceil(m * each / _TASK_SECONDS / at_once)
+    at_once = 1 if each.is_dense and blas_threads.are_used(n) else workers
+    results = 2 * m * n * (32 + 16 * k * options.sides)
+    check_memory(each.bytes * min(m, at_once) + results, f"method {options.method!r}")
+    rounds = math.ceil(m * each.seconds / _TASK_SECONDS / at_once)
     step = math.ceil(m / (rounds * at_once))
     tasks = [partial(_solve_slice, p[i : i + step], options, i) for i in range(0, m, step)]
-    parts = threads.run(tasks, m * each, count, progress, m * n, at_once)
+    parts = threads.run(tasks, m * each.seconds, workers, progress, m * n, at_once)
     if len(parts) == 1:
         return parts[0]
     return Solution(*map(np.concatenate, zip(*parts, strict=True)))
 
 
-def _solve_slice(
-    p: Array, options: tuple[int, bool, int], first: int, control: Control
-) -> Solution:
+def _solve_slice(p: Array, options: _Options, first: int, control: Control) -> Solution:
+    """Solve the problems of a slice, which starts at index `first` of the flattened stack."""
+    if not options.refine and len(p):
+        return _solve_slice_unrefined(p, options, first, control)
     values, right, left, errors, conditions, *rest = corechase_binding.solve(
-        p.view(float).T, *options, hook.ADDRESS, control.workers, control.monitor
+        p.view(float).T,
+        METHOD_CODES[options.method],
+        options.sides,
+        hook.ADDRESS,
+        control.workers,
+        control.monitor,
     )
     solution = Solution(values.T, right.T, left.T, errors.T, conditions.T, *rest)
     if status := solution.outcome[0]:
         failure, hook.caller.failure = hook.caller.failure, None
         raise _Failed(failure or binding.error_for(status), first + solution.outcome[1] - 1)
     return solution
+
+
+def _solve_slice_unrefined(p: Array, options: _Options, first: int, control: Control) -> Solution:
+    m, terms, k, _ = p.shape
+    is_dense = plan(k, terms - 1, p.dtype.kind == "f", options.method, False).is_dense
+    rows = []
+    for index, problem in enumerate(p, first):
+        try:
+            answer, shifts, is_singular = solve_unrefined(problem, is_dense, options.sides, control)
+        except ConvergenceError as failure:
+            raise _Failed(failure, index) from None
+        rows.append((*answer, shifts, SINGULAR * is_singular))
+    outcome = np.zeros(5, int)
+    outcome[1 + METHOD_CODES["dense" if is_dense else "chase"]] = m * (terms - 1) * k
+    return Solution._make([*map(np.array, zip(*rows, strict=True)), outcome])
 
 
 class _Failed(Exception):

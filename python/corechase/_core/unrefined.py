@@ -2,31 +2,56 @@
 
 import numpy as np
 
+from .._dense import blas_threads
 from .._dense.lapack import transform
-from .._dense.pencil import left_block, triangularise_ends
+from .._dense.pencil import by_qz, left_block, triangularise_ends
+from .._runtime.floats import EPS, times_power_of_two
+from .._runtime.threads import Control
 from .._typing import Array
 from . import binding
 from .binding import Form
-from .scaling import EPS
-from .threads import Control
+
+
+def solve_unrefined(
+    p: Array, is_dense: bool, sides: int, control: Control
+) -> tuple[list[Array], int, bool]:
+    """Solve one problem by QZ or the chase alone, with no vectors, right ones or both.
+
+    The result is that of `binding.deliver_unrefined`, the number of shifts, and whether P is
+    singular. The coefficients must be finite, and not all zero.
+    """
+    counts, is_singular = binding.count_zero_and_infinite(p, control)
+    k, powers = p.shape[1], np.flatnonzero(p.any(axis=(1, 2)))
+    inner = p[powers[0] : powers[-1] + 1]
+    inner = inner if inner.imag.any() else inner.real
+    inner = times_power_of_two(inner, -binding.norm_exponent(inner))
+    inner_counts = counts[0] - k * powers[0], counts[1] - k * (len(p) - 1 - powers[-1])
+    w, x, y, shifts = np.empty(0), np.empty((0, k)), np.empty((0, k)), 0
+    if len(inner) > 1:
+        with blas_threads.limited_for(k * (len(inner) - 1)):
+            if is_dense:
+                w, x, y = by_qz(inner, sides)
+            else:
+                w, x, y, shifts = _by_reordering(inner, inner_counts, sides, control)
+    return binding.deliver_unrefined(p, counts, sides, w, x, y), shifts, is_singular
 
 
 def decompose(
     p: Array,
     shares: Array,
-    ends: tuple[int, int],
+    counts: tuple[int, int],
     tracked: Array,
     frobenius: bool,
     control: Control,
 ) -> tuple[Form, Array, int]:
     """The form with the `tracked` rows of U and V, and the rest of `binding.schur`'s result.
 
-    `ends` counts the zero and the infinite eigenvalues.
+    `counts` are those of the zero and the infinite eigenvalues.
     """
     k, n = p.shape[1], (len(p) - 1) * p.shape[1]
     p, q, z = triangularise_ends(p)
-    _flush_diagonal(p[0], ends[0])
-    _flush_diagonal(p[-1], ends[1])
+    _flush_diagonal(p[0], counts[0])
+    _flush_diagonal(p[-1], counts[1])
     shares = transform(q, shares, z)
     s_columns = np.concatenate([p[:1], p[1:-1] - shares]).reshape(n, k)
     t_columns = np.concatenate([shares, p[-1:]]).reshape(n, k)
@@ -48,13 +73,13 @@ def _flush_diagonal(a: Array, count: int) -> None:
     a[rows, rows] = 0
 
 
-def by_reordering(
-    p: Array, ends: tuple[int, int], sides: int, control: Control
+def _by_reordering(
+    p: Array, counts: tuple[int, int], sides: int, control: Control
 ) -> tuple[Array, Array, Array, int]:
     """The eigenvalues, the vectors of so many sides as rows, and the number of shifts."""
     k, n = p.shape[1], (len(p) - 1) * p.shape[1]
     rows = np.r_[:k, n - k : n] if sides > 0 else np.arange(1)  # f2py needs one at least
-    form, values, shifts = decompose(p, np.zeros_like(p[1:-1]), ends, rows, False, control)
+    form, values, shifts = decompose(p, np.zeros_like(p[1:-1]), counts, rows, False, control)
     right = left = np.empty((n, 0), complex)
     if sides > 0:
         right = binding.eigenvectors(form.cores, form.right[k:], True, control)

@@ -15,9 +15,9 @@ from typing import Any
 import numpy as np
 from scipy.linalg import blas, cython_lapack, lapack
 
-from .._core.guest import has_room
-from .._core.threads import stop_if_cancelled
 from .._errors import ConvergenceError
+from .._runtime.environment import has_room
+from .._runtime.threads import stop_if_cancelled
 from .._typing import Array
 
 _BLOCK = 132  # columns of workspace, enough for LAPACK's blocked routines

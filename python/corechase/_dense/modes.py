@@ -11,7 +11,7 @@ import numpy as np
 import scipy.linalg
 from scipy.sparse.csgraph import connected_components
 
-from .._core.scaling import EPS
+from .._runtime.floats import EPS
 from .._typing import Array
 from . import lapack
 from .lapack import Inverse, product

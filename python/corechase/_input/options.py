@@ -5,7 +5,7 @@ from collections.abc import Collection
 
 import numpy as np
 
-from .._core.binding import allowed_threads
+from .._runtime.environment import allowed_threads
 
 BASES = ("power", "chebyshev")
 _METHODS = ("auto", "chase", "aberth", "dense")

@@ -1,0 +1,71 @@
+!> What a solve is asked for, what it reports, and how it calls on its caller's LAPACK.
+module corechase_request
+   use, intrinsic :: iso_c_binding, only: c_double, c_double_complex, c_int
+   use corechase_base, only: wp, corechase_auto, corechase_cancelled, corechase_chase, dense_method, int64
+   implicit none(type, external)
+   private
+   public :: lapack_hook, is_too_large
+
+   !> The hook's tasks: make the end coefficients triangular, or run the dense method.
+   integer, parameter, public :: triangular_ends = 1, dense_pairs = 2
+
+   integer(int64), parameter, public :: unlimited_steps = 2_int64**60
+
+   type, bind(c), public :: job_t
+      integer(c_int) :: task, k, d, is_real
+      integer(c_int) :: sides = 0                      !! vectors wanted, then given: none, right, or both
+      integer(c_int) :: zeros = 0, infinite = 0        !! among the eigenvalues
+      integer(c_int) :: status = corechase_cancelled   !! until the hook has come to its end
+      integer(c_int) :: woke_blas = 0                  !! its threads may still be spinning
+      real(c_double) :: goal = 0                       !! the backward error that the dense method aims at
+   end type job_t
+
+   abstract interface
+      !> A real problem's conjugate eigenvalues must be exactly so.
+      subroutine lapack_hook(job, coefficients, values, right, left) bind(c)
+         import :: c_double_complex, job_t
+         implicit none(type, external)
+         type(job_t), intent(inout) :: job
+         complex(c_double_complex), intent(inout) :: coefficients(job%k, job%k, 0:job%d)
+         complex(c_double_complex), intent(inout), optional :: values(job%d*job%k)
+         complex(c_double_complex), intent(inout), optional :: right(job%k, job%d*job%k), left(job%k, job%d*job%k)
+      end subroutine lapack_hook
+   end interface
+
+   type, public :: request_t
+      integer :: method = corechase_auto
+      logical :: refine = .true.
+      logical :: right = .false., left = .false.   !! the vectors that are wanted
+      logical :: has_lapack = .false.              !! the hook is there, or the caller runs the method itself
+      procedure(lapack_hook), pointer, nopass :: hook => null()
+   end type request_t
+
+   !> How a polynomial will be solved, and what that should take.
+   type, public :: plan_t
+      integer(int64) :: aberth_steps = 0           !! the most that Aberth's iteration may take; 0 if it does not start
+      integer :: pencil_method = corechase_chase   !! the chase or the dense method, if that iteration fails or does not start
+      real(wp) :: repair_work = huge(1.0_wp)       !! the most multiplications that refining its values may take
+      real(wp) :: seconds = 0, bytes = 0
+      real(wp) :: tolerance = 0                    !! the promised backward error
+   end type plan_t
+
+   !> The answer's arrays belong to the caller. Those that are not wanted stay null.
+   type, public :: answer_t
+      complex(wp), pointer :: values(:) => null(), right(:, :) => null(), left(:, :) => null()
+      real(wp), pointer :: errors(:) => null(), conditions(:) => null()
+      logical :: is_singular = .false.
+      logical :: is_accurate = .true.    !! every backward error is within the tolerance
+      logical :: is_complete = .true.    !! the values match det P
+      logical :: is_in_range = .true.    !! no value has overflowed or underflowed
+      integer :: found(corechase_chase:dense_method) = 0   !! values from each method
+   end type answer_t
+
+contains
+
+   !> Whether an index could pass the default integers.
+   pure logical function is_too_large(k, d)
+      integer, intent(in) :: k, d
+      is_too_large = int(k, int64)**2 > 2**27/max(d, 1) .and. d > 0
+   end function is_too_large
+
+end module corechase_request

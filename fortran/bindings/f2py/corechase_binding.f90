@@ -1,0 +1,402 @@
+!> What Python calls: explicit shapes, no derived types, and a status in place of every failure.
+!> The last extent m counts the problems of a stack.
+module corechase_binding
+   use corechase_base, only: int64, wp
+   implicit none(type, external)
+   private
+   public :: instruction_sets, allowed_threads, quotas, memory, set_arithmetic, restore_arithmetic
+   public :: plan, cost_terms, multiple_distance, solve, count_zero_and_infinite, deliver_unrefined, backward_errors, sample, fold
+   public :: norm_exponent, chase, schur, reorder, eigenvectors, expand
+
+contains
+
+   subroutine instruction_sets(chosen, best)
+      use corechase_dispatch, only: best_level, chosen_level
+      integer, intent(out) :: chosen, best
+
+      chosen = chosen_level()
+      best = best_level()
+   end subroutine instruction_sets
+
+   subroutine allowed_threads(asked, threads)
+      use corechase_environment, only: allowed => allowed_threads
+      integer, intent(in) :: asked
+      integer, intent(out) :: threads
+
+      threads = allowed(asked)
+   end subroutine allowed_threads
+
+   subroutine quotas(root, processors, bytes)
+      use, intrinsic :: iso_c_binding, only: c_null_char
+      use corechase_environment, only: memory_quota, processor_quota
+      character(len=512), intent(in) :: root
+      real(wp), intent(out) :: processors, bytes
+      character(len=len(root) + 1) :: text
+
+      text = root
+      text(len_trim(root) + 1:) = c_null_char
+      processors = processor_quota(text)
+      bytes = memory_quota(text)
+   end subroutine quotas
+
+   !> Whether so many bytes fit in memory. If they do not, `available` says how many would.
+   subroutine memory(bytes, fits, available)
+      use corechase_environment, only: available_memory, fits_in_memory
+      real(wp), intent(in) :: bytes
+      logical, intent(out) :: fits
+      real(wp), intent(out) :: available
+
+      fits = fits_in_memory(bytes)
+      available = bytes
+      if (.not. fits) available = available_memory()
+   end subroutine memory
+
+   subroutine set_arithmetic(saved)
+      use corechase_environment, only: set => set_arithmetic
+      integer(int64), intent(out) :: saved(8)
+
+      call set(saved)
+   end subroutine set_arithmetic
+
+   subroutine restore_arithmetic(saved)
+      use corechase_environment, only: restore => restore_arithmetic
+      integer(int64), intent(in) :: saved(8)
+
+      call restore(saved)
+   end subroutine restore_arithmetic
+
+   !> The plan for full coefficients of this shape; see `plan_t`.
+   subroutine plan(k, d, is_real, method, refine, workers, pencil_method, seconds, bytes, tolerance)
+      use corechase_dispatch, only: full_shape, make_plan
+      use corechase_request, only: plan_t, request_t
+      integer, intent(in) :: k, d, method, workers
+      logical, intent(in) :: is_real, refine
+      integer, intent(out) :: pencil_method
+      real(wp), intent(out) :: seconds, bytes, tolerance
+      type(plan_t) :: made
+
+      made = make_plan(full_shape(k, d, is_real), request_t(method, refine, has_lapack=.true.), workers)
+      pencil_method = made%pencil_method
+      seconds = made%seconds
+      bytes = made%bytes
+      tolerance = made%tolerance
+   end subroutine plan
+
+   !> The terms of a method's cost for full coefficients, for the benchmark that fits their rates.
+   subroutine cost_terms(k, d, is_real, method, terms)
+      use corechase_dispatch, only: full_shape, terms_of => cost_terms
+      integer, intent(in) :: k, d, method
+      logical, intent(in) :: is_real
+      real(wp), intent(out) :: terms(3)
+
+      terms = terms_of(full_shape(k, d, is_real), method)
+   end subroutine cost_terms
+
+   !> The relative distance within which values may be copies of one multiple eigenvalue.
+   subroutine multiple_distance(distance)
+      use corechase_dispatch, only: constant => multiple_distance
+      real(wp), intent(out) :: distance
+
+      distance = constant
+   end subroutine multiple_distance
+
+   !> Solve a stack, with no vectors, right ones or both, for `sides` 0, 1 or 2.
+   !> `numbers` is NumPy's array of coefficients, with two reals for a complex entry. The bits of a
+   !> problem's flags say: singular, inaccurate, incomplete, out of range.
+   subroutine solve(width, k, terms, m, numbers, method, sides, hook, workers, monitor, &
+                    values, right, left, errors, conditions, iterations, flags, outcome)
+      use, intrinsic :: iso_c_binding, only: c_f_procpointer, c_null_funptr
+      use corechase_base, only: corechase_aberth, run_t
+      use corechase_dispatch, only: chosen_engine, engine_t
+      use corechase_request, only: answer_t, request_t
+      use corechase_tasks, only: end_pool
+      use corechase_transfer, only: import_coefficients
+      !f2py threadsafe
+      integer, intent(in) :: width, k, terms, m, method, sides, workers
+      real(wp), intent(in) :: numbers(width, k, terms, m)
+      integer(int64), intent(in) :: hook
+      integer, target, intent(inout) :: monitor(2)
+      complex(wp), target, intent(out) :: values(k*(terms - 1), m), right(k*min(sides, 1), k*(terms - 1), m)
+      complex(wp), target, intent(out) :: left(k*max(sides - 1, 0), k*(terms - 1), m)
+      real(wp), target, intent(out) :: errors(k*(terms - 1), m), conditions(k*(terms - 1)*max(sides - 1, 0), m)
+      integer(int64), intent(out) :: iterations(m)
+      integer, intent(out) :: flags(m)
+      ! The status, the last problem begun, and the values from each method.
+      integer(int64), intent(out) :: outcome(5)
+      complex(wp), allocatable :: p(:, :, :)
+      type(engine_t) :: engine
+      type(request_t) :: request
+      type(answer_t) :: answer
+      type(run_t) :: run
+      integer :: i, stat
+
+      engine = chosen_engine(k*(terms - 1))
+      request = request_t(method, right=sides > 0, left=sides > 1, has_lapack=.true.)
+      call c_f_procpointer(transfer(hook, c_null_funptr), request%hook)
+      outcome = 0
+      allocate (p(k, k, terms), stat=stat)
+      call run%note_allocation(stat)
+      do i = 1, m
+         if (run%status /= 0) exit
+         run = run_t(workers, monitor, run%pool)
+         answer = answer_t(values=values(:, i), errors=errors(:, i))
+         if (request%right) answer%right => right(:, :, i)
+         if (request%left) answer%left => left(:, :, i)
+         if (request%left) answer%conditions => conditions(:, i)
+         call import_coefficients(numbers(:, :, :, i), p)
+         call engine%solve(p, request, answer, run)
+         iterations(i) = merge(run%steps, run%shifts, maxloc(answer%found, 1) == corechase_aberth)
+         flags(i) = merge(1, 0, answer%is_singular) + merge(0, 2, answer%is_accurate) + merge(0, 4, answer%is_complete) &
+                     + merge(0, 8, answer%is_in_range)
+         outcome(2) = i
+         outcome(3:) = outcome(3:) + answer%found
+      end do
+      call end_pool(run%pool)
+      outcome(1) = run%status
+   end subroutine solve
+
+   subroutine count_zero_and_infinite(k, terms, p, monitor, counts, is_singular, status)
+      use corechase_base, only: run_t
+      use corechase_dispatch, only: count_eigenvalues
+      !f2py threadsafe
+      integer, intent(in) :: k, terms
+      complex(wp), intent(in) :: p(k, k, terms)
+      integer, target, intent(inout) :: monitor(2)
+      integer, intent(out) :: counts(2), status
+      logical, intent(out) :: is_singular
+      type(run_t) :: run
+
+      run = run_t(1, monitor)
+      call count_eigenvalues(p, counts, is_singular, run)
+      status = run%status
+   end subroutine count_zero_and_infinite
+
+   !> Measure and sort the m pairs that a method found without refinement; `sides` is as for `solve`.
+   subroutine deliver_unrefined(k, terms, m, p, counts, sides, found, found_right, found_left, &
+                                values, right, left, errors, conditions, status)
+      use corechase_base, only: run_t
+      use corechase_dispatch, only: chosen_engine, engine_t
+      use corechase_request, only: answer_t
+      !f2py threadsafe
+      integer, intent(in) :: k, terms, m, counts(2), sides
+      ! Each has one spare element at its end, since f2py takes no empty array.
+      complex(wp), intent(in) :: p(k, k, terms), found(m), found_right(k, m), found_left(k, m)
+      complex(wp), target, intent(out) :: values(k*(terms - 1)), right(k*min(sides, 1), k*(terms - 1))
+      complex(wp), target, intent(out) :: left(k*max(sides - 1, 0), k*(terms - 1))
+      real(wp), target, intent(out) :: errors(k*(terms - 1)), conditions(k*(terms - 1)*max(sides - 1, 0))
+      integer, intent(out) :: status
+      type(engine_t) :: engine
+      type(answer_t) :: answer
+      type(run_t) :: run
+
+      engine = chosen_engine(size(values))
+      answer = answer_t(values=values, errors=errors)
+      if (sides > 0) answer%right => right
+      if (sides > 1) answer%left => left
+      if (sides > 1) answer%conditions => conditions
+      call engine%deliver_unrefined(p, counts, found(:m - 1), found_right(:, :m - 1), found_left(:, :m - 1), answer, run)
+      status = run%status
+   end subroutine deliver_unrefined
+
+   !> The backward errors of n pairs with unit vectors. `ratios` are the 2-norms over the largest parts.
+   subroutine backward_errors(k, terms, n, p, ratios, values, vectors, errors, status)
+      use corechase_base, only: run_t
+      use corechase_dispatch, only: chosen_engine, engine_t
+      !f2py threadsafe
+      integer, intent(in) :: k, terms, n
+      complex(wp), intent(in) :: p(k, k, terms), values(n), vectors(k, n)
+      real(wp), intent(in) :: ratios(terms)
+      real(wp), intent(out) :: errors(n)
+      integer, intent(out) :: status
+      type(engine_t) :: engine
+      type(run_t) :: run
+
+      engine = chosen_engine()
+      call engine%backward_errors(p, ratios, values, vectors, errors, run)
+      status = run%status
+   end subroutine backward_errors
+
+   !> P(w) over the sum of |w|^i norm(P_i), times a phase, at n points. `ratios` are as above.
+   subroutine sample(k, terms, n, p, ratios, points, values, status)
+      use corechase_base, only: run_t
+      use corechase_dispatch, only: sample_matrices => sample
+      !f2py threadsafe
+      integer, intent(in) :: k, terms, n
+      complex(wp), intent(in) :: p(k, k, terms), points(n)
+      real(wp), intent(in) :: ratios(terms)
+      complex(wp), intent(out) :: values(k, k, n)
+      integer, intent(out) :: status
+      type(run_t) :: run
+
+      call sample_matrices(p, ratios, points, values, run)
+      status = run%status
+   end subroutine sample
+
+   !> The power of two nearest the Frobenius norm of all coefficients together.
+   subroutine norm_exponent(k, terms, p, power)
+      use corechase_dispatch, only: exponent_of => norm_exponent
+      integer, intent(in) :: k, terms
+      complex(wp), intent(in) :: p(k, k, terms)
+      integer, intent(out) :: power
+
+      power = exponent_of(p)
+   end subroutine norm_exponent
+
+   subroutine fold(twice, m, z, is_real, values, chosen, is_mirrored, has_moved, status)
+      use corechase_base, only: run_t
+      use corechase_dispatch, only: fold_one => fold
+      integer, intent(in) :: twice, m
+      complex(wp), intent(in) :: z(twice, m)
+      logical, intent(in) :: is_real(m)
+      complex(wp), intent(out) :: values(twice/2, m)
+      integer, intent(out) :: chosen(twice/2, m), status   ! counted from 0, through the whole stack
+      logical, intent(out) :: is_mirrored(twice/2, m), has_moved(twice/2, m)
+      type(run_t) :: run
+      integer :: i
+
+      do i = 1, m
+         call fold_one(z(:, i), is_real(i), values(:, i), chosen(:, i), is_mirrored(:, i), has_moved(:, i), run)
+         if (run%status /= 0) exit
+         chosen(:, i) = chosen(:, i) - 1 + twice*(i - 1)
+      end do
+      status = run%status
+   end subroutine fold
+
+   !> The bare chase, for tests and benchmarks.
+   subroutine chase(k, terms, p, is_real, shortcuts, values, turnovers, status)
+      use corechase_base, only: run_t
+      use corechase_dispatch, only: chosen_engine, engine_t
+      !f2py threadsafe
+      integer, intent(in) :: k, terms
+      complex(wp), intent(in) :: p(k, k, terms)
+      logical, intent(in) :: is_real, shortcuts
+      complex(wp), intent(out) :: values(k*(terms - 1))
+      integer(int64), intent(out) :: turnovers
+      integer, intent(out) :: status
+      complex(wp), allocatable :: copy(:, :, :)
+      type(engine_t) :: engine
+      type(run_t) :: run
+
+      engine = chosen_engine(size(values))
+      allocate (copy(k, k, 0:terms - 1), source=p, stat=status)
+      if (.not. run%failed(status)) call engine%chase(copy, is_real, shortcuts, values, run)
+      turnovers = run%turnovers
+      status = run%status
+   end subroutine chase
+
+   !> The triangular form. `paired` holds the eigenvalues from before a real form's blocks were split.
+   subroutine schur(n, k, rows, s, t, is_real, frobenius, left, right, workers, monitor, cosines, sines, phases, values, &
+                    paired, shifts, status)
+      use corechase_base, only: run_t
+      use corechase_dispatch, only: chosen_engine, engine_t
+      use corechase_tasks, only: end_pool
+      use corechase_transfer, only: export_form, import_vectors
+      use corechase_types, only: form_t, pencil_t
+      !f2py threadsafe
+      integer, intent(in) :: n, k, rows, workers
+      complex(wp), intent(in) :: s(n, k), t(n, k)
+      logical, intent(in) :: is_real, frobenius
+      complex(wp), intent(inout) :: left(rows, n), right(rows, n)
+      integer, target, intent(inout) :: monitor(2)
+      complex(wp), intent(out) :: cosines(n, 2, 2*k), phases(n + 1), values(n), paired(n)
+      real(wp), intent(out) :: sines(n, 2, 2*k)
+      integer(int64), intent(out) :: shifts
+      integer, intent(out) :: status
+      type(engine_t) :: engine
+      type(run_t) :: run, splitting
+      type(pencil_t) :: pencil
+      type(form_t) :: form
+      logical, allocatable :: selected(:)
+
+      engine = chosen_engine(n)
+      run = run_t(workers, monitor)
+      pencil%is_real = is_real
+      pencil%frobenius = frobenius
+      allocate (pencil%s_columns, source=s, stat=status)
+      if (status == 0) allocate (pencil%t_columns, source=t, stat=status)
+      if (status == 0) allocate (selected(n), source=.false., stat=status)
+      call run%note_allocation(status)
+      call import_vectors(left, right, form, run)
+      if (is_real .and. .not. run%stopped()) call engine%decompose_real(pencil, form, run)
+      if (.not. (is_real .or. run%stopped())) call engine%decompose_complex(pencil, form, run)
+      call end_pool(run%pool)
+      shifts = run%shifts
+      status = run%status
+      if (run%stopped()) return
+      paired = form%eigenvalues
+      if (is_real) call engine%reorder(form, selected, splitting)
+      status = splitting%status
+      if (status == 0) call export_form(form, cosines, sines, phases, left, right, values)
+   end subroutine schur
+
+   subroutine reorder(n, factors, rows, cosines, sines, phases, left, right, selected, monitor, values, status)
+      use corechase_base, only: run_t
+      use corechase_dispatch, only: chosen_engine, engine_t
+      use corechase_transfer, only: export_form, import_cores, import_vectors
+      use corechase_types, only: form_t
+      !f2py threadsafe
+      integer, intent(in) :: n, factors, rows
+      complex(wp), intent(inout) :: cosines(n, 2, factors), phases(n + 1), left(rows, n), right(rows, n)
+      real(wp), intent(inout) :: sines(n, 2, factors)
+      logical, intent(inout) :: selected(n)
+      integer, target, intent(inout) :: monitor(2)
+      complex(wp), intent(out) :: values(n)
+      integer, intent(out) :: status
+      type(engine_t) :: engine
+      type(run_t) :: run
+      type(form_t) :: form
+
+      engine = chosen_engine()
+      run = run_t(1, monitor)
+      call import_cores(cosines, sines, phases, form, run)
+      call import_vectors(left, right, form, run)
+      if (.not. run%stopped()) call engine%reorder(form, selected, run)
+      if (.not. run%stopped()) call export_form(form, cosines, sines, phases, left, right, values)
+      status = run%status
+   end subroutine reorder
+
+   subroutine eigenvectors(n, factors, rows, cosines, sines, phases, tracked, right, monitor, vectors, status)
+      use corechase_base, only: run_t
+      use corechase_dispatch, only: chosen_engine, engine_t
+      use corechase_transfer, only: import_cores, import_vectors
+      use corechase_types, only: form_t
+      !f2py threadsafe
+      integer, intent(in) :: n, factors, rows
+      complex(wp), intent(in) :: cosines(n, 2, factors), phases(n + 1), tracked(rows, n)
+      real(wp), intent(in) :: sines(n, 2, factors)
+      logical, intent(in) :: right
+      integer, target, intent(inout) :: monitor(2)
+      complex(wp), intent(out) :: vectors(rows, n)
+      integer, intent(out) :: status
+      type(engine_t) :: engine
+      type(run_t) :: run
+      type(form_t) :: form
+
+      engine = chosen_engine()
+      run = run_t(1, monitor)
+      call import_cores(cosines, sines, phases, form, run)
+      call import_vectors(tracked, tracked, form, run)
+      if (.not. run%stopped()) call engine%find_vectors(form, right, vectors, run)
+      status = run%status
+   end subroutine eigenvectors
+
+   subroutine expand(n, factors, cosines, sines, phases, s, t, status)
+      use corechase_base, only: run_t
+      use corechase_dispatch, only: expand_form => expand
+      use corechase_transfer, only: import_cores
+      use corechase_types, only: form_t
+      !f2py threadsafe
+      integer, intent(in) :: n, factors
+      complex(wp), intent(in) :: cosines(n, 2, factors), phases(n + 1)
+      real(wp), intent(in) :: sines(n, 2, factors)
+      complex(wp), intent(out) :: s(n, n), t(n, n)
+      integer, intent(out) :: status
+      type(run_t) :: run
+      type(form_t) :: form
+
+      call import_cores(cosines, sines, phases, form, run)
+      if (.not. run%stopped()) call expand_form(form, s, t, run)
+      status = run%status
+   end subroutine expand
+
+end module corechase_binding

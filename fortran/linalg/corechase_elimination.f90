@@ -1,0 +1,213 @@
+!> Gaussian elimination for a matrix that may be singular, with entries of about 1 at most.
+module corechase_elimination
+   use corechase_base, only: wp, eps, run_t
+   use corechase_numbers, only: abs1, abs2, scale_factor, times
+   implicit none(type, external)
+   private
+   public :: make_factors, factorise, solve, solve_adjoint, log_determinant
+
+   ! Together these keep every product in range.
+   real(wp), parameter :: least_row = 1.0e-250_wp, least_pivot = 1.0e-120_wp, large = 1.0e20_wp
+
+   !> L and U of the matrix with its rows multiplied by `units`. The diagonal holds reciprocals.
+   type, public :: factors_t
+      complex(wp), allocatable :: lu(:, :)
+      real(wp), allocatable :: scales(:)
+      integer, allocatable :: pivots(:)
+      integer :: k = 0   !! the leading rows and columns that are in use
+   end type factors_t
+
+contains
+
+   subroutine make_factors(k, factors, run)
+      integer, intent(in) :: k
+      type(factors_t), intent(out) :: factors
+      type(run_t), intent(inout) :: run
+      integer :: stat
+
+      factors%k = k
+      allocate (factors%lu(k, k), factors%scales(k), factors%pivots(k), stat=stat)
+      call run%note_allocation(stat)
+   end subroutine make_factors
+
+   !> Factorise the matrix in `factors%lu`, skipping what lies below its band.
+   pure subroutine factorise(factors, flat, sizes)
+      type(factors_t), intent(inout) :: factors
+      !> Take all below eps for rounding, so that every null vector gets about the same weight in a
+      !> solution. Otherwise each row counts by its own size.
+      logical, intent(in) :: flat
+      real(wp), intent(in), optional :: sizes(factors%k)   !! what the rows count by instead
+      real(wp), parameter :: most_boost = 1.0e30_wp
+      integer, parameter :: cached_columns = 16   ! of L, which are applied to each column in one go
+      integer :: outer, edge, first, last, bottom, i, j
+
+      associate (a => factors%lu, k => factors%k, scales => factors%scales)
+         scales(:k) = merge(1.0_wp, least_row, flat)
+         do j = 1, k
+            scales(:k) = max(scales(:k), abs1(a(:k, j)))
+         end do
+         if (present(sizes)) scales(:k) = max(sizes, scales(:k)/most_boost)
+         scales(:k) = scale_factor(scales(:k))
+         do j = 1, k
+            a(:k, j) = times(a(:k, j), scales(:k))
+         end do
+         bottom = 0
+         do outer = 1, k, cached_columns
+            edge = min(outer + cached_columns - 1, k)
+            do first = outer, edge, 4
+               last = min(first + 3, k)
+               do i = k, max(bottom, last) + 1, -1
+                  if (any(a(i, first:last) /= 0)) exit
+               end do
+               bottom = max(i, bottom, last)
+               call factorise_panel(a, k, first, last, bottom, merge(eps/8, least_pivot, flat), factors%pivots)
+               do j = last + 1, edge
+                  call update_column(bottom - first + 1, a(first:, first), a(first:, first + 1), a(first:, first + 2), &
+                                     a(first:, first + 3), a(first:, j))
+               end do
+            end do
+            do j = edge + 1, k
+               do first = outer, edge, 4
+                  call update_column(bottom - first + 1, a(first:, first), a(first:, first + 1), a(first:, first + 2), &
+                                     a(first:, first + 3), a(first:, j))
+               end do
+            end do
+         end do
+      end associate
+   end subroutine factorise
+
+   pure subroutine factorise_panel(a, k, first, last, bottom, least, pivots)
+      complex(wp), contiguous, intent(inout) :: a(:, :)
+      integer, intent(in) :: k, first, last, bottom
+      real(wp), intent(in) :: least
+      integer, intent(inout) :: pivots(k)
+      complex(wp) :: moved
+      integer :: p, i, j
+
+      do p = first, last
+         pivots(p) = p
+         do i = p + 1, bottom
+            if (abs1(a(i, p)) > abs1(a(pivots(p), p))) pivots(p) = i
+         end do
+         do j = 1, merge(k, 0, pivots(p) > p)
+            moved = a(p, j)
+            a(p, j) = a(pivots(p), j)
+            a(pivots(p), j) = moved
+         end do
+         if (abs1(a(p, p)) < least) a(p, p) = least
+         a(p, p) = times(conjg(a(p, p)), 1/abs2(a(p, p)))
+         moved = a(p, p)
+         a(p + 1:bottom, p) = a(p + 1:bottom, p)*moved
+         do j = p + 1, last
+            moved = a(p, j)
+            a(p + 1:bottom, j) = a(p + 1:bottom, j) - a(p + 1:bottom, p)*moved
+         end do
+      end do
+   end subroutine factorise_panel
+
+   !> Four steps of elimination on one column, which is read and written once.
+   pure subroutine update_column(m, l1, l2, l3, l4, x)
+      integer, intent(in) :: m
+      complex(wp), intent(in) :: l1(m), l2(m), l3(m), l4(m)
+      complex(wp), intent(inout) :: x(m)
+      complex(wp) :: u(4), across
+      integer :: i
+
+      if (all(x(:4) == 0)) return
+      u = x(:4)
+      u(2:4) = u(2:4) - l1(2:4)*x(1)
+      u(3) = u(3) - l2(3)*u(2)
+      u(4) = u(4) - l2(4)*u(2) - l3(4)*u(3)
+      x(:4) = u
+      ! With real factors, the two parts change places in the vector registers once, not four times.
+      do i = 5, m
+         across = times(l1(i), u(1)%im) + times(l2(i), u(2)%im) + times(l3(i), u(3)%im) + times(l4(i), u(4)%im)
+         x(i) = x(i) - times(l1(i), u(1)%re) - times(l2(i), u(2)%re) - times(l3(i), u(3)%re) - times(l4(i), u(4)%re) &
+                - cmplx(-across%im, across%re, wp)
+      end do
+   end subroutine update_column
+
+   !> x <- shrunk A^-1 x, with a factor of at most 1 that prevents overflow.
+   pure subroutine solve(factors, x, shrunk)
+      type(factors_t), intent(in) :: factors
+      complex(wp), intent(inout) :: x(factors%k)
+      real(wp), intent(out) :: shrunk
+      complex(wp) :: known
+      integer :: j
+
+      associate (lu => factors%lu, k => factors%k)
+         shrunk = 1
+         x = times(x, factors%scales(:k))
+         call contain(x, maxval(abs1(x)), shrunk)
+         do j = 1, k
+            call exchange(x, j, factors%pivots(j))
+         end do
+         do j = 1, k - 1
+            known = x(j)
+            if (known /= 0) x(j + 1:) = x(j + 1:) - lu(j + 1:k, j)*known
+         end do
+         do j = k, 1, -1
+            x(j) = x(j)*lu(j, j)
+            call contain(x, abs1(x(j)), shrunk)
+            known = x(j)
+            x(:j - 1) = x(:j - 1) - lu(:j - 1, j)*known
+         end do
+      end associate
+   end subroutine solve
+
+   !> x <- shrunk A^-H x.
+   pure subroutine solve_adjoint(factors, x, shrunk)
+      type(factors_t), intent(in) :: factors
+      complex(wp), intent(inout) :: x(factors%k)
+      real(wp), intent(out) :: shrunk
+      integer :: j
+
+      associate (lu => factors%lu, k => factors%k)
+         shrunk = 1
+         do j = 1, k
+            x(j) = (x(j) - dot_product(lu(:j - 1, j), x(:j - 1)))*conjg(lu(j, j))
+            call contain(x, abs1(x(j)), shrunk)
+         end do
+         do j = k - 1, 1, -1
+            x(j) = x(j) - dot_product(lu(j + 1:k, j), x(j + 1:))
+         end do
+         do j = k, 1, -1
+            call exchange(x, j, factors%pivots(j))
+         end do
+         x = times(x, factors%scales(:k))
+         call contain(x, maxval(abs1(x)), shrunk)
+      end associate
+   end subroutine solve_adjoint
+
+   !> log |det A|.
+   pure real(wp) function log_determinant(factors)
+      type(factors_t), intent(in) :: factors
+      integer :: j
+
+      log_determinant = 0
+      do j = 1, factors%k
+         log_determinant = log_determinant - log(abs2(factors%lu(j, j)))/2 - log(factors%scales(j))
+      end do
+   end function log_determinant
+
+   pure subroutine contain(x, largest, shrunk)
+      complex(wp), contiguous, intent(inout) :: x(:)
+      real(wp), value :: largest
+      real(wp), intent(inout) :: shrunk
+
+      if (largest <= large) return
+      x = times(x, scale_factor(largest))
+      shrunk = shrunk*scale_factor(largest)
+   end subroutine contain
+
+   pure subroutine exchange(x, i, j)
+      complex(wp), contiguous, intent(inout) :: x(:)
+      integer, intent(in) :: i, j
+      complex(wp) :: moved
+
+      moved = x(i)
+      x(i) = x(j)
+      x(j) = moved
+   end subroutine exchange
+
+end module corechase_elimination

@@ -1,0 +1,113 @@
+!> Small operations on single numbers, safe over the whole range and cheap enough for inner loops.
+module corechase_numbers
+   use corechase_base, only: wp, int64
+   implicit none(type, external)
+   private
+   public :: abs1, abs2, max_part, modulus, reciprocal, times, is_finite_nonzero, floor_log2, scale_factor, scaled, direction, pseudo_random
+
+   integer, parameter, public :: log2_of_zero = -2**28   !! of zero
+   real(wp), parameter, public :: golden = 0.6180339887498949_wp   !! its multiples spread evenly modulo 1
+   real(wp), parameter, public :: full_turn = 8*atan(1.0_wp)
+
+contains
+
+   elemental real(wp) function abs1(z)
+      complex(wp), intent(in) :: z
+      abs1 = abs(z%re) + abs(z%im)
+   end function abs1
+
+   elemental real(wp) function abs2(z)
+      complex(wp), intent(in) :: z
+      abs2 = z%re*z%re + z%im*z%im
+   end function abs2
+
+   !> The larger part, which cannot overflow.
+   elemental real(wp) function max_part(z)
+      complex(wp), intent(in) :: z
+      max_part = max(abs(z%re), abs(z%im))
+   end function max_part
+
+   !> |z|, faster than the intrinsic and an ulp less accurate.
+   elemental real(wp) function modulus(z)
+      complex(wp), intent(in) :: z
+      real(wp) :: unit
+
+      unit = scale_factor(max_part(z))
+      modulus = sqrt(abs2(times(z, unit)))/unit
+   end function modulus
+
+   elemental complex(wp) function reciprocal(z)
+      complex(wp), intent(in) :: z
+      real(wp) :: unit
+
+      unit = scale_factor(max_part(z))
+      reciprocal = times(z, unit)
+      reciprocal = times(times(conjg(reciprocal), 1/abs2(reciprocal)), unit)
+   end function reciprocal
+
+   !> Fortran would make the factor complex, which costs twice as much and turns infinity into NaN.
+   elemental complex(wp) function times(z, factor)
+      complex(wp), intent(in) :: z
+      real(wp), intent(in) :: factor
+      times = cmplx(z%re*factor, z%im*factor, wp)
+   end function times
+
+   !> Neither zero, infinite nor NaN.
+   elemental logical function is_finite_nonzero(z)
+      complex(wp), intent(in) :: z
+      is_finite_nonzero = abs(z%re) <= huge(z%re) .and. abs(z%im) <= huge(z%re) .and. z /= 0
+   end function is_finite_nonzero
+
+   !> The floor of log2(x).
+   elemental integer function floor_log2(x)
+      real(wp), intent(in) :: x   !! not negative
+
+      floor_log2 = int(shiftr(transfer(x, 1_int64), 52)) - 1023
+      if (x < tiny(x)) floor_log2 = merge(exponent(x) - 1, log2_of_zero, x > 0)
+   end function floor_log2
+
+   !> The power of two that brings x to between 1 and 2, as far as the range allows.
+   elemental real(wp) function scale_factor(x)
+      real(wp), intent(in) :: x   !! not negative
+      integer(int64), parameter :: exponent_bits = shiftl(2047_int64, 52), twice_bias = shiftl(2046_int64, 52)
+
+      scale_factor = transfer(twice_bias - iand(transfer(min(x, 2.0_wp**1022), 1_int64), exponent_bits), x)
+   end function scale_factor
+
+   !> z 2^power.
+   elemental complex(wp) function scaled(z, power)
+      complex(wp), intent(in) :: z
+      integer, intent(in) :: power
+
+      if (abs(power) <= 1022) then
+         scaled = times(z, transfer(shiftl(int(power + 1023, int64), 52), 1.0_wp))
+      else
+         scaled = cmplx(scale(z%re, power), scale(z%im, power), wp)
+      end if
+   end function scaled
+
+   !> The point on the unit circle after so many turns; exact for quarters.
+   elemental complex(wp) function direction(turns)
+      real(wp), intent(in) :: turns
+      complex(wp), parameter :: quarters(0:3) = [(1.0_wp, 0.0_wp), (0.0_wp, 1.0_wp), (-1.0_wp, 0.0_wp), (0.0_wp, -1.0_wp)]
+      real(wp) :: angle
+      integer :: quarter
+
+      quarter = floor(4*turns + 0.5_wp)
+      angle = full_turn*(turns - quarter/4.0_wp)
+      direction = cmplx(cos(angle), sin(angle), wp)*quarters(modulo(quarter, 4))
+   end function direction
+
+   !> A number between -1 and 1 that looks random, and is the same for the same seeds.
+   elemental real(wp) function pseudo_random(first, second)
+      integer, intent(in) :: first, second   !! not negative
+      integer(int64), parameter :: mask = 2_int64**31 - 1
+      integer(int64) :: bits
+
+      bits = iand(first*1597334677_int64 + second*1103515245_int64 + 12345, mask)
+      bits = iand(ieor(bits, shiftr(bits, 15))*739982445_int64, mask)
+      bits = iand(ieor(bits, shiftr(bits, 13))*695872825_int64, mask)
+      pseudo_random = (real(bits, wp) + 0.5_wp)*2.0_wp**(-30) - 1
+   end function pseudo_random
+
+end module corechase_numbers

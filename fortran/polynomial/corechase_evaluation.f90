@@ -1,0 +1,142 @@
+!> Horner's rule at a batch of points, one in each vector lane.
+!>
+!> Beyond the polynomial's reach its reversal is evaluated at z = 1 / w, so that no power overflows.
+!> Elsewhere z = w. A slope is z times the derivative by z, or the derivative itself at z = 0.
+module corechase_evaluation
+   use corechase_arithmetic, only: number_t, batch, exactly, jitter, limbs, load, multiply_add, nudged, store
+   use corechase_base, only: wp
+   use corechase_numbers, only: is_finite_nonzero, modulus, pseudo_random, reciprocal, scale_factor
+   use corechase_types, only: polynomial_t
+   implicit none(type, external)
+   private
+   public :: place, evaluate_entry, evaluate_size
+
+   type, public :: points_t
+      real(wp) :: w(batch, 2), scales(batch)             !! its parts, and a power of two near 1 / |w|
+      real(wp) :: re(batch), im(batch), moduli(batch)   !! of z
+      real(wp) :: at_zero(batch)                        !! 1 where z is 0
+      logical :: reversed(batch), any_forward, any_reversed
+   end type points_t
+
+contains
+
+   !> The points `values(members)`. Spare lanes repeat the last.
+   pure subroutine place(p, values, members, points)
+      type(polynomial_t), intent(in) :: p
+      complex(wp), contiguous, intent(in) :: values(:)
+      integer, contiguous, intent(in) :: members(:)
+      type(points_t), intent(out) :: points
+      complex(wp) :: z
+      integer :: lane
+
+      do lane = 1, batch
+         points%w(lane, 1) = values(members(min(lane, size(members))))%re
+         points%w(lane, 2) = values(members(min(lane, size(members))))%im
+      end do
+      !GCC$ vector
+      do lane = 1, batch
+         points%re(lane) = points%w(lane, 1)
+         points%im(lane) = points%w(lane, 2)
+         points%scales(lane) = scale_factor(max(abs(points%re(lane)), abs(points%im(lane))))
+         points%moduli(lane) = sqrt((points%re(lane)*points%scales(lane))**2 + (points%im(lane)*points%scales(lane))**2) &
+                               /points%scales(lane)
+         points%at_zero(lane) = merge(1.0_wp, 0.0_wp, points%moduli(lane) == 0)
+      end do
+      points%reversed = .not. points%moduli <= p%reach
+      points%any_forward = .not. all(points%reversed)
+      points%any_reversed = any(points%reversed)
+      if (.not. points%any_reversed) return
+      do lane = 1, batch
+         if (.not. points%reversed(lane)) cycle
+         z = cmplx(points%re(lane), points%im(lane), wp)
+         z = merge(reciprocal(z), (0.0_wp, 0.0_wp), is_finite_nonzero(z))
+         points%re(lane) = z%re
+         points%im(lane) = z%im
+         points%moduli(lane) = modulus(z)
+         if (z == 0) points%at_zero(lane) = 1
+      end do
+   end subroutine place
+
+   !> The value and the slope of one entry.
+   pure subroutine evaluate_entry(p, entry, points, sums)
+      type(polynomial_t), intent(in) :: p
+      integer, intent(in) :: entry
+      type(points_t), intent(in) :: points
+      real(wp), intent(out) :: sums(batch, limbs, 2)
+      real(wp) :: others(batch, limbs, 2)
+      integer :: seed, lane
+
+      ! Jitter would undo the cancellation that makes an eigenvalue zero or infinite.
+      seed = merge(0, entry, p%has_cancellation)
+      call horner(p%d, p%entries(:, entry), .not. points%any_forward, seed, points, sums)
+      if (.not. (points%any_forward .and. points%any_reversed)) return
+      call horner(p%d, p%entries(:, entry), .true., seed, points, others)
+      do lane = 1, batch
+         if (points%reversed(lane)) sums(lane, :, :) = others(lane, :, :)
+      end do
+   end subroutine evaluate_entry
+
+   pure subroutine horner(d, coefficients, reversed, seed, points, sums)
+      integer, intent(in) :: d
+      integer, intent(in) :: seed   !! of the jitter; 0 for none
+      complex(wp), intent(in) :: coefficients(0:d)
+      logical, intent(in) :: reversed
+      type(points_t), intent(in) :: points
+      real(wp), intent(out) :: sums(batch, limbs, 2)
+      real(wp) :: values(batch, limbs), slopes(batch, limbs)
+      type(number_t) :: c, z, value
+      integer :: i, step, lane
+
+      c = coefficient(merge(0, d, reversed))
+      do lane = 1, batch
+         call store(values, lane, c)
+         call store(slopes, lane, exactly(0.0_wp, 0.0_wp))
+      end do
+      do step = 1, d
+         i = merge(step, d - step, reversed)
+         c = coefficient(i)
+         !GCC$ vector
+         do lane = 1, batch
+            z = exactly(points%re(lane), points%im(lane))
+            value = load(values, lane)
+            call store(slopes, lane, multiply_add(load(slopes, lane), z, value))
+            call store(values, lane, multiply_add(value, z, c))
+         end do
+      end do
+      !GCC$ vector
+      do lane = 1, batch
+         z = exactly(points%re(lane) + points%at_zero(lane), points%im(lane))
+         call store(sums(:, :, 1), lane, load(values, lane))
+         call store(sums(:, :, 2), lane, multiply_add(load(slopes, lane), z, exactly(0.0_wp, 0.0_wp)))
+      end do
+
+   contains
+
+      pure type(number_t) function coefficient(power)
+         integer, intent(in) :: power
+
+         coefficient = exactly(coefficients(power)%re, coefficients(power)%im)
+         if (jitter > 0 .and. seed > 0) coefficient = nudged(coefficients(power), jitter*pseudo_random(seed, power))
+      end function coefficient
+
+   end subroutine horner
+
+   !> The sum of sizes(i) |w|^i, reversed where the entries are.
+   pure subroutine evaluate_size(d, sizes, points, totals)
+      integer, intent(in) :: d
+      real(wp), intent(in) :: sizes(0:d)
+      type(points_t), intent(in) :: points
+      real(wp), intent(out) :: totals(batch)
+      real(wp) :: forward(batch), backward(batch)
+      integer :: i
+
+      forward = sizes(d)
+      backward = sizes(0)
+      do i = 1, d
+         forward = forward*points%moduli + sizes(d - i)
+         backward = backward*points%moduli + sizes(i)
+      end do
+      totals = max(merge(backward, forward, points%reversed), tiny(totals))
+   end subroutine evaluate_size
+
+end module corechase_evaluation

@@ -1,0 +1,119 @@
+!> The 2-norms of all coefficients at once, by Golub and Kahan's bidiagonalisation. They are
+!> estimates from below, which can only overstate a backward error.
+module corechase_norms
+   use corechase_base, only: wp, run_t
+   use corechase_numbers, only: abs1, abs2, modulus, pseudo_random, scale_factor, times
+   use corechase_types, only: polynomial_t
+   implicit none(type, external)
+   private
+   public :: find_norms
+
+   !> Enough for a 2-norm to 0.5%.
+   integer, parameter :: lanczos_steps = 24
+
+contains
+
+   subroutine find_norms(p, run)
+      type(polynomial_t), intent(inout) :: p
+      type(run_t), intent(inout) :: run
+      integer :: entry, stat
+
+      allocate (p%norms(0:p%d, 0:merge(0, p%k, p%k == 1)), source=0.0_wp, stat=stat)
+      if (run%failed(stat) .or. size(p%rows) == 0) return
+      if (p%k == 1) then
+         p%norms(:, 0) = modulus(p%entries(:, 1))
+         return
+      end if
+      do entry = 1, size(p%rows)
+         p%norms(:, p%rows(entry)) = max(p%norms(:, p%rows(entry)), abs1(p%entries(:, entry)))
+      end do
+      call bidiagonalise(p, run)
+   end subroutine find_norms
+
+   subroutine bidiagonalise(p, run)
+      type(polynomial_t), intent(inout) :: p
+      type(run_t), intent(inout) :: run
+      complex(wp), allocatable :: u(:, :), v(:, :), factor(:)
+      real(wp), allocatable :: lengths(:, :), scales(:)
+      integer :: steps, step, entry, i, j, stat
+
+      steps = 2*min(p%k, lanczos_steps)
+      allocate (u(0:p%d, p%k), v(0:p%d, p%k), factor(0:p%d), lengths(0:p%d, 0:steps), scales(0:p%d), stat=stat)
+      if (run%failed(stat)) return
+      do i = 0, p%d
+         scales(i) = scale_factor(max(maxval(p%norms(i, 1:)), 2.0_wp**(-900)))
+      end do
+      u(:, :) = 0
+      do j = 1, p%k
+         v(:, j) = cmplx(pseudo_random(j, 0), pseudo_random(j, 1), wp)
+      end do
+      call normalise_all(v, lengths(:, 0))
+      do step = 1, steps, 2
+         if (run%stopped()) return
+         do j = 1, p%k
+            u(:, j) = times(u(:, j), -lengths(:, step - 1))
+         end do
+         do j = 1, p%k
+            factor(:) = times(v(:, j), scales)
+            do entry = p%starts(j), p%starts(j + 1) - 1
+               u(:, p%rows(entry)) = u(:, p%rows(entry)) + p%entries(:, entry)*factor
+            end do
+         end do
+         call normalise_all(u, lengths(:, step))
+         do j = 1, p%k
+            factor(:) = 0
+            do entry = p%starts(j), p%starts(j + 1) - 1
+               factor(:) = factor + conjg(p%entries(:, entry))*u(:, p%rows(entry))
+            end do
+            v(:, j) = times(factor, scales) - times(v(:, j), lengths(:, step))
+         end do
+         call normalise_all(v, lengths(:, step + 1))
+      end do
+      do i = 0, p%d
+         p%norms(i, 0) = largest_singular_value(lengths(i, 1:))/scales(i)
+      end do
+   end subroutine bidiagonalise
+
+   !> A vector that has shrunk to rounding ends its recurrence.
+   pure subroutine normalise_all(vectors, lengths)
+      complex(wp), contiguous, intent(inout) :: vectors(:, :)
+      real(wp), contiguous, intent(out) :: lengths(:)
+      real(wp), parameter :: exhausted = 1.0e-10_wp
+      integer :: j
+
+      lengths = 0
+      do j = 1, size(vectors, 2)
+         lengths = lengths + abs2(vectors(:, j))
+      end do
+      lengths = merge(1/sqrt(max(lengths, exhausted**2)), 0.0_wp, lengths > exhausted**2)
+      do j = 1, size(vectors, 2)
+         vectors(:, j) = times(vectors(:, j), lengths)
+      end do
+      lengths = merge(1/max(lengths, tiny(lengths)), 0.0_wp, lengths > 0)
+   end subroutine normalise_all
+
+   !> Of the bidiagonal matrix whose diagonals alternate in `lengths`, by bisection on Sturm's sequence.
+   pure real(wp) function largest_singular_value(lengths) result(low)
+      real(wp), intent(in) :: lengths(:)
+      integer, parameter :: bits = 12
+      real(wp) :: width, trial, minor, previous, next
+      integer :: bit, i
+
+      low = maxval(lengths)
+      width = low
+      do bit = 1, merge(bits, 0, low > 0)
+         width = width/2
+         trial = low + width
+         previous = 1
+         minor = trial
+         do i = 1, size(lengths)
+            next = trial*minor - lengths(i)**2*previous
+            if (next < 0) exit
+            previous = minor
+            minor = next
+         end do
+         if (i <= size(lengths)) low = trial
+      end do
+   end function largest_singular_value
+
+end module corechase_norms

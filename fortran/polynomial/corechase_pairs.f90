@@ -1,0 +1,115 @@
+!> Keeping a list of eigenpairs.
+module corechase_pairs
+   use corechase_base, only: wp, run_t
+   use corechase_numbers, only: abs1, is_finite_nonzero, modulus
+   use corechase_sorting, only: sort_order
+   use corechase_types, only: diagnostics_t, pairs_t
+   implicit none(type, external)
+   private
+   public :: make_pairs, move_pairs, append_value, copy_pair, list_members, find_gaps, along_line
+
+contains
+
+   !> An empty list with room for n pairs, whose vectors have length k.
+   subroutine make_pairs(k, n, two_sided, pairs, run)
+      integer, intent(in) :: k, n
+      logical, intent(in) :: two_sided
+      type(pairs_t), intent(out) :: pairs
+      type(run_t), intent(inout) :: run
+      integer :: stat
+
+      pairs%two_sided = two_sided
+      allocate (pairs%values(n), pairs%diagnostics(n), pairs%right(k, n), pairs%left(k, n), stat=stat)
+      call run%note_allocation(stat)
+   end subroutine make_pairs
+
+   pure subroutine move_pairs(from, to)
+      type(pairs_t), intent(inout) :: from
+      type(pairs_t), intent(out) :: to
+
+      to%count = from%count
+      to%two_sided = from%two_sided
+      call move_alloc(from%values, to%values)
+      call move_alloc(from%diagnostics, to%diagnostics)
+      call move_alloc(from%right, to%right)
+      call move_alloc(from%left, to%left)
+   end subroutine move_pairs
+
+   !> Add a pair that has no vectors yet.
+   pure subroutine append_value(pairs, value, mirrored)
+      type(pairs_t), intent(inout) :: pairs
+      complex(wp), intent(in) :: value
+      logical, intent(in) :: mirrored
+
+      pairs%count = pairs%count + 1
+      pairs%values(pairs%count) = value
+      pairs%diagnostics(pairs%count) = diagnostics_t(mirrored=mirrored)
+   end subroutine append_value
+
+   pure subroutine copy_pair(pairs, from, to)
+      type(pairs_t), intent(inout) :: pairs
+      integer, intent(in) :: from, to
+      integer :: i
+
+      if (from == to) return
+      pairs%values(to) = pairs%values(from)
+      pairs%diagnostics(to) = pairs%diagnostics(from)
+      do i = 1, size(pairs%right, 1)
+         pairs%right(i, to) = pairs%right(i, from)
+         pairs%left(i, to) = pairs%left(i, from)
+      end do
+   end subroutine copy_pair
+
+   !> The numbers from `first` to `last`.
+   subroutine list_members(first, last, members, run)
+      integer, intent(in) :: first, last
+      integer, allocatable, intent(out) :: members(:)
+      type(run_t), intent(inout) :: run
+      integer :: i, stat
+
+      allocate (members(last - first + 1), stat=stat)
+      if (run%failed(stat)) return
+      do i = first, last
+         members(i - first + 1) = i
+      end do
+   end subroutine list_members
+
+   !> The position along a line that no usual spectrum is perpendicular to. Points are at least as
+   !> far apart as their positions, so sorting by it finds neighbours.
+   elemental real(wp) function along_line(z)
+      complex(wp), intent(in) :: z
+      along_line = 0.57_wp*z%re + 0.41_wp*z%im
+   end function along_line
+
+   !> Set each value's distance to the nearest other, its own conjugate included; 1 at most.
+   subroutine find_gaps(pairs, run)
+      type(pairs_t), intent(inout) :: pairs
+      type(run_t), intent(inout) :: run
+      real(wp), allocatable :: positions(:)
+      integer, allocatable :: order(:)
+      real(wp) :: gap, length
+      integer :: n, i, j, step, stat
+
+      n = pairs%count
+      allocate (positions(n), order(n), stat=stat)
+      if (run%failed(stat)) return
+      positions(:) = along_line(pairs%values(:n))
+      call sort_order(positions, order)
+      do i = 1, n
+         associate (w => pairs%values(order(i)), diagnostics => pairs%diagnostics(order(i)))
+            diagnostics%gap = 0
+            if (.not. is_finite_nonzero(w)) cycle
+            length = modulus(w)
+            gap = merge(min(2*w%im, length), length, diagnostics%mirrored)
+            do step = -1, 1, 2
+               do j = i + step, merge(n, 1, step > 0), step
+                  if (abs(positions(order(j)) - positions(order(i))) >= gap) exit
+                  gap = min(gap, abs1(pairs%values(order(j)) - w))
+               end do
+            end do
+            diagnostics%gap = gap/length
+         end associate
+      end do
+   end subroutine find_gaps
+
+end module corechase_pairs

@@ -1,0 +1,70 @@
+!> The Newton polygon of the coefficients' norms. The slopes of its edges, the tropical roots, tell
+!> the moduli of the eigenvalues if the coefficients are well conditioned.
+module corechase_polygon
+   use corechase_base, only: wp, run_t
+   use corechase_types, only: polynomial_t
+   implicit none(type, external)
+   private
+   public :: find_polygon, log_radius, find_grading
+
+   type, public :: polygon_t
+      integer :: count = 0
+      integer, allocatable :: powers(:)     !! of the corners
+      real(wp), allocatable :: heights(:)   !! log2 of their norms
+   end type polygon_t
+
+contains
+
+   subroutine find_polygon(p, polygon, run)
+      type(polynomial_t), intent(in) :: p
+      type(polygon_t), intent(out) :: polygon
+      type(run_t), intent(inout) :: run
+      real(wp) :: height
+      integer :: i, stat
+
+      allocate (polygon%powers(p%d + 1), polygon%heights(p%d + 1), stat=stat)
+      if (run%failed(stat)) return
+      associate (n => polygon%count, powers => polygon%powers, heights => polygon%heights)
+         do i = 0, p%d
+            if (p%norms(i, 0) == 0 .and. i > 0 .and. i < p%d) cycle
+            height = log(max(p%norms(i, 0), tiny(height)))*(1/log(2.0_wp))
+            do while (n >= 2)
+               if ((heights(n) - heights(n - 1))*(i - powers(n)) > (height - heights(n))*(powers(n) - powers(n - 1))) exit
+               n = n - 1
+            end do
+            n = n + 1
+            powers(n) = i
+            heights(n) = height
+         end do
+      end associate
+   end subroutine find_polygon
+
+   !> log2 of the modulus at which the terms of two corners are equal.
+   pure real(wp) function log_radius(polygon, first, last)
+      type(polygon_t), intent(in) :: polygon
+      integer, intent(in) :: first, last
+
+      log_radius = (polygon%heights(first) - polygon%heights(last))/(polygon%powers(last) - polygon%powers(first))
+      log_radius = min(max(log_radius, -1000.0_wp), 1000.0_wp)
+   end function log_radius
+
+   !> The corner that rises most above the line from `first` to `last`, and log2 of that ratio.
+   pure subroutine find_grading(polygon, first, last, corner, excess)
+      type(polygon_t), intent(in) :: polygon
+      integer, intent(in) :: first, last
+      integer, intent(out) :: corner
+      real(wp), intent(out) :: excess
+      real(wp) :: height
+      integer :: i
+
+      corner = first
+      excess = 0
+      do i = first + 1, last - 1
+         height = polygon%heights(i) - polygon%heights(first) &
+                  + (polygon%powers(i) - polygon%powers(first))*log_radius(polygon, first, last)
+         if (height > excess) corner = i
+         excess = max(excess, height)
+      end do
+   end subroutine find_grading
+
+end module corechase_polygon

@@ -1,0 +1,182 @@
+!> From dense coefficients to the list of their non-zero entries, and back.
+module corechase_polynomial
+   use corechase_base, only: wp, run_t
+   use corechase_numbers, only: modulus
+   use corechase_types, only: polynomial_t
+   implicit none(type, external)
+   private
+   public :: gather, expand_coefficient, evaluate_with_bound, is_hermitian, finite_nonzero_count, full_shape
+
+contains
+
+   !> The polynomial in the given rows and columns, without its zero end coefficients. If it is
+   !> zero, it has degree 0 and no entries.
+   subroutine gather(coefficients, rows, columns, with_stride, p, run)
+      complex(wp), contiguous, intent(in) :: coefficients(:, :, 0:)
+      integer, contiguous, intent(in) :: rows(:), columns(:)
+      logical, intent(in) :: with_stride   !! leave out the powers that a polynomial in w^g lacks
+      type(polynomial_t), intent(out) :: p
+      type(run_t), intent(inout) :: run
+      integer :: highest, count, pass, i, j, stat
+
+      call find_powers(coefficients, rows, columns, p%lowest, highest, p%stride)
+      if (.not. with_stride) p%stride = 1
+      p%k = size(rows)
+      p%d = (highest - p%lowest)/p%stride
+      do pass = 1, 2
+         count = 0
+         do j = 1, p%k
+            if (pass == 2) p%starts(j) = count + 1
+            do i = 1, p%k
+               if (all(coefficients(rows(i), columns(j), p%lowest:highest:p%stride) == 0)) cycle
+               count = count + 1
+               if (pass == 1) cycle
+               p%rows(count) = i
+               p%entries(:, count) = coefficients(rows(i), columns(j), p%lowest:highest:p%stride)
+            end do
+         end do
+         if (pass == 2) exit
+         allocate (p%starts(p%k + 1), p%rows(count), p%entries(0:p%d, count), stat=stat)
+         if (run%failed(stat)) return
+      end do
+      p%starts(p%k + 1) = count + 1
+      call set_costs(p)
+   end subroutine gather
+
+   !> The lowest and highest power, and the greatest common divisor of the steps between powers.
+   pure subroutine find_powers(coefficients, rows, columns, lowest, highest, stride)
+      complex(wp), contiguous, intent(in) :: coefficients(:, :, 0:)
+      integer, contiguous, intent(in) :: rows(:), columns(:)
+      integer, intent(out) :: lowest, highest, stride
+      integer :: power, step, rest
+
+      lowest = -1
+      highest = 0
+      stride = 0
+      do power = 0, ubound(coefficients, 3)
+         if (is_absent(power)) cycle
+         if (lowest < 0) lowest = power
+         highest = power
+         step = power - lowest
+         do while (step > 0 .and. stride /= 1)
+            rest = mod(stride, step)
+            stride = step
+            step = rest
+         end do
+      end do
+      lowest = max(lowest, 0)
+      stride = max(stride, 1)
+
+   contains
+
+      pure logical function is_absent(power)
+         integer, intent(in) :: power
+         integer :: i, j
+
+         is_absent = .false.
+         do j = 1, size(columns)
+            do i = 1, size(rows)
+               if (coefficients(rows(i), columns(j), power) /= 0) return
+            end do
+         end do
+         is_absent = .true.
+      end function is_absent
+
+   end subroutine find_powers
+
+   pure subroutine expand_coefficient(p, power, a)
+      type(polynomial_t), intent(in) :: p
+      integer, intent(in) :: power
+      complex(wp), intent(out) :: a(p%k, p%k)
+      integer :: j, entry
+
+      a = 0
+      do j = 1, p%k
+         do entry = p%starts(j), p%starts(j + 1) - 1
+            a(p%rows(entry), j) = p%entries(power, entry)
+         end do
+      end do
+   end subroutine expand_coefficient
+
+   !> P(z) or its reversal, and the sums of the moduli of its terms.
+   pure subroutine evaluate_with_bound(p, z, reversed, a, bound)
+      type(polynomial_t), intent(in) :: p
+      complex(wp), intent(in) :: z
+      logical, intent(in) :: reversed
+      complex(wp), intent(out) :: a(p%k, p%k)
+      real(wp), intent(out) :: bound(p%k, p%k)
+      complex(wp) :: term
+      integer :: entry, i, j
+
+      a = 0
+      bound = 0
+      do j = 1, p%k
+         do entry = p%starts(j), p%starts(j + 1) - 1
+            do i = 0, p%d
+               term = p%entries(merge(i, p%d - i, reversed), entry)
+               a(p%rows(entry), j) = a(p%rows(entry), j)*z + term
+               bound(p%rows(entry), j) = bound(p%rows(entry), j)*modulus(z) + modulus(term)
+            end do
+         end do
+      end do
+   end subroutine evaluate_with_bound
+
+   !> Whether every coefficient is, exactly.
+   pure logical function is_hermitian(p)
+      type(polynomial_t), intent(in) :: p
+      integer :: entry, low, high, j
+
+      is_hermitian = .false.
+      do j = 1, p%k
+         do entry = p%starts(j), p%starts(j + 1) - 1
+            low = p%starts(p%rows(entry))
+            high = p%starts(p%rows(entry) + 1) - 1
+            do while (low < high)
+               if (p%rows((low + high)/2) < j) then
+                  low = (low + high)/2 + 1
+               else
+                  high = (low + high)/2
+               end if
+            end do
+            if (low > high) return
+            if (p%rows(low) /= j .or. any(p%entries(:, low) /= conjg(p%entries(:, entry)))) return
+         end do
+      end do
+      is_hermitian = .true.
+   end function is_hermitian
+
+   !> How many eigenvalues are neither zero nor infinite.
+   pure integer function finite_nonzero_count(p)
+      type(polynomial_t), intent(in) :: p
+      finite_nonzero_count = p%k*p%d - p%zeros - p%infinite
+   end function finite_nonzero_count
+
+   !> A polynomial of this shape with no zero entry, as far as the costs go. It holds no coefficients.
+   pure type(polynomial_t) function full_shape(k, d, is_real) result(p)
+      integer, intent(in) :: k, d
+      logical, intent(in) :: is_real
+
+      p = polynomial_t(k, d, is_real)
+      call set_costs(p)
+   end function full_shape
+
+   !> Set the costs of evaluation and of elimination within the band. A `p` without entries counts as full.
+   pure subroutine set_costs(p)
+      type(polynomial_t), intent(inout) :: p
+      real(wp) :: entries
+      integer :: j, bottom
+
+      entries = real(p%k, wp)**2
+      p%elimination_cost = entries
+      bottom = merge(0, p%k, allocated(p%rows))
+      do j = 1, p%k
+         if (allocated(p%rows)) then
+            if (p%starts(j + 1) > p%starts(j)) bottom = max(bottom, p%rows(p%starts(j + 1) - 1))
+         end if
+         p%elimination_cost = p%elimination_cost + real(max(bottom - j, 0), wp)*min(2*(bottom - j), p%k - j)
+      end do
+      if (allocated(p%rows)) entries = size(p%rows)
+      p%evaluation_cost = (p%d + 2)*(2*entries + p%k)
+   end subroutine set_costs
+
+end module corechase_polynomial

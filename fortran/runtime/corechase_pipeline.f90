@@ -1,0 +1,118 @@
+!> Threads within one solve: trains of misfits follow each other down the pencil.
+!>
+!> A train waits until the one ahead has left the rows it needs. Every core therefore meets the
+!> same misfits in the same order, and results do not depend on the threads or their timing.
+module corechase_pipeline
+   use, intrinsic :: iso_c_binding, only: c_double, c_int
+   use, intrinsic :: iso_fortran_env, only: int64
+   use corechase_base, only: wp
+   implicit none(type, external)
+   private
+   public :: prefetch
+
+   integer, parameter, public :: max_trains = 16
+   integer, parameter :: cache_line = 16   ! in default integers
+
+   !> For each train, the first row that it may still touch.
+   type, public :: signals_t
+      integer :: rear(cache_line, max_trains) = 0
+   contains
+      procedure :: wait_for, leave
+   end type signals_t
+
+   !> Uses threads only while they beat one thread, so that a busy machine costs little.
+   type, public :: pacer_t
+      private
+      real(wp) :: serial_rate = 0, started = 0, resume_at = 0, credit = 0
+      integer :: threads = 1
+   contains
+      procedure :: start, finish
+   end type pacer_t
+
+   interface
+      integer(c_int) function sched_yield() bind(c)
+         import :: c_int
+         implicit none(type, external)
+      end function sched_yield
+
+      pure subroutine prefetch(first, length, stride, columns) bind(c, name="corechase_prefetch")
+         import :: c_double, c_int
+         implicit none(type, external)
+         real(c_double), intent(in) :: first
+         integer(c_int), value :: length, stride, columns
+      end subroutine prefetch
+   end interface
+
+contains
+
+   !> Wait until the train ahead of `train` has left `row`.
+   subroutine wait_for(signals, train, row, clear)
+      class(signals_t), intent(inout) :: signals
+      integer, intent(in) :: train, row
+      integer, intent(out) :: clear   !! every row before this one is free
+      integer, parameter :: patience = 20000
+      integer :: spins
+
+      clear = huge(clear)
+      if (train == 1) return
+      do
+         do spins = 1, patience
+            !$omp atomic read acquire
+            clear = signals%rear(1, train - 1)
+            if (clear > row) return
+         end do
+         spins = sched_yield()
+      end do
+   end subroutine wait_for
+
+   !> Announce that `train` is done with every row before `row`.
+   subroutine leave(signals, train, row)
+      class(signals_t), intent(inout) :: signals
+      integer, intent(in) :: train, row
+
+      !$omp atomic write release
+      signals%rear(1, train) = row
+   end subroutine leave
+
+   !> Begin a piece of work that could use `wanted` threads, and say how many it gets.
+   subroutine start(pacer, wanted, threads)
+      class(pacer_t), intent(inout) :: pacer
+      integer, intent(in) :: wanted
+      integer, intent(out) :: threads
+
+      threads = 1
+      pacer%threads = 0
+      if (wanted <= 1) return
+      pacer%started = now()
+      if (pacer%serial_rate > 0 .and. pacer%started >= pacer%resume_at) threads = wanted
+      pacer%threads = threads
+   end subroutine start
+
+   !> End a piece of `work` turnovers. A net loss is followed by many times as long on one thread.
+   subroutine finish(pacer, work)
+      class(pacer_t), intent(inout) :: pacer
+      integer(int64), intent(in) :: work
+      real(wp), parameter :: penalty = 10, most_credit = 0.02_wp
+      real(wp) :: elapsed
+
+      if (pacer%threads == 0 .or. work == 0) return
+      elapsed = now() - pacer%started
+      if (pacer%threads == 1) then
+         pacer%serial_rate = elapsed/real(work, wp)
+         return
+      end if
+      pacer%credit = min(pacer%credit + pacer%serial_rate*real(work, wp) - elapsed, most_credit)
+      if (pacer%credit < 0) then
+         pacer%resume_at = pacer%started + elapsed - penalty*pacer%credit
+         pacer%credit = 0
+      end if
+   end subroutine finish
+
+   real(wp) function now()
+      integer(int64) :: ticks, rate
+
+      call system_clock(ticks, rate)
+      now = real(ticks, wp)/real(rate, wp)
+   end function now
+
+end module corechase_pipeline

@@ -1,0 +1,167 @@
+/* The helper threads of one solve. They start when first needed, and end with it.
+ *
+ * OpenMP would end the caller's process where a thread or a little memory is refused, and its idle
+ * threads do not survive a fork. Here the threads that did start do all the work.
+ * A new thread inherits the floating-point state of the one that starts it.
+ */
+#define _GNU_SOURCE
+#include <pthread.h>
+#include <sched.h>
+#include <signal.h>
+#include <stdatomic.h>
+#include <stdlib.h>
+
+enum {
+    MOST_HELPERS = 255,
+    STACK_BYTES = 1 << 21, /* several times what the deepest task needs */
+    SPINS = 40000,         /* about a millisecond, which outlasts the serial work between two sweeps */
+    SPINS_PER_YIELD = 512,
+    ENDED = -1
+};
+
+typedef void task_t(void *context, int number);
+
+struct pool {
+    atomic_int unclaimed, unfinished, finished, sleepers;
+    int count, helpers, is_full;
+    task_t *task;
+    void *context;
+    pthread_mutex_t lock;
+    pthread_cond_t news;
+    pthread_t threads[MOST_HELPERS];
+};
+
+int omp_get_num_places(void), omp_get_place_num_procs(int place);
+void omp_get_place_proc_ids(int place, int *ids);
+
+static void await(struct pool *pool, atomic_int *flag)
+{
+    for (int spin = 1; spin <= SPINS; spin++) {
+        if (*flag)
+            return;
+        if (spin % SPINS_PER_YIELD == 0)
+            sched_yield();
+#if defined(__x86_64__)
+        __builtin_ia32_pause();
+#elif defined(__aarch64__)
+        __asm__ volatile("isb");
+#endif
+    }
+    pthread_mutex_lock(&pool->lock);
+    pool->sleepers++;
+    while (!*flag)
+        pthread_cond_wait(&pool->news, &pool->lock);
+    pool->sleepers--;
+    pthread_mutex_unlock(&pool->lock);
+}
+
+static void announce(struct pool *pool)
+{
+    if (!pool->sleepers)
+        return;
+    pthread_mutex_lock(&pool->lock);
+    pthread_cond_broadcast(&pool->news);
+    pthread_mutex_unlock(&pool->lock);
+}
+
+/* The tasks are claimed in order, so one may wait for those before it. */
+static void work(struct pool *pool)
+{
+    for (int left = pool->unclaimed; left > 0;) {
+        if (!atomic_compare_exchange_weak(&pool->unclaimed, &left, left - 1))
+            continue;
+        pool->task(pool->context, pool->count - left + 1);
+        if (--pool->unfinished == 0) {
+            pool->finished = 1;
+            announce(pool);
+        }
+        left = pool->unclaimed;
+    }
+}
+
+static void *help(void *argument)
+{
+    struct pool *pool = argument;
+    while (pool->unclaimed != ENDED) {
+        work(pool);
+        await(pool, &pool->unclaimed);
+    }
+    return NULL;
+}
+
+/* Under OMP_PROC_BIND the caller is tied to one place, and a helper would be too. */
+static void spread_over_places(pthread_t thread)
+{
+#if defined(__linux__)
+    cpu_set_t allowed;
+    int ids[CPU_SETSIZE];
+    CPU_ZERO(&allowed);
+    for (int place = 0; place < omp_get_num_places(); place++) {
+        int count = omp_get_place_num_procs(place);
+        if (count > CPU_SETSIZE)
+            return;
+        omp_get_place_proc_ids(place, ids);
+        while (count--)
+            CPU_SET(ids[count], &allowed);
+    }
+    if (CPU_COUNT(&allowed))
+        pthread_setaffinity_np(thread, sizeof allowed, &allowed);
+#endif
+}
+
+static void start_helpers(struct pool *pool, int wanted)
+{
+    pthread_attr_t attributes;
+    sigset_t all, callers;
+    if (pool->is_full || pool->helpers >= wanted || pthread_attr_init(&attributes))
+        return;
+    pthread_attr_setstacksize(&attributes, STACK_BYTES);
+    sigfillset(&all); /* signals are for the caller's own threads */
+    pthread_sigmask(SIG_SETMASK, &all, &callers);
+    while (pool->helpers < wanted && !pool->is_full) {
+        pthread_t *thread = &pool->threads[pool->helpers];
+        pool->is_full = pool->helpers == MOST_HELPERS || pthread_create(thread, &attributes, help, pool);
+        if (!pool->is_full) {
+            spread_over_places(*thread);
+            pool->helpers++;
+        }
+    }
+    pthread_sigmask(SIG_SETMASK, &callers, NULL);
+    pthread_attr_destroy(&attributes);
+}
+
+/* Run the tasks 1 to count, in the calling thread and its helpers. Returns 0 if none has been run. */
+int corechase_run_together(struct pool **handle, int threads, int count, task_t *task, void *context)
+{
+    struct pool *pool = *handle;
+    if (!pool) {
+        if (!(pool = *handle = malloc(sizeof *pool)))
+            return 0;
+        *pool = (struct pool){.lock = PTHREAD_MUTEX_INITIALIZER, .news = PTHREAD_COND_INITIALIZER};
+    }
+    pool->task = task;
+    pool->context = context;
+    pool->unfinished = pool->count = count;
+    pool->finished = 0;
+    pool->unclaimed = count;
+    announce(pool);
+    start_helpers(pool, threads - 1);
+    work(pool);
+    await(pool, &pool->finished);
+    return 1;
+}
+
+void corechase_end_pool(struct pool **handle)
+{
+    struct pool *pool = *handle;
+    if (!pool)
+        return;
+    pool->unclaimed = ENDED;
+    announce(pool);
+    for (int i = 0; i < pool->helpers; i++)
+        pthread_join(pool->threads[i], NULL);
+    pthread_cond_destroy(&pool->news);
+    pthread_mutex_destroy(&pool->lock);
+    free(pool);
+    *handle = NULL;
+}

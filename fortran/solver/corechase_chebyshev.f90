@@ -1,0 +1,113 @@
+!> A Chebyshev series is solved in z, where w = (z + 1/z) / 2. This keeps one of each z and 1/z.
+module corechase_chebyshev
+   use corechase_base, only: wp, complex_infinity, eps, is_finite, run_t
+   use corechase_conjugates, only: find_partners
+   use corechase_sorting, only: sort_order
+   implicit none(type, external)
+   private
+   public :: fold
+
+   real(wp), parameter :: rounding = 8*eps   ! of the map
+   complex(wp), parameter :: slant = exp((0.0_wp, -0.9_wp))   ! a direction that no usual spectrum is perpendicular to
+
+contains
+
+   !> `values` are the w in the order of `polyeig`, and `chosen` says which z each stands for.
+   subroutine fold(z, is_real, values, chosen, is_mirrored, has_moved, run)
+      complex(wp), intent(in) :: z(:)   !! by ascending modulus
+      logical, intent(in) :: is_real
+      complex(wp), intent(out) :: values(:)
+      integer, intent(out) :: chosen(:)
+      logical, intent(out) :: is_mirrored(:)   !! the value is the conjugate of that z's
+      logical, intent(out) :: has_moved(:)     !! it is further from either than rounding explains
+      type(run_t), intent(inout) :: run
+      complex(wp), allocatable :: kept(:)
+      real(wp), allocatable :: keys(:)
+      integer, allocatable :: sources(:), order(:)
+      complex(wp) :: w
+      integer :: n, infinite, i, stat
+
+      n = size(values)
+      allocate (kept(n), sources(2*n), keys(2*n), order(2*n), stat=stat)
+      if (run%failed(stat)) return
+      infinite = min(count(.not. is_finite(z)), n)
+      associate (ordinary => z(infinite + 1:2*n - infinite), m => 2*(n - infinite))
+         if (is_real) then
+            call choose_real(ordinary, kept, sources, keys, order, run)
+            if (run%status /= 0) return
+         else
+            ! z - 1/z changes its sign between z and 1/z.
+            keys(:m) = abs(aimag(log((ordinary - joukowski(ordinary))*slant)))
+            call sort_order(keys(:m), sources(:m))
+            do i = 1, m/2
+               kept(i) = joukowski(ordinary(sources(i)))
+            end do
+         end if
+      end associate
+      do i = 1, n
+         sources(i) = merge(sources(i) + infinite, n + i, i <= n - infinite)
+         if (i > n - infinite) kept(i) = complex_infinity
+         keys(i) = abs(kept(i))
+      end do
+      call sort_order(keys(:n), order(:n))
+      do i = 1, n
+         chosen(i) = sources(order(i))
+         values(i) = kept(order(i))
+         w = joukowski(z(chosen(i)))
+         is_mirrored(i) = values(i)%im*w%im < 0
+         has_moved(i) = abs(values(i) - merge(conjg(w), w, is_mirrored(i))) > rounding*(1 + abs(values(i)))
+      end do
+   end subroutine fold
+
+   !> Above the real axis there is one z for each w that is complex or lies in [-1, 1].
+   subroutine choose_real(z, kept, sources, keys, order, run)
+      complex(wp), intent(in) :: z(:)
+      complex(wp), intent(out) :: kept(:)
+      integer, intent(out) :: sources(:)
+      real(wp), contiguous, intent(out) :: keys(:)
+      integer, contiguous, intent(out) :: order(:)
+      type(run_t), intent(inout) :: run
+      complex(wp), allocatable :: upper(:)
+      integer, allocatable :: partners(:)
+      integer :: last, i, stat
+
+      allocate (upper(size(z)), partners(size(z)), stat=stat)
+      if (run%failed(stat)) return
+      upper(:) = joukowski(z)
+      do i = 1, size(z)
+         keys(i) = merge(upper(i)%re, huge(eps), z(i)%im == 0)
+         if (.not. (z(i)%im > 0 .and. abs(upper(i)%im) > rounding)) upper(i)%im = 0
+      end do
+      call find_partners(upper, partners, run)
+      last = 0
+      do i = 1, size(z)
+         if (.not. z(i)%im > 0 .or. (partners(i) > 0 .and. upper(i)%im < 0)) cycle
+         call keep(i, merge(upper(i), cmplx(upper(i)%re, 0, wp), partners(i) > 0))
+         if (partners(i) > 0) call keep(i, conjg(upper(i)))
+      end do
+      call sort_order(keys(:size(z)), order(:size(z)))
+      do i = 1, size(z) - 2*last, 2
+         call keep(order(i), upper(order(i)))
+      end do
+
+   contains
+
+      subroutine keep(source, value)
+         integer, intent(in) :: source
+         complex(wp), intent(in) :: value
+
+         last = last + 1
+         sources(last) = source
+         kept(last) = value
+      end subroutine keep
+
+   end subroutine choose_real
+
+   elemental complex(wp) function joukowski(z) result(w)
+      complex(wp), intent(in) :: z
+
+      w = z/2 + 0.5_wp/z
+      if (.not. is_finite(w)) w = complex_infinity
+   end function joukowski
+
+end module corechase_chebyshev

@@ -1,0 +1,62 @@
+!> The plan of a solve: its method, work, memory and tolerance.
+!>
+!> It follows from the shape and the pattern of zeros, never from the clock or the threads, so results repeat.
+module corechase_plan
+   use corechase_base, only: wp, corechase_aberth, corechase_auto, corechase_chase, dense_method, int64
+   use corechase_costs, only: plain_qz, seconds, step_seconds
+   use corechase_environment, only: fits_in_memory
+   use corechase_request, only: plan_t, request_t, unlimited_steps
+   use corechase_simultaneous, only: step_cost
+   use corechase_tolerance, only: tolerance
+   use corechase_types, only: polynomial_t
+   implicit none(type, external)
+   private
+   public :: make_plan
+
+   !> `auto` starts Aberth's iteration if that should take at most this share of the next best method's time.
+   real(wp), parameter :: aberth_advantage = 0.7_wp
+   !> The iteration counts as stalled after these shares of the chase's or the dense method's time,
+   !> which bounds the loss. It always gets `unlucky_run` times its usual steps.
+   real(wp), parameter :: chase_share = 0.5_wp, dense_share = 1.5_wp, unlucky_run = 1.2_wp
+   !> Upper estimates of the peak memory: for each entry of the coefficients, for each entry of P(w) in
+   !> each thread, and for each entry of the dense method's real or complex companion matrix.
+   real(wp), parameter :: coefficient_bytes = 200, thread_bytes = 300, dense_bytes(2) = [120, 150]
+
+contains
+
+   !> The plan for `p`, of which only the shape, the counts and the costs are read.
+   type(plan_t) function make_plan(p, request, workers) result(plan)
+      type(polynomial_t), intent(in) :: p
+      type(request_t), intent(in) :: request
+      integer, intent(in) :: workers
+      real(wp) :: chase, dense, aberth, matrix_bytes
+
+      plan%tolerance = tolerance(p%d)
+      plan%bytes = (coefficient_bytes*(p%d + 1) + thread_bytes*workers)*real(p%k, wp)**2
+      matrix_bytes = dense_bytes(merge(1, 2, p%is_real))*(real(p%k, wp)*p%d)**2
+      chase = seconds(p, corechase_chase)
+      dense = seconds(p, plain_qz)
+      if (request%refine) dense = min(dense, seconds(p, dense_method))
+
+      plan%pencil_method = merge(dense_method, corechase_chase, request%method == dense_method)
+      if (request%method == corechase_auto .and. p%k > 1 .and. request%has_lapack) then
+         ! Only the dense method keeps the eigenvalues of a definite pencil exactly real.
+         if (p%d == 1 .and. p%is_hermitian) dense = 0
+         if (dense < chase) plan%pencil_method = merge(dense_method, corechase_chase, fits_in_memory(plan%bytes + matrix_bytes))
+      end if
+      if (plan%pencil_method == dense_method) plan%bytes = plan%bytes + matrix_bytes
+      plan%seconds = merge(dense, chase, plan%pencil_method == dense_method)
+
+      aberth = seconds(p, corechase_aberth)
+      ! A structure's eigenvalues repeat, and lie along lines, far from the circles on which they start.
+      if (plan%pencil_method == dense_method .and. p%is_hermitian) aberth = 2*aberth
+      if (request%method == corechase_aberth) then
+         plan%aberth_steps = unlimited_steps
+      else if (request%method == corechase_auto .and. request%refine .and. aberth <= aberth_advantage*plan%seconds) then
+         plan%aberth_steps = int(max(min(chase_share*chase, dense_share*plan%seconds), unlucky_run*aberth)/step_seconds(p), int64)
+         plan%repair_work = chase/step_seconds(p)*step_cost(p, .false.)
+      end if
+      if (plan%aberth_steps > 0) plan%seconds = aberth
+   end function make_plan
+
+end module corechase_plan

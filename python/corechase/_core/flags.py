@@ -1,0 +1,54 @@
+"""The warning flags of a solve, and their messages."""
+
+import warnings
+
+import numpy as np
+
+from .._errors import AccuracyWarning, SingularPolynomialWarning
+from .._input.conversion import name_problem
+from .._typing import Array
+
+SINGULAR, INACCURATE, _INCOMPLETE, _OUT_OF_RANGE = 1, 2, 4, 8
+_LISTED = 8
+_CALLERS_FRAME = 5
+
+
+def warn(
+    flags: Array, errors: Array, tolerances: Array, refine: bool, stack: tuple[int, ...]
+) -> None:
+    """Warn at most once of each kind for a stack. Without `refine`, no accuracy is promised."""
+    singular, inaccurate = [], []
+    for i in np.flatnonzero(flags).tolist():
+        name = name_problem(np.unravel_index(i, stack) if stack else ())
+        if flags[i] & SINGULAR:
+            singular.append(
+                f"{name}the polynomial is singular (det P is identically zero), so some or all of "
+                "the returned eigenvalues are arbitrary"
+            )
+        elif refine:
+            inaccurate.append(name + _describe(flags[i], errors[i], tolerances[i]))
+    for messages, kind in ((singular, SingularPolynomialWarning), (inaccurate, AccuracyWarning)):
+        if messages:
+            warnings.warn(_shortened(messages, "; "), kind, _CALLERS_FRAME)
+
+
+def _describe(flags: int, errors: Array, tolerances: Array) -> str:
+    reasons = []
+    if flags & _OUT_OF_RANGE:
+        reasons.append("an eigenvalue is outside the range of double precision")
+    if missing := np.flatnonzero(~(errors <= tolerances)).tolist():
+        worst = missing[errors[missing].argmax()]
+        reasons.append(
+            f"eigenpairs {_shortened(list(map(str, missing)), ', ')} (by ascending modulus) have "
+            f"backward errors up to {errors[worst]:.2e}, and {tolerances[worst]:.2e} is promised"
+        )
+    elif flags & INACCURATE:
+        reasons.append("a backward error is so near the tolerance that rounding could hide a miss")
+    if flags & _INCOMPLETE:
+        reasons.append("the eigenvalues do not match det P, so one may be missing or doubled")
+    return ", and ".join(reasons)
+
+
+def _shortened(items: list[str], separator: str) -> str:
+    more = f" and {len(items) - _LISTED} more" if len(items) > _LISTED else ""
+    return separator.join(items[:_LISTED]) + more

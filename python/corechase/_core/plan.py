@@ -1,0 +1,31 @@
+"""Fortran's plan for a shape, to start threads only where they pay and to refuse early."""
+
+from functools import lru_cache
+from typing import NamedTuple
+
+from .._fortran import corechase_binding as binding
+
+METHOD_CODES = {"auto": 0, "chase": 1, "aberth": 2, "dense": 3}
+
+
+class Plan(NamedTuple):
+    """What one solve with full coefficients should take."""
+
+    is_dense: bool  # the dense method runs, unless Aberth's iteration succeeds before it
+    seconds: float
+    bytes: float
+    tolerance: float
+
+
+@lru_cache(maxsize=256)
+def plan(
+    k: int, degree: int, is_real: bool, method: str = "chase", refine: bool = True, workers: int = 1
+) -> Plan:
+    """The plan for k-by-k coefficients."""
+    code, *figures = binding.plan(k, degree, is_real, METHOD_CODES[method], refine, workers)
+    return Plan(code == METHOD_CODES["dense"], *figures)
+
+
+def tolerance(degree: int) -> float:
+    """The promised backward error."""
+    return plan(1, degree, True).tolerance

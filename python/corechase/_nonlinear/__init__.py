@@ -1,0 +1,1 @@
+"""The search of a region for the eigenvalues of a matrix function."""

@@ -1,0 +1,1 @@
+"""Threads, the settings of the process, and floating-point helpers."""

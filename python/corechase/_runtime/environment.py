@@ -1,0 +1,49 @@
+"""What every public function asks of the caller's process, and gives back."""
+
+import mmap
+import resource
+from collections.abc import Callable
+from functools import wraps
+from typing import ParamSpec, TypeVar
+
+import numpy as np
+
+from .._fortran import corechase_binding as binding
+
+P = ParamSpec("P")
+T = TypeVar("T")
+
+
+def in_own_arithmetic(function: Callable[P, T]) -> Callable[P, T]:
+    """Run without traps, flush to zero or NumPy's errors. New threads inherit all but the last."""
+
+    @wraps(function)
+    def wrapped(*arguments: P.args, **options: P.kwargs) -> T:
+        saved = binding.set_arithmetic()
+        try:
+            with np.errstate(all="ignore"):
+                return function(*arguments, **options)
+        finally:
+            binding.restore_arithmetic(saved)
+
+    return wrapped
+
+
+def allowed_threads(asked: int) -> int:
+    """The threads to use, within the process's limits; the default if `asked` is below 1."""
+    return int(binding.allowed_threads(asked))
+
+
+def has_room(size: float) -> bool:
+    """Whether the process's own limits, as from ``ulimit -v``, leave it so many more bytes.
+
+    OpenBLAS, and Python as it starts a thread, hang or end the process where memory is refused.
+    """
+    limits = (resource.RLIMIT_AS, resource.RLIMIT_DATA)
+    if all(resource.getrlimit(limit)[0] == resource.RLIM_INFINITY for limit in limits):
+        return True
+    try:
+        mmap.mmap(-1, int(size), mmap.MAP_PRIVATE).close()
+    except OSError:
+        return False
+    return True

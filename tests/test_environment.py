@@ -1,0 +1,195 @@
+"""The package in a process with its own limits, signals and floating-point state."""
+
+import ctypes
+import platform
+import sys
+import threading
+
+import numpy as np
+import pytest
+import threadpoolctl
+from processes import run_script
+from truth import gaussian
+
+import corechase
+from corechase._dense import lapack
+from corechase._fortran import corechase_binding
+from corechase._input import options
+
+on_linux = pytest.mark.skipif(sys.platform != "linux", reason="needs Linux's limits and glibc")
+
+
+def test_nothing_runs_on_after_ctrl_c_in_lapack():
+    script = """
+import os, signal, threading, numpy as np, corechase
+from corechase._dense import lapack
+signal.signal(signal.SIGINT, signal.default_int_handler)
+standard_eig, steps = lapack.standard_eig, []
+def interrupted(*arguments):
+    for _ in range(3):  # an impatient user
+        os.kill(os.getpid(), signal.SIGINT)
+        threading.Event().wait(0.1)
+    steps.append("waited")
+    return standard_eig(*arguments), steps.append("went on")
+lapack.standard_eig = interrupted
+try:
+    corechase.polyeig(np.random.default_rng(0).standard_normal((3, 200, 200)))
+except KeyboardInterrupt:
+    print(steps, threading.active_count(), flush=True)
+if os.fork():
+    os.wait()
+"""
+    assert run_script(script) == "['waited'] 1\n"
+
+
+@on_linux
+@pytest.mark.parametrize("method", ["chase", "aberth", "dense"])
+def test_a_limit_on_memory_gives_a_memory_error(method):
+    script = """
+import resource, sys, numpy as np, corechase
+k, d = {"dense": (100, 2), "chase": (10, 20), "aberth": (2, 400)}[sys.argv[1]]
+p, outcomes = np.random.default_rng(0).standard_normal((d + 1, k, k)), set()
+for room in [0, 2**18, 2**20, 2**22, *range(2**24, 2**28, 2**24), 2**31]:
+    used = int(open("/proc/self/statm").read().split()[0]) * resource.getpagesize()
+    resource.setrlimit(resource.RLIMIT_AS, (used + room, resource.RLIM_INFINITY))
+    try:
+        outcome = corechase.polyeig(p, method=sys.argv[1], workers=2).backward_error.max() < 1e-12
+    except MemoryError:
+        outcome = "refused"
+    resource.setrlimit(resource.RLIMIT_AS, (resource.RLIM_INFINITY,) * 2)
+    outcomes.add(str(outcome))
+print(outcome, outcomes - {"True", "refused"})
+"""
+    assert run_script(script, method) == "True set()\n"
+
+
+def test_a_solve_needs_no_new_thread(monkeypatch):
+    def refuse(_):
+        raise RuntimeError("can't start new thread")
+
+    p = gaussian(0, 4, 100)
+    expected = corechase.polyeigvals(p)
+    monkeypatch.setattr(threading.Thread, "start", refuse)
+    assert np.array_equal(corechase.polyeigvals(p), expected)
+
+
+def everything(size):
+    """The results of all public functions, for coefficients of this size."""
+    with np.errstate(all="ignore"):
+        p = gaussian(0, 3, 4) * size
+        wide, graded = gaussian(0, 30, 2) * size, [[size, 1, 1 / size], [1, 1, size]]
+
+    def results():
+        r, form = corechase.polyeig(p, left=True), corechase.schur(p, vectors=True)
+        return [
+            *(r.eigenvalues, r.alpha, r.beta, r.condition),
+            corechase.polyeigvals(wide, method="dense"),
+            corechase.polyeigvals(p, refine=False),
+            *corechase.polyeig(p, basis="chebyshev"),
+            corechase.backward_error(p, r.eigenvalues),
+            corechase.polyeig(graded[1]).alpha,
+            corechase.roots(p[:, 0, 0]),
+            corechase.polyroots(np.polynomial.Legendre(p[:, 0, 0])),
+            *form.reorder(np.arange(12) > 5).invariant_pair(4),
+            *form.to_dense(),
+            corechase.nonlinear_eig(lambda z: size * np.sin(z) + 0, disc=(0, 1)).eigenvalues,
+        ]
+
+    return results
+
+
+@pytest.mark.parametrize("size", [1e-300, 1e300])
+def test_numpy_may_be_told_to_raise(size):
+    results = everything(size)
+    expected = results()
+    with np.errstate(all="raise"):
+        assert all(map(np.array_equal, results(), expected))
+        assert np.geterr()["under"] == "raise"
+
+
+@on_linux
+@pytest.mark.skipif(platform.machine() != "x86_64", reason="sets the bits of MXCSR")
+def test_flush_to_zero_changes_nothing_and_stays_set():
+    libm, results = ctypes.CDLL("libm.so.6"), everything(3e-308)
+    expected, (usual, flushing, after) = results(), np.zeros((3, 8), np.uint32)
+    libm.fegetenv(usual.ctypes)
+    flushing[:] = usual
+    flushing[7] |= 0x8040
+    libm.fesetenv(flushing.ctypes)
+    try:
+        found = results()
+        libm.fegetenv(after.ctypes)
+    finally:
+        libm.fesetenv(usual.ctypes)
+    assert after[7] & 0x8040 == 0x8040
+    assert all(map(np.array_equal, found, expected))
+
+
+def test_the_threads_follow_the_usual_limits():
+    script = "from corechase._input.options import thread_count as t; print(t(None), t(4))"
+    assert run_script(script, OMP_NUM_THREADS="3") == "3 4\n"
+    assert run_script(script, OMP_NUM_THREADS="3", OMP_THREAD_LIMIT="2") == "2 2\n"
+    with threadpoolctl.threadpool_limits(1):
+        assert options.thread_count(None) == 1
+
+
+@pytest.mark.parametrize(
+    ("groups", "files", "expected"),
+    [
+        (
+            "0::/a/b/c",
+            {"a/b/c/cpu.max": "max 100000", "a/b/cpu.max": "800000 100000"}
+            | {"a/cpu.max": "150000 100000", "a/b/memory.max": "4096", "a/memory.max": "max"},
+            (1.5, 4096),
+        ),
+        (
+            "5:cpuset:/x\n4:cpu,cpuacct:/a/b\n3:memory:/host/only\n0::/",
+            {"cpu/a/b/cpu.cfs_quota_us": "-1", "cpu/a/cpu.cfs_quota_us": "150000"}
+            | {"cpu/a/cpu.cfs_period_us": "50000", "memory/memory.limit_in_bytes": "8192"},
+            (3, 8192),
+        ),
+        ("nonsense", {}, (np.inf, np.inf)),
+    ],
+)
+def test_a_quota_on_a_parent_group_counts(tmp_path, groups, files, expected):
+    files = {f"sys/fs/cgroup/{name}": text for name, text in files.items()}
+    for name, text in (files | {"proc/self/cgroup": groups}).items():
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_text(text + "\n")
+    assert corechase_binding.quotas(str(tmp_path)) == expected
+
+
+@pytest.fixture
+def exports(monkeypatch):
+    """Stand-ins for SciPy's LAPACK routines, as a function and the type of its integers."""
+    table = {}
+
+    def export(name):
+        function, integer = table[name]
+        types = [f"{integer} *"] * len(function.argtypes)
+        return ctypes.cast(function, ctypes.c_void_p).value, types
+
+    monkeypatch.setattr(lapack, "_export", export)
+    for cached in (lapack._integer, lapack._routine):
+        monkeypatch.setattr(lapack, cached.__name__, cached.__wrapped__)
+    return table
+
+
+def test_lapack_with_wide_integers_gets_wide_ones(exports):
+    wide, seen = ctypes.POINTER(ctypes.c_int64), []
+
+    def version(*numbers):
+        for number in numbers:
+            number[0] = 3
+
+    def routine(n, info):
+        seen.append(n[0])
+        info[0] = 2**32
+
+    exports["ilaver"] = ctypes.CFUNCTYPE(None, wide, wide, wide)(version), "int64_t"
+    exports["dgges"] = ctypes.CFUNCTYPE(None, wide, wide)(routine), "int64_t"
+    exports["dggev"] = exports["dgges"][0], "int"
+    assert not lapack._call("dgges", 1, -7)
+    assert seen == [-7]
+    with pytest.raises(RuntimeError, match="ILP64"):
+        lapack._call("dggev", 1, -7)
