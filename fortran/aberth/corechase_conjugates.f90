@@ -1,5 +1,5 @@
-!> Aberth's iteration moves some of a real problem's values freely, since it does not know which
-!> are real. This gives them back their symmetry.
+!> Restoring conjugate symmetry. Aberth's iteration moves some values of a real problem
+!> independently of their conjugates, since it does not know in advance which eigenvalues are real.
 module corechase_conjugates
    use corechase_base, only: wp, run_t
    use corechase_numbers, only: abs1
@@ -10,16 +10,17 @@ module corechase_conjugates
    private
    public :: pair_conjugates, find_partners
 
-   !> Values this close to each other's conjugates are paired before any others.
+   !> Values within this relative distance of each other's conjugates are paired first.
    real(wp), parameter :: sure_conjugates = 1.0e-7_wp
 
 contains
 
-   !> Of each pair keep the one that has converged better, in the upper half plane. Make the others real.
+   !> Make the values symmetric about the real axis. Each conjugate pair is replaced by its better
+   !> converged member, placed in the upper half plane and marked as mirrored. Unpaired values become real.
    subroutine pair_conjugates(values, diagnostics, kept, run)
       complex(wp), contiguous, intent(inout) :: values(:)
-      type(diagnostics_t), contiguous, intent(inout) :: diagnostics(:)
-      integer, intent(out) :: kept
+      type(diagnostics_t), contiguous, intent(inout) :: diagnostics(:)   !! `step` is read; all but `mirrored` is then reset
+      integer, intent(out) :: kept                                       !! the result is values(:kept)
       type(run_t), intent(inout) :: run
       integer, allocatable :: partners(:)
       integer :: i, stat
@@ -44,14 +45,14 @@ contains
       end do
    end subroutine pair_conjugates
 
-   !> Match values with the conjugates of others. First come the sure ones, then any that is nearer
-   !> than the real axis. Last, a value that cannot be real takes any but a better converged real one,
-   !> which the pair would then double.
+   !> Pair each value with the nearest conjugate of another, in three passes: within `sure_conjugates`,
+   !> then within its distance to the real axis, then further out for a value that cannot be real. The
+   !> last pass skips better converged values that may be real, since pairing would duplicate them.
    subroutine find_partners(values, partners, run, diagnostics)
       complex(wp), contiguous, intent(in) :: values(:)
-      integer, contiguous, intent(out) :: partners(:)   !! 0 for none
+      integer, contiguous, intent(out) :: partners(:)                          !! the index of each value's partner; 0 for none
       type(run_t), intent(inout) :: run
-      type(diagnostics_t), intent(in), optional :: diagnostics(size(values))
+      type(diagnostics_t), intent(in), optional :: diagnostics(size(values))   !! if absent, the last pass is skipped
       real(wp), allocatable :: positions(:)
       integer, allocatable :: order(:)
       real(wp) :: reach
@@ -76,11 +77,13 @@ contains
 
    contains
 
+      !> True if the imaginary part of values(i) is within the uncertainty that its last step suggests.
       logical function may_be_real(i)
          integer, intent(in) :: i
          may_be_real = abs(values(i)%im) <= max(4*diagnostics(i)%step, sure_conjugates)*abs1(values(i))
       end function may_be_real
 
+      !> Pair values(order(i)) with the unpaired value whose conjugate is nearest, if the distance is below `most`.
       subroutine take_nearest(i, most)
          integer, intent(in) :: i
          real(wp), intent(in) :: most

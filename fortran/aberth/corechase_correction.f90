@@ -12,10 +12,11 @@ module corechase_correction
 
 contains
 
-   !> Set each member's correction. Also set the smallest pivot of P(w).
+   !> For each w in pairs%values(members), set the relative Aberth correction: the next value is w (1 - correction).
+   !> Also set diagnostics%pivot, the smallest relative pivot of P(w) in units of roundoff.
    subroutine find_corrections(p, pairs, members, run)
       type(polynomial_t), intent(in) :: p
-      type(pairs_t), intent(inout) :: pairs   !! with both values of a conjugate pair
+      type(pairs_t), intent(inout) :: pairs   !! must list both values of each conjugate pair
       integer, contiguous, intent(in) :: members(:)
       type(run_t), intent(inout) :: run
       type(tableau_t) :: tableau
@@ -42,12 +43,12 @@ contains
       end do
    end subroutine find_corrections
 
-   !> For each point w, the sum of w / (w - v) over the values v that differ from it.
+   !> For each point w, compute the Aberth sum of w / (w - v) over the values v that differ from w.
    pure subroutine find_aberth_sums(n, values, points, aberth_sums)
       integer, intent(in) :: n
       complex(wp), intent(in) :: values(n)
       type(points_t), intent(in) :: points
-      real(wp), intent(out) :: aberth_sums(batch, 2)
+      real(wp), intent(out) :: aberth_sums(batch, 2)   !! real and imaginary parts
       real(wp), parameter :: far = 1.0e100_wp
       real(wp), dimension(batch) :: re, im, scales, sum_re, sum_im
       real(wp) :: x, y, factor

@@ -1,8 +1,7 @@
 !> The logarithmic derivative of det P at a batch of points, one in each vector lane.
 !>
-!> Gaussian elimination on P(z) carries the slope of every number along. The slope of det P over
-!> det P is then the sum of those of the pivots. It goes column by column, so only L is kept, and
-!> it skips what lies outside the band.
+!> Gaussian elimination on P(z) carries along the slope z d/dz of every number. The logarithmic derivative of det P is then the
+!> sum of those of the pivots. The elimination is left-looking, so only L is stored, and it skips entries outside the band.
 module corechase_determinant
    use corechase_arithmetic, only: number_t, batch, exactly, inverse, limbs, load, multiply_add, negated, roundoff, store
    use corechase_base, only: wp, run_t
@@ -13,21 +12,22 @@ module corechase_determinant
    private
    public :: prepare, differentiate
 
-   !> A pivot may be this much smaller than the largest candidate, which spares most row exchanges.
+   !> The diagonal entry stays the pivot unless it is below this fraction of the largest candidate. This saves most row exchanges.
    real(wp), parameter :: pivot_slack = 0.25_wp
 
-   !> Workspace. The third index of a number tells its value from its slope.
+   !> Workspace for the elimination. The index of extent 2 selects the value (1) or the slope (2).
    type, public :: tableau_t
       real(wp), allocatable :: lower(:, :, :, :, :)   !! (lane, limb, 2, column, row), the negated multipliers
       real(wp), allocatable :: column(:, :, :, :)     !! (lane, limb, 2, row)
-      real(wp), allocatable :: scales(:, :)            !! (lane, row), which bring each row's terms to about 1
-      integer, allocatable :: starts(:)               !! the first column that each row of L has
-      integer, allocatable :: exchanges(:, :)         !! (3, :): a lane and two rows
-      integer :: exchanged, bottom                    !! how many there are; the last row reached
+      real(wp), allocatable :: scales(:, :)           !! (lane, row), factors that bring each row's terms to about 1
+      integer, allocatable :: starts(:)               !! the first stored column in each row of L
+      integer, allocatable :: exchanges(:, :)         !! (3, :), the row exchanges so far: a lane and two rows
+      integer :: exchanged, bottom                    !! the number of exchanges; the last row reached so far
    end type tableau_t
 
 contains
 
+   !> Allocate the workspace of `differentiate` for k-by-k matrices. A scalar polynomial needs none.
    subroutine prepare(tableau, k, run)
       type(tableau_t), intent(out) :: tableau
       integer, intent(in) :: k
@@ -40,12 +40,14 @@ contains
       call run%note_allocation(stat)
    end subroutine prepare
 
+   !> Compute z (det P)' / det P at each point, by LU with threshold pivoting. In lanes where
+   !> points%reversed is set, P is the reversal and z = 1 / w. No column of P may be identically zero.
    subroutine differentiate(p, points, tableau, derivatives, least)
       type(polynomial_t), intent(in) :: p
       type(points_t), intent(in) :: points
-      type(tableau_t), intent(inout) :: tableau
-      real(wp), intent(out) :: derivatives(batch, 2)   !! z (det P)' / det P
-      real(wp), intent(out) :: least(batch)            !! the smallest pivot, beside the terms of its row
+      type(tableau_t), intent(inout) :: tableau        !! from `prepare`
+      real(wp), intent(out) :: derivatives(batch, 2)   !! real and imaginary parts
+      real(wp), intent(out) :: least(batch)            !! the smallest pivot, relative to the terms of its row; 1 at most
       real(wp) :: pivot(batch, limbs, 2), sizes(batch)
       integer :: top, i, j
 
@@ -79,7 +81,7 @@ contains
       end do
    end subroutine differentiate
 
-   !> Column j, with each lane's rows in their present order. It is zero above row `top`.
+   !> Evaluate column j into tableau%column, with each lane's rows scaled and exchanged. It is zero above row `top`.
    pure subroutine evaluate_column(p, j, points, tableau, top)
       type(polynomial_t), intent(in) :: p
       integer, intent(in) :: j
@@ -107,6 +109,7 @@ contains
       end do
    end subroutine evaluate_column
 
+   !> Choose each lane's pivot in column j, and exchange rows to bring it to the diagonal.
    pure subroutine choose_pivots(tableau, j)
       type(tableau_t), intent(inout) :: tableau
       integer, intent(in) :: j
@@ -139,7 +142,7 @@ contains
       end do
    end subroutine choose_pivots
 
-   !> Add the pivot's share to the derivatives, and replace it with minus its reciprocal.
+   !> Add the pivot's logarithmic derivative to `derivatives`, update `least`, and replace the pivot with -1 / pivot.
    pure subroutine take_pivot(pivot, derivatives, least)
       real(wp), intent(inout) :: pivot(batch, limbs, 2), derivatives(batch, 2), least(batch)
       real(wp), parameter :: floor = roundoff**4
@@ -163,12 +166,12 @@ contains
       end do
    end subroutine take_pivot
 
-   !> Add the products of `row` and `column`, from `first` to `last`, to the column's entry i.
+   !> Add the sum of row(c) column(c) over c = first, ..., last to column(i), with the product rule for the slope.
    pure subroutine add_products(first, last, row, column, i)
       integer, intent(in) :: first, last, i
       real(wp), intent(in) :: row(batch, limbs, 2, last)
       real(wp), intent(inout) :: column(batch, limbs, 2, i)
-      ! The two terms of the slope have a sum each, so that neither waits for the other.
+      ! The two terms of the product rule have separate sums, so that the processor can overlap them.
       real(wp), dimension(batch, limbs) :: values, slopes, others
       type(number_t) :: a, b
       integer :: c, lane
@@ -194,6 +197,7 @@ contains
       end do
    end subroutine add_products
 
+   !> Multiply a by b, with the product rule for the slope.
    pure subroutine multiply(a, b, product)
       real(wp), intent(in) :: a(batch, limbs, 2), b(batch, limbs, 2)
       real(wp), intent(out) :: product(batch, limbs, 2)
@@ -209,6 +213,7 @@ contains
       end do
    end subroutine multiply
 
+   !> Multiply the value and the slope in each lane by that lane's scale factor.
    pure subroutine rescale(number, scales)
       real(wp), intent(inout) :: number(batch, 2*limbs)
       real(wp), intent(in) :: scales(batch)
@@ -219,6 +224,7 @@ contains
       end do
    end subroutine rescale
 
+   !> Swap a and b in one lane.
    pure subroutine exchange(lane, a, b)
       integer, intent(in) :: lane
       real(wp), intent(inout) :: a(batch, 2*limbs), b(batch, 2*limbs)

@@ -1,7 +1,7 @@
-!> The iteration of Ehrlich and Aberth on det P. It is a method of its own, and the others' refinement.
+!> The Ehrlich-Aberth iteration on det P. It is a method of its own, and also refines the values of the other methods.
 !>
-!> For a real problem, the conjugate pairs move first, each at the cost of one value. Those that
-!> run into the real axis wait there. Then they and all other values move freely.
+!> A real problem has two phases. First each conjugate pair moves as one value, at half the cost, and stops
+!> if it runs into the real axis. Then the stopped pairs and all other values move without any symmetry.
 module corechase_simultaneous
    use corechase_base, only: wp, int64, run_t
    use corechase_conjugates, only: pair_conjugates
@@ -18,9 +18,10 @@ module corechase_simultaneous
    private
    public :: iterate, step_cost
 
-   !> A step this short that is longer than the last is noise too: in plain, and in double-double arithmetic.
+   !> A relative step below this that fails to shrink is rounding noise: (1) in double, (2) in double-double arithmetic.
    real(wp), parameter, public :: stagnant_steps(2) = [1.0e-6_wp, 1.0e-12_wp]
-   !> Two values close in on a distant pair by a factor of 3 in a sweep, so these cross 140 decades.
+   !> The most sweeps in each phase. Two values approach a distant pair of eigenvalues by a factor
+   !> of 3 per sweep, so this many sweeps cross 140 decades.
    integer, parameter, public :: most_sweeps = 300
    !> Once half of the values are done, the limit on steps grows by this factor: the iteration then
    !> nearly always finishes before another method would.
@@ -28,20 +29,22 @@ module corechase_simultaneous
 
    !> How the iteration is run.
    type, public :: effort_t
-      logical :: double_double = .false.                !! in double-double arithmetic
-      logical :: reports = .false.                !! count the values as found
-      integer(int64) :: most_steps = unlimited_steps  !! beyond these it has stalled, and leaves the values useless
+      logical :: double_double = .false.               !! evaluate det P in double-double arithmetic
+      logical :: reports = .false.                     !! add converged values to the progress monitor
+      integer(int64) :: most_steps = unlimited_steps   !! beyond this many steps it stalls, and the values are unusable
    end type effort_t
 
 contains
 
-   !> Improve the values from `first` on, while the earlier ones stand still.
+   !> Run Aberth's iteration on pairs%values(first:), with the earlier values fixed. The list must
+   !> stand for all finite non-zero eigenvalues. For a real problem the moved values may change in
+   !> order and number, as conjugate pairs form or split. Vectors are not updated.
    subroutine iterate(p, pairs, first, effort, has_converged, run)
       type(polynomial_t), intent(in) :: p
       type(pairs_t), intent(inout) :: pairs   !! with room for the conjugates
       integer, intent(in) :: first
       type(effort_t), intent(in) :: effort
-      logical, intent(out) :: has_converged
+      logical, intent(out) :: has_converged   !! every value met the stopping test within the limits
       type(run_t), intent(inout) :: run
       type(approximation_t), allocatable :: moving(:)
       integer, allocatable :: members(:), images(:)
@@ -80,6 +83,7 @@ contains
 
    contains
 
+      !> Add the value at `index` to the moving ones. `image` is the index of a conjugate that moves with it, or 0.
       subroutine enlist(index, image)
          integer, intent(in) :: index, image
 
@@ -88,6 +92,7 @@ contains
          pairs%diagnostics(index)%step = 0
       end subroutine enlist
 
+      !> Sweep until every value has stopped, or a limit on sweeps or steps is reached.
       subroutine take_sweeps()
          integer :: sweep
 
@@ -106,17 +111,18 @@ contains
    pure real(wp) function step_cost(p, double_double)
       type(polynomial_t), intent(in) :: p
       logical, intent(in) :: double_double
-      real(wp), parameter :: double_double_multiplication = 12, pull = 1.5_wp
+      real(wp), parameter :: double_double_multiplication = 12, aberth_sum_term = 1.5_wp
 
-      step_cost = (p%evaluation_cost + 3*p%elimination_cost)*merge(double_double_multiplication, 1.0_wp, double_double) + pull*p%k*p%d
+      step_cost = (p%evaluation_cost + 3*p%elimination_cost)*merge(double_double_multiplication, 1.0_wp, double_double) &
+                  + aberth_sum_term*p%k*p%d
    end function step_cost
 
-   !> One step for every walker. Those that are done leave the list.
+   !> Take one step for each approximation in moving(:count), and remove those that have stopped.
    subroutine take_sweep(p, pairs, moving, members, count, effort, run)
       type(polynomial_t), intent(in) :: p
       type(pairs_t), intent(inout) :: pairs
       type(approximation_t), contiguous, intent(inout) :: moving(:)
-      integer, contiguous, intent(out) :: members(:)
+      integer, contiguous, intent(out) :: members(:)   !! workspace
       integer, intent(inout) :: count
       type(effort_t), intent(in) :: effort
       type(run_t), intent(inout) :: run
@@ -146,7 +152,7 @@ contains
       if (effort%reports .and. found > 0) call run%report(found)
    end subroutine take_sweep
 
-   !> Turn a conjugate pair about its centre, so that it can become two real values.
+   !> Rotate a conjugate pair about its centre, so that it can converge to two real values.
    pure subroutine break_symmetry(upper, lower)
       complex(wp), intent(inout) :: upper, lower
       complex(wp), parameter :: tilt = (0.8_wp, 0.6_wp)
@@ -155,11 +161,11 @@ contains
       upper = upper%re + times(tilt, upper%im)
    end subroutine break_symmetry
 
-   !> Drop the images of the pairs that kept together, and pair up the free values.
+   !> Drop the lower values of the pairs that stayed conjugate, and pair up the values that moved independently.
    subroutine restore_symmetry(pairs, first, images, run)
       type(pairs_t), intent(inout) :: pairs
       integer, intent(in) :: first
-      integer, contiguous, intent(in) :: images(:)
+      integer, contiguous, intent(in) :: images(:)   !! the index of each value's appended conjugate, or 0
       type(run_t), intent(inout) :: run
       type(diagnostics_t) :: diagnostics
       complex(wp) :: w

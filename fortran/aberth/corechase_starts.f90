@@ -11,14 +11,16 @@ module corechase_starts
    private
    public :: place_starts, moves_in_pairs
 
-   !> Up to so many batches of values, moving conjugate pairs as one saves less than its second phase costs.
+   !> With at most this many batches of values, moving conjugate pairs as one saves less than the second phase costs.
    integer, parameter :: paired_batches = 3
 
 contains
 
+   !> Fill `pairs` with starting values for all finite non-zero eigenvalues, evenly spaced on one circle for each
+   !> edge of the Newton polygon. If `moves_in_pairs(p)`, one mirrored value stands for each conjugate pair.
    subroutine place_starts(p, pairs, run)
       type(polynomial_t), intent(in) :: p
-      type(pairs_t), intent(inout) :: pairs
+      type(pairs_t), intent(inout) :: pairs   !! with room for all of them
       type(run_t), intent(inout) :: run
       type(polygon_t) :: polygon
       complex(wp) :: w, turn
@@ -32,7 +34,7 @@ contains
          count = min(p%k*polygon%powers(edge + 1), p%k*p%d - p%infinite) - max(p%k*polygon%powers(edge), p%zeros)
          if (count <= 0) cycle
          radius = exp(log(2.0_wp)*log_radius(polygon, edge, edge + 1))
-         ! No circle lines up with the next.
+         ! Rotate each circle differently, so that the points on neighbouring circles do not line up.
          offset = mod(edge*golden, 1.0_wp)
          in_pairs = count > 1 .and. moves_in_pairs(p)
          if (in_pairs) then
@@ -51,13 +53,14 @@ contains
       end do
    end subroutine place_starts
 
+   !> True if P is real, and has enough eigenvalues for it to pay to move each conjugate pair as one value.
    pure logical function moves_in_pairs(p)
       type(polynomial_t), intent(in) :: p
       moves_in_pairs = p%is_real .and. finite_nonzero_count(p) > paired_batches*batch
    end function moves_in_pairs
 
-   !> The angle of the roots of two terms alone, to the power of their number. For a scalar
-   !> polynomial these are close to its own.
+   !> The argument, in turns, of w^(high - low) at the roots of P_low w^low + P_high w^high, for a scalar
+   !> P. If the two powers span an edge of the Newton polygon, those roots are close to roots of P.
    pure real(wp) function binomial_turns(p, low, high) result(turns)
       type(polynomial_t), intent(in) :: p
       integer, intent(in) :: low, high

@@ -7,34 +7,36 @@ module corechase_stepping
    private
    public :: take_step
 
-   !> Steps that fail to shrink in rounding noise, before a value is left where it is.
+   !> A value stops after this many steps that are dominated by rounding noise.
    integer, parameter :: noisy_steps = 2
    !> No step changes a modulus by more than this factor; a larger one would be mostly rounding.
    real(wp), parameter :: longest_step = 2.0_wp**40
-   !> Steps that shrink by a steady factor, within this share of its distance from 1, are closing in
-   !> on a cluster. A leap then leaves at most the second share of the way.
+   !> Extrapolate if the ratio q of successive steps varies by less than steady_share (1 - q), which indicates
+   !> a cluster. The extrapolated value stops short of the limit by at most `leap_share` of the distance.
    real(wp), parameter :: steady_share = 0.15_wp, leap_share = 0.125_wp
-   !> A conjugate pair that has met the real axis so often is probably two real eigenvalues.
+   !> A conjugate pair that has hit the real axis this many times is probably two real eigenvalues.
    integer, parameter :: most_crossings = 2
 
-   !> A value that is still moving.
+   !> The state of one approximation that is still moving.
    type, public :: approximation_t
-      integer :: index
-      integer :: image = 0                !! the index of its conjugate, if that moves with it
-      integer :: steps_left = noisy_steps      !! 0 once it is done
-      integer :: crossings = 0
-      complex(wp) :: step = 0, ratio = 0  !! the last step, and its ratio to the one before
+      integer :: index                      !! of its value in the list of pairs
+      integer :: image = 0                  !! the index of its conjugate, if that moves with it
+      integer :: steps_left = noisy_steps   !! noisy steps still allowed; 0 once it has stopped
+      integer :: crossings = 0              !! how often it has hit the real axis
+      complex(wp) :: step = 0, ratio = 0    !! the last step, and its ratio to the one before
    end type approximation_t
 
 contains
 
-   !> A value is done when the next step would be below rounding, or when its steps are noise.
+   !> Apply diagnostics%correction to w, with safeguards, and record its length in diagnostics%step.
+   !> Set steps_left to 0 if the next step would be below rounding level, or if the steps are noise.
+   !> A conjugate pair that keeps hitting the real axis stops too, and loses its `mirrored` mark.
    pure subroutine take_step(w, diagnostics, approximation, d, stagnant)
       complex(wp), intent(inout) :: w
       type(diagnostics_t), intent(inout) :: diagnostics
       type(approximation_t), intent(inout) :: approximation
-      integer, intent(in) :: d
-      real(wp), intent(in) :: stagnant   !! a shorter step is noise if it has grown
+      integer, intent(in) :: d           !! the degree of P
+      real(wp), intent(in) :: stagnant   !! a step below this length is noise if it fails to shrink
       complex(wp) :: next
       real(wp) :: length, previous
       logical :: is_noise
@@ -48,10 +50,12 @@ contains
       diagnostics%step = length
       ! A pivot as small as rounding shows that P(w) is singular, but a larger one does not rule it out.
       is_noise = diagnostics%pivot**2 <= 4*(d + 4) .and. .not. length < previous/2
-      if (is_noise .or. (length >= previous .and. previous > 0 .and. length < stagnant)) approximation%steps_left = approximation%steps_left - 1
+      if (is_noise .or. (length >= previous .and. previous > 0 .and. length < stagnant)) then
+         approximation%steps_left = approximation%steps_left - 1
+      end if
       if (approximation%steps_left == 0) return
       next = w - w*diagnostics%correction
-      ! With quadratic convergence, the next step is as much shorter again, squared.
+      ! Quadratic convergence predicts a next step of length^3 / previous^2.
       if (length <= 2*eps .or. length**3 <= eps/8*min(previous, 1.0_wp/d)**2) then
          approximation%steps_left = 0
       else if (length > previous/4) then
@@ -69,8 +73,8 @@ contains
       if (is_finite_nonzero(next)) w = next
    end subroutine take_step
 
-   !> m values close in on a cluster only by the factor (m - 1) / (m + 1) in a sweep. Aitken's
-   !> extrapolation tells where that leads.
+   !> Replace `next` by Aitken's extrapolation if the steps shrink at a steady rate. Without it, m
+   !> values approach a cluster only linearly, by the factor (m - 1) / (m + 1) per sweep.
    pure subroutine leap(w, next, approximation)
       complex(wp), intent(in) :: w
       complex(wp), intent(inout) :: next
@@ -83,7 +87,7 @@ contains
       approximation%step = next - w
       wobble = abs1(ratio - approximation%ratio) + abs(ratio%im)
       if (ratio%re > 0 .and. wobble < steady_share*(1 - ratio%re)) then
-         ! A cluster of width r shows at the distance R as a wobble of (r / R)^m.
+         ! At the distance R, a cluster of width r makes the ratio vary by (r / R)^m. Stop short by about r.
          share = min(leap_share, max(wobble, eps)**((1 - ratio%re)/(1 + ratio%re)))
          next = w + times(approximation%step, (1 - share)/(1 - ratio%re))
          approximation%step = 0

@@ -30,16 +30,17 @@ module corechase
 
 contains
 
+   !> `polyeig` for complex coefficients. The outputs are usable if the status is corechase_success or corechase_inaccurate.
    subroutine polyeig_of_complex(coefficients, eigenvalues, status, right, left, backward_errors, workers, conditions, method)
-      complex(wp), intent(in) :: coefficients(:, :, 0:)         !! (k, k, 0:d), ascending powers
-      complex(wp), intent(out) :: eigenvalues(:)                !! (d k), by ascending modulus
-      integer, intent(out) :: status                            !! one of the corechase_* codes
-      complex(wp), intent(out), optional :: right(:, :)         !! (k, d k), the vectors x
-      complex(wp), intent(out), optional :: left(:, :)          !! (k, d k), the vectors y
-      real(wp), intent(out), optional :: backward_errors(:)     !! (d k)
-      integer, intent(in), optional :: workers                  !! most threads; OpenMP's default if absent or below 1
-      real(wp), intent(out), optional :: conditions(:)          !! (d k)
-      integer, intent(in), optional :: method                   !! corechase_auto if absent
+      complex(wp), intent(in) :: coefficients(:, :, 0:)       !! (k, k, 0:d), ascending powers
+      complex(wp), intent(out) :: eigenvalues(:)              !! (d k), by ascending modulus
+      integer, intent(out) :: status                          !! one of the corechase_* codes
+      complex(wp), intent(out), optional :: right(:, :)       !! (k, d k), the vectors x
+      complex(wp), intent(out), optional :: left(:, :)        !! (k, d k), the vectors y
+      real(wp), intent(out), optional :: backward_errors(:)   !! (d k)
+      integer, intent(in), optional :: workers                !! most threads; OpenMP's default if absent or below 1
+      real(wp), intent(out), optional :: conditions(:)        !! (d k)
+      integer, intent(in), optional :: method                 !! corechase_auto if absent
       complex(wp), allocatable :: p(:, :, :)
 
       call allocate_copy(shape(coefficients), p, status)
@@ -47,6 +48,7 @@ contains
       call solve_copy(p, eigenvalues, status, right, left, backward_errors, workers, conditions, method)
    end subroutine polyeig_of_complex
 
+   !> `polyeig` for real coefficients, with the arguments of `polyeig_of_complex`. Conjugate eigenvalues are exactly conjugate.
    subroutine polyeig_of_real(coefficients, eigenvalues, status, right, left, backward_errors, workers, conditions, method)
       real(wp), intent(in) :: coefficients(:, :, 0:)
       complex(wp), intent(out) :: eigenvalues(:)
@@ -61,6 +63,7 @@ contains
       call solve_copy(p, eigenvalues, status, right, left, backward_errors, workers, conditions, method)
    end subroutine polyeig_of_real
 
+   !> `roots` for complex coefficients. The arguments without a comment are those of `polyeig_of_complex`.
    subroutine roots_of_complex(coefficients, values, status, backward_errors, workers, conditions, method)
       complex(wp), intent(in) :: coefficients(0:)             !! (0:d), ascending powers
       complex(wp), intent(out) :: values(:)                   !! (d), by ascending modulus
@@ -76,6 +79,7 @@ contains
       call solve_copy(p, values, status, backward_errors=backward_errors, workers=workers, conditions=conditions, method=method)
    end subroutine roots_of_complex
 
+   !> `roots` for real coefficients, with the arguments of `roots_of_complex`.
    subroutine roots_of_real(coefficients, values, status, backward_errors, workers, conditions, method)
       real(wp), intent(in) :: coefficients(0:)
       complex(wp), intent(out) :: values(:)
@@ -89,7 +93,7 @@ contains
       call solve_copy(p, values, status, backward_errors=backward_errors, workers=workers, conditions=conditions, method=method)
    end subroutine roots_of_real
 
-   !> What a status code means; empty if there is no memory even for that.
+   !> The text for a status code. It is empty if it cannot be allocated.
    pure function corechase_message(status) result(message)
       integer, intent(in) :: status
       character(len=:), allocatable :: message
@@ -102,6 +106,7 @@ contains
       if (stat /= 0) allocate (character(len=0) :: message, stat=stat)
    end function corechase_message
 
+   !> Check the shape and size of the coefficients, and allocate `p` for a complex copy of them.
    subroutine allocate_copy(extents, p, status)
       integer, intent(in) :: extents(3)
       complex(wp), allocatable, intent(out) :: p(:, :, :)
@@ -115,6 +120,7 @@ contains
       if (status /= 0) status = corechase_out_of_memory
    end subroutine allocate_copy
 
+   !> Check the other arguments, solve, and set `status`. Do nothing if `status` reports a failure already.
    subroutine solve_copy(p, eigenvalues, status, right, left, backward_errors, workers, conditions, method)
       complex(wp), allocatable, intent(in) :: p(:, :, :)
       complex(wp), target, intent(out) :: eigenvalues(:)
@@ -163,6 +169,7 @@ contains
       if (answer%is_singular) status = corechase_singular
    end subroutine solve_copy
 
+   !> True if `numbers` is present and its size is not n.
    pure logical function is_misfitting(numbers, n)
       real(wp), intent(in), optional :: numbers(:)
       integer, intent(in) :: n
@@ -171,6 +178,7 @@ contains
       if (present(numbers)) is_misfitting = size(numbers) /= n
    end function is_misfitting
 
+   !> True if `vectors` is present and its shape is not (k, n).
    pure logical function is_misshapen(vectors, k, n)
       complex(wp), intent(in), optional :: vectors(:, :)
       integer, intent(in) :: k, n

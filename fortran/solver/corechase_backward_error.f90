@@ -1,4 +1,4 @@
-!> The backward errors of eigenpairs that came from anywhere, with norms that the caller has computed in full.
+!> Backward errors of arbitrary eigenpairs, relative to 2-norms of the coefficients that the caller supplies.
 module corechase_backward_error
    use corechase_base, only: wp, run_t
    use corechase_matrices, only: matrices_t, evaluate_matrices, make_matrices
@@ -13,7 +13,7 @@ module corechase_backward_error
 
 contains
 
-   !> The backward error of each pair of a value and a right vector of unit length.
+   !> Compute the normwise backward error of each value with its right vector. The vectors must have unit length.
    subroutine backward_errors(coefficients, ratios, values, vectors, errors, run)
       complex(wp), contiguous, intent(in) :: coefficients(:, :, 0:), values(:), vectors(:, :)
       real(wp), intent(in) :: ratios(0:)   !! each coefficient's 2-norm over its largest real or imaginary part
@@ -35,8 +35,8 @@ contains
       errors = pairs%diagnostics%error
    end subroutine backward_errors
 
-   !> The matrices P(w) over the sum of |w|^i norm(P_i), each times a phase. The smallest singular
-   !> value of one is the backward error of w with its best vector.
+   !> Evaluate P(w) / sum |w|^i norm(P_i) at each point, up to a factor of modulus 1. The smallest
+   !> singular value of that matrix is the backward error of w, minimised over all vectors.
    subroutine sample(coefficients, ratios, points, values, run)
       complex(wp), contiguous, intent(in) :: coefficients(:, :, 0:), points(:)
       real(wp), intent(in) :: ratios(0:)                        !! as for `backward_errors`
@@ -58,7 +58,7 @@ contains
       end do
    end subroutine sample
 
-   !> The whole polynomial, with the caller's norms in place of the estimates.
+   !> Build `p` from the whole polynomial, with the caller's norms in place of the estimates.
    subroutine gather_with_norms(coefficients, ratios, p, run)
       complex(wp), contiguous, intent(in) :: coefficients(:, :, 0:)
       real(wp), intent(in) :: ratios(0:)

@@ -1,4 +1,5 @@
-!> A Chebyshev series is solved in z, where w = (z + 1/z) / 2. This keeps one of each z and 1/z.
+!> A Chebyshev series in w is solved as a polynomial in z, where w = (z + 1/z) / 2. Each eigenvalue
+!> w then appears twice, as z and 1/z. This module keeps one of the two.
 module corechase_chebyshev
    use corechase_base, only: wp, complex_infinity, eps, is_finite, run_t
    use corechase_conjugates, only: find_partners
@@ -7,19 +8,19 @@ module corechase_chebyshev
    private
    public :: fold
 
-   real(wp), parameter :: rounding = 8*eps   ! of the map
+   real(wp), parameter :: rounding = 8*eps   ! the rounding error of the map from z to w
    complex(wp), parameter :: slant = exp((0.0_wp, -0.9_wp))   ! a direction that no usual spectrum is perpendicular to
 
 contains
 
-   !> `values` are the w in the order of `polyeig`, and `chosen` says which z each stands for.
+   !> Map the 2n eigenvalues z to the n eigenvalues w. For a real problem, the w are real or in exact conjugate pairs.
    subroutine fold(z, is_real, values, chosen, is_mirrored, has_moved, run)
-      complex(wp), intent(in) :: z(:)   !! by ascending modulus
+      complex(wp), intent(in) :: z(:)          !! (2n), by ascending modulus
       logical, intent(in) :: is_real
-      complex(wp), intent(out) :: values(:)
-      integer, intent(out) :: chosen(:)
-      logical, intent(out) :: is_mirrored(:)   !! the value is the conjugate of that z's
-      logical, intent(out) :: has_moved(:)     !! it is further from either than rounding explains
+      complex(wp), intent(out) :: values(:)    !! (n), the w, in the order of `polyeig`
+      integer, intent(out) :: chosen(:)        !! the index of the z that each w comes from
+      logical, intent(out) :: is_mirrored(:)   !! w is the conjugate of the image of that z
+      logical, intent(out) :: has_moved(:)     !! w differs from the image and its conjugate by more than rounding
       type(run_t), intent(inout) :: run
       complex(wp), allocatable :: kept(:)
       real(wp), allocatable :: keys(:)
@@ -31,16 +32,16 @@ contains
       allocate (kept(n), sources(2*n), keys(2*n), order(2*n), stat=stat)
       if (run%failed(stat)) return
       infinite = min(count(.not. is_finite(z)), n)
-      associate (ordinary => z(infinite + 1:2*n - infinite), m => 2*(n - infinite))
+      associate (finite_nonzero => z(infinite + 1:2*n - infinite), m => 2*(n - infinite))
          if (is_real) then
-            call choose_real(ordinary, kept, sources, keys, order, run)
+            call choose_real(finite_nonzero, kept, sources, keys, order, run)
             if (run%status /= 0) return
          else
-            ! z - 1/z changes its sign between z and 1/z.
-            keys(:m) = abs(aimag(log((ordinary - joukowski(ordinary))*slant)))
+            ! Of z and 1/z, keep the one for which z - 1/z lies in a fixed half plane.
+            keys(:m) = abs(aimag(log((finite_nonzero - joukowski(finite_nonzero))*slant)))
             call sort_order(keys(:m), sources(:m))
             do i = 1, m/2
-               kept(i) = joukowski(ordinary(sources(i)))
+               kept(i) = joukowski(finite_nonzero(sources(i)))
             end do
          end if
       end associate
@@ -59,7 +60,8 @@ contains
       end do
    end subroutine fold
 
-   !> Above the real axis there is one z for each w that is complex or lies in [-1, 1].
+   !> Choose the values w of a real problem, `kept`, and the indices of their z, `sources`. Each w that is complex
+   !> or lies in [-1, 1] has one z above the real axis. The real z are sorted by w, and every second one is kept.
    subroutine choose_real(z, kept, sources, keys, order, run)
       complex(wp), intent(in) :: z(:)
       complex(wp), intent(out) :: kept(:)
@@ -103,6 +105,7 @@ contains
 
    end subroutine choose_real
 
+   !> w = (z + 1/z) / 2, or the point at infinity if that is not finite.
    elemental complex(wp) function joukowski(z) result(w)
       complex(wp), intent(in) :: z
 

@@ -11,7 +11,7 @@ module corechase_costs
    private
    public :: cost_terms, seconds, step_seconds
 
-   !> QZ is the dense method's route for small problems, and for those without refinement.
+   !> The method code for plain QZ, which the dense method uses for small problems and when there is no refinement.
    integer, parameter, public :: plain_qz = dense_method + 1
 
    real(wp), parameter :: chase_per_value(2) = [1.60e-06_wp, 2.55e-06_wp]
@@ -27,7 +27,7 @@ module corechase_costs
    real(wp), parameter :: qz_per_square(2) = [0.00e+00_wp, 0.00e+00_wp]
    real(wp), parameter :: qz_per_cube(2) = [1.60e-08_wp, 3.51e-08_wp]
 
-   !> (field, term, method)
+   !> All rates, indexed by (real or complex, term, method).
    real(wp), parameter :: rates(2, 3, corechase_chase:plain_qz) = &
       reshape([chase_per_value, chase_per_reduction_step, chase_per_iteration_step, &
                aberth_per_call, aberth_per_value, aberth_per_multiplication, &
@@ -35,7 +35,7 @@ module corechase_costs
 
 contains
 
-   !> The expected time of a method on `p`, of which only the shape and the costs are read.
+   !> The expected seconds for `method` on `p`. Only the shape, the counts and the costs of `p` are read.
    pure real(wp) function seconds(p, method)
       type(polynomial_t), intent(in) :: p
       integer, intent(in) :: method
@@ -68,7 +68,7 @@ contains
       step_seconds = aberth_per_multiplication(merge(1, 2, p%is_real))*step_work(p)
    end function step_seconds
 
-   !> A step's multiplications, discounted because a large elimination runs nearer the processor's peak.
+   !> The multiplications of one Aberth step, discounted because a large elimination runs nearer the processor's peak.
    pure real(wp) function step_work(p)
       type(polynomial_t), intent(in) :: p
       real(wp), parameter :: doubling_size = 4.0e4_wp, best_gain = 3.25_wp

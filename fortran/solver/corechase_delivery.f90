@@ -1,4 +1,4 @@
-!> The answer as callers get it: in their variable, by ascending modulus, each conjugate after its pair.
+!> The answer as callers get it: in their variable, by ascending modulus, with conjugates adjacent and the upper one first.
 module corechase_delivery
    use corechase_base, only: wp, complex_infinity, int64, is_finite, run_t
    use corechase_null_vectors, only: append_zero_or_infinite
@@ -53,9 +53,10 @@ contains
       end do
    end subroutine deliver
 
-   !> This is exact unless a value leaves the range of the numbers.
-   pure subroutine undo_scaling(shift, pairs, is_in_range)
-      integer, intent(in) :: shift
+   !> Multiply the values by 2^scale_exponent. This is exact unless a value overflows or underflows.
+   !> The loss then enters its backward error, and clears `is_in_range` if it exceeds eps.
+   pure subroutine undo_scaling(scale_exponent, pairs, is_in_range)
+      integer, intent(in) :: scale_exponent
       type(pairs_t), intent(inout) :: pairs
       logical, intent(inout) :: is_in_range
       complex(wp) :: w
@@ -65,14 +66,14 @@ contains
       do i = 1, pairs%count
          associate (diagnostics => pairs%diagnostics(i), scaled_value => pairs%values(i))
             if (.not. is_finite_nonzero(scaled_value)) then
-               ! Here the condition refers to an absolute error.
-               diagnostics%condition = scale(diagnostics%condition, merge(shift, -shift, scaled_value == 0))
+               ! At zero and infinity the condition number refers to an absolute error, so it scales too.
+               diagnostics%condition = scale(diagnostics%condition, merge(scale_exponent, -scale_exponent, scaled_value == 0))
                cycle
             end if
-            w = scaled(scaled_value, shift)
-            if (scaled(w, -shift) /= scaled_value) then
+            w = scaled(scaled_value, scale_exponent)
+            if (scaled(w, -scale_exponent) /= scaled_value) then
                if (.not. is_finite(w)) w = complex_infinity
-               lost = merge(abs(scaled(w, -shift) - scaled_value)/abs(scaled_value), 1.0_wp, is_finite(w))
+               lost = merge(abs(scaled(w, -scale_exponent) - scaled_value)/abs(scaled_value), 1.0_wp, is_finite(w))
                diagnostics%error = max(diagnostics%error, lost)
                if (lost > epsilon(lost)) is_in_range = .false.
             end if
@@ -81,7 +82,7 @@ contains
       end do
    end subroutine undo_scaling
 
-   !> The conjugate on side 2. No zero gets a minus sign, which would move it across branch cuts.
+   !> z for side 1, and its conjugate for side 2. A zero part is always +0, since -0 would move z across branch cuts.
    elemental complex(wp) function mirror(z, side)
       complex(wp), intent(in) :: z
       integer, intent(in) :: side
@@ -89,7 +90,7 @@ contains
       mirror = cmplx(unsigned(z%re), unsigned(merge(z%im, -z%im, side == 1)), wp)
    end function mirror
 
-   !> By its bits, since the compiler is told to ignore the sign of zero.
+   !> x, with -0 replaced by +0. This works on the bits, since the compiler is told to ignore the sign of zero.
    elemental real(wp) function unsigned(x)
       real(wp), intent(in) :: x
 

@@ -58,10 +58,10 @@ module corechase_dispatch
 
 contains
 
-   !> The processor's best instruction set, or the lower one that CORECHASE_ISA names.
+   !> The instruction set to use, numbered as in `best_level`: the processor's best, or a lower one that CORECHASE_ISA names.
    integer function chosen_level(n) result(level)
-      integer, intent(in), optional :: n   !! the number of eigenvalues
-      integer, parameter :: short_trains = 128   ! up to here, lanes beyond AVX2's would mostly idle
+      integer, intent(in), optional :: n   !! the number of eigenvalues; small problems default to AVX2 at most
+      integer, parameter :: short_trains = 128   ! up to this n, vector lanes beyond AVX2's would mostly idle
 
       do level = 1, best_level()
          if (variable_is("CORECHASE_ISA"//c_null_char, names(level)) == 1) return

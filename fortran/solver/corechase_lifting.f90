@@ -1,4 +1,4 @@
-!> From the pairs of a scaled block to those of the whole problem.
+!> Turning the eigenpairs of a scaled diagonal block into those of the whole problem.
 module corechase_lifting
    use corechase_base, only: wp, complex_infinity, is_finite, run_t
    use corechase_blocks, only: blocks_t
@@ -14,14 +14,15 @@ module corechase_lifting
 
 contains
 
-   !> Append the pairs of block b, in the caller's variable and units, with zeros in the other blocks.
+   !> Append the eigenpairs `found` of block b to `pairs`, with the scaling undone. A block in w^g gives g
+   !> values for each one found. The vectors are zero outside the block, until `couple_vectors` completes them.
    subroutine lift(block, found, blocks, b, pairs, is_in_range)
       type(polynomial_t), intent(in) :: block
       type(pairs_t), intent(in) :: found
       type(blocks_t), intent(in) :: blocks
       integer, intent(in) :: b
       type(pairs_t), intent(inout) :: pairs
-      logical, intent(inout) :: is_in_range
+      logical, intent(inout) :: is_in_range   !! cleared if a value overflows or underflows
       complex(wp) :: w
       logical :: is_lower
       integer :: branch, i
@@ -35,7 +36,8 @@ contains
             call append_value(pairs, w, found%diagnostics(i)%mirrored .or. (block%is_real .and. w%im > 0))
             pairs%diagnostics(pairs%count)%block = b
             associate (last => pairs%count, first_line => blocks%starts(b), last_line => blocks%starts(b + 1) - 1)
-               pairs%values(last) = scaled(w, quotient_floor(block%scale_exponent + floor_log2(max_part(found%values(i))), block%stride))
+               pairs%values(last) = scaled(w, quotient_floor(block%scale_exponent + floor_log2(max_part(found%values(i))), &
+                                                             block%stride))
                if (.not. is_finite(pairs%values(last))) pairs%values(last) = complex_infinity
                if (max_part(pairs%values(last)) < tiny(1.0_wp) .or. .not. is_finite(pairs%values(last))) is_in_range = .false.
                call embed(block, found%right(:, i), 2, blocks%columns(first_line:last_line), is_lower, pairs%right(:, last))
@@ -45,16 +47,17 @@ contains
       end do
    end subroutine lift
 
-   !> One of the g-th roots of z 2^shift, without the whole powers of two of its modulus.
-   pure complex(wp) function root(z, shift, g, branch)
+   !> The g-th root number `branch` of z 2^scale_exponent, divided by 2^floor(e / g) so that it
+   !> cannot overflow. Here e = scale_exponent + floor_log2(max_part(z)).
+   pure complex(wp) function root(z, scale_exponent, g, branch)
       complex(wp), intent(in) :: z
-      integer, intent(in) :: shift, g, branch
+      integer, intent(in) :: scale_exponent, g, branch
       real(wp) :: turns
       integer :: rest
 
       root = scaled(z, -floor_log2(max_part(z)))
       if (g == 1) return
-      rest = modulo(shift + floor_log2(max_part(z)), g)
+      rest = modulo(scale_exponent + floor_log2(max_part(z)), g)
       if (g == 2) then
          root = sqrt(scaled(root, rest))*(1 - 2*branch)
          return
@@ -63,11 +66,13 @@ contains
       root = times(direction((turns + merge(branch - g, branch, 2*branch > g))/g), abs(root)**(1.0_wp/g)*2**(real(rest, wp)/g))
    end function root
 
+   !> floor(a / b), for b > 0.
    pure integer function quotient_floor(a, b)
       integer, intent(in) :: a, b
       quotient_floor = (a - modulo(a, b))/b
    end function quotient_floor
 
+   !> Set x(lines) to the block's unit vector `part`, with the row or column scaling undone, and the rest of x to zero.
    pure subroutine embed(block, part, side, lines, conjugated, x)
       type(polynomial_t), intent(in) :: block
       complex(wp), contiguous, intent(in) :: part(:)
@@ -86,7 +91,8 @@ contains
       if (allocated(block%line_exponents)) call normalise(x)
    end subroutine embed
 
-   !> Fill in the other blocks' parts of the vectors, by substitution in the block triangular P(w).
+   !> Complete the vectors that `lift` left zero outside their own block, by substitution in the
+   !> block triangular P(w). Here `p` is the whole polynomial. The vectors keep unit length.
    subroutine couple_vectors(p, blocks, pairs, run)
       type(polynomial_t), intent(in) :: p
       type(blocks_t), intent(in) :: blocks
@@ -111,14 +117,16 @@ contains
          call evaluate_matrices(p, pairs%values, members(:count), matrices)
          do lane = 1, count
             i = members(lane)
-            call substitute(matrices%at(:, :, lane), pairs%diagnostics(i)%block, .false., blocks%rows, blocks%columns, pairs%right(:, i))
-            call substitute(matrices%at(:, :, lane), pairs%diagnostics(i)%block, .true., blocks%columns, blocks%rows, pairs%left(:, i))
+            call substitute(matrices%at(:, :, lane), pairs%diagnostics(i)%block, .false., blocks%rows, blocks%columns, &
+                            pairs%right(:, i))
+            call substitute(matrices%at(:, :, lane), pairs%diagnostics(i)%block, .true., blocks%columns, blocks%rows, &
+                            pairs%left(:, i))
          end do
       end do
 
    contains
 
-      !> Up through the blocks for a right vector, and down for a left one.
+      !> Extend x from block `own` to a null vector of `a` by back substitution, or of its adjoint by forward substitution.
       subroutine substitute(a, own, adjoint, equations, unknowns, x)
          complex(wp), contiguous, intent(in) :: a(:, :)
          integer, intent(in) :: own
@@ -160,7 +168,7 @@ contains
 
    end subroutine couple_vectors
 
-   !> Whether an entry lies outside the diagonal blocks.
+   !> True if P has a non-zero entry outside the diagonal blocks.
    logical function is_coupled(p, blocks, run)
       type(polynomial_t), intent(in) :: p
       type(blocks_t), intent(in) :: blocks

@@ -1,7 +1,7 @@
 !> The third stage for the methods that work on a companion pencil: the chase and the dense method.
 !>
-!> Their errors are small only beside the largest coefficient. So a strongly graded polynomial is cut
-!> at corners of its Newton polygon, and each piece is solved at its own scale.
+!> Their errors are small only relative to the largest coefficient. So a strongly graded polynomial
+!> is cut at corners of its Newton polygon, and each piece is solved at its own scale.
 module corechase_linearised
    use corechase_base, only: wp, complex_infinity, dense_method, is_finite, run_t
    use corechase_companion, only: chase
@@ -19,28 +19,29 @@ module corechase_linearised
    private
    public :: solve_linearised, keep_upper_half
 
-   !> The grading is log2 of how far a norm rises above those of the ends. Up to the first, the chase
-   !> may take its shortcuts, whose loss Newton's method wins back. Up to the second, enough digits
-   !> are left for that method. Beyond the third, none are left even for a start of Aberth's.
+   !> The grading is log2 of how far a coefficient's norm rises above the line between the norms of the end
+   !> coefficients. Up to `shortcut_grading` the chase may trade digits for speed. Up to `harmless_grading` enough
+   !> digits remain for Newton's method. Beyond `most_grading` too few remain even to start Aberth's iteration.
    real(wp), parameter :: shortcut_grading = 20, harmless_grading = 30, most_grading = 60
-   !> log2 of the ratio of the radii on both sides of a corner, from which the two sides hardly interact.
+   !> A corner is sharp if log2 of the ratio of the radii on its two sides is at least this. The sides then hardly interact.
    real(wp), parameter :: sharp_corner = 4
-   !> From this size on, triangular ends save the chase more than a call of LAPACK costs.
+   !> From this k on, making the end coefficients triangular saves the chase more than the LAPACK call costs.
    integer, parameter :: least_triangular_size = 8
-   !> A value that came out as 0 or infinity, and is neither, starts again this far from the others.
+   !> A finite non-zero eigenvalue that was computed as 0 or infinity restarts at about this factor from the others.
    real(wp), parameter :: lost_distance = 2.0_wp**26
-   !> After a call, a BLAS's threads spin for milliseconds. Less work than this would only wait for them.
+   !> BLAS threads spin for milliseconds after a call. Until they stop, only work above this many multiplications is threaded.
    real(wp), parameter :: work_after_blas = 5.0e7_wp
 
 contains
 
-   !> The values that are neither zero nor infinite, in a list that has room for all.
+   !> Find the finite non-zero eigenvalues of a scaled block from companion pencils. Of a real
+   !> problem's conjugate pairs, only the upper value is kept.
    subroutine solve_linearised(p, method, request, pairs, has_vectors, run)
       type(polynomial_t), intent(in) :: p
-      integer, intent(in) :: method
+      integer, intent(in) :: method           !! the chase, or the dense method, which needs request%hook
       type(request_t), intent(in) :: request
-      type(pairs_t), intent(inout) :: pairs
-      logical, intent(out) :: has_vectors
+      type(pairs_t), intent(inout) :: pairs   !! with room for k d pairs
+      logical, intent(out) :: has_vectors     !! the method gave right and left vectors too
       type(run_t), intent(inout) :: run
       type(polygon_t) :: polygon
       real(wp) :: excess
@@ -68,9 +69,10 @@ contains
 
    contains
 
+      !> Append the eigenvalues of the terms of P between the corners `first` and `last` of the Newton polygon.
       subroutine solve_piece(first, last, is_mild)
          integer, intent(in) :: first, last
-         logical, intent(in) :: is_mild
+         logical, intent(in) :: is_mild   !! the grading allows the chase's shortcuts
          complex(wp), allocatable :: piece(:, :, :)
          type(job_t) :: job
          real(wp) :: slope
@@ -78,9 +80,9 @@ contains
 
          job = job_t(triangular_ends, p%k, polygon%powers(last) - polygon%powers(first), merge(1, 0, p%is_real))
          slope = log_radius(polygon, first, last)
-         ! A power of two rounds nothing, and is near enough at a low degree.
+         ! Prefer a power of two, which scales exactly, if that unbalances the end coefficients by at most a factor of 4.
          if (job%d*abs(slope - anint(slope)) <= 2) slope = anint(slope)
-         call level(p, polygon%powers(first), job%d, slope, piece, run)
+         call extract_piece(p, polygon%powers(first), job%d, slope, piece, run)
          if (run%stopped()) return
          associate (values => pairs%values(pairs%count + 1:pairs%count + p%k*job%d))
             if (method == dense_method) then
@@ -110,7 +112,8 @@ contains
 
    end subroutine solve_linearised
 
-   !> A piece has about the eigenvalues of the whole only if it ends at a sharp corner.
+   !> True if a piece with the grading `excess` should be cut at `corner`. Below `most_grading` the corner
+   !> must be sharp, since only then are the eigenvalues of the pieces close to those of the whole.
    pure logical function is_cut(polygon, corner, excess)
       type(polygon_t), intent(in) :: polygon
       integer, intent(in) :: corner
@@ -121,9 +124,9 @@ contains
       is_cut = log_radius(polygon, corner, corner + 1) - log_radius(polygon, corner - 1, corner) >= sharp_corner
    end function is_cut
 
-   !> The powers from `low` on of P(2^slope z), with norms of 1 at most. A singular polynomial is
-   !> replaced with a regular neighbour, on which the iterations converge.
-   subroutine level(p, low, d, slope, piece, run)
+   !> Copy the coefficients `low` to `low + d` of P(2^slope z), scaled to norms of about 1 at most. A
+   !> singular polynomial is perturbed at rounding level to a regular one, on which the iterations converge.
+   subroutine extract_piece(p, low, d, slope, piece, run)
       type(polynomial_t), intent(in) :: p
       integer, intent(in) :: low, d
       real(wp), intent(in) :: slope
@@ -149,9 +152,10 @@ contains
          piece(:, :, i) = scaled(piece(:, :, i), floor(power))
          if (power /= floor(power)) piece(:, :, i) = times(piece(:, :, i), 2**(power - floor(power)))
       end do
-   end subroutine level
+   end subroutine extract_piece
 
-   !> Start the facts of a method's values, and of a real problem's drop those below the real axis.
+   !> Reset the diagnostics of a method's pairs, and standardise any vectors. For a real problem, whose
+   !> conjugates must be exact, drop the values below the real axis and mark those above it as mirrored.
    pure subroutine keep_upper_half(is_real, has_vectors, pairs)
       logical, intent(in) :: is_real, has_vectors
       type(pairs_t), intent(inout) :: pairs
@@ -172,8 +176,8 @@ contains
       pairs%count = kept
    end subroutine keep_upper_half
 
-   !> Drop the smallest and the largest values, which stand for the zero and infinite ones. Any other
-   !> that came out so was lost to rounding, and becomes a start for the refinement.
+   !> Drop the p%zeros smallest and the p%infinite largest values. Any other value that was computed as
+   !> zero or infinity was lost to rounding, and is replaced by a starting value for the refinement.
    subroutine drop_zero_and_infinite(p, polygon, pairs, run)
       type(polynomial_t), intent(in) :: p
       type(polygon_t), intent(in) :: polygon

@@ -13,10 +13,10 @@ module corechase_plan
    private
    public :: make_plan
 
-   !> `auto` starts Aberth's iteration if that should take at most this share of the next best method's time.
+   !> `auto` tries Aberth's iteration if its expected time is at most this fraction of the next best method's.
    real(wp), parameter :: aberth_advantage = 0.7_wp
-   !> The iteration counts as stalled after these shares of the chase's or the dense method's time,
-   !> which bounds the loss. It always gets `unlucky_run` times its usual steps.
+   !> Aberth's iteration counts as stalled after `chase_share` times the chase's time or `dense_share` times the
+   !> dense method's, which bounds the loss. It always gets at least `unlucky_run` times its expected steps.
    real(wp), parameter :: chase_share = 0.5_wp, dense_share = 1.5_wp, unlucky_run = 1.2_wp
    !> Upper estimates of the peak memory: for each entry of the coefficients, for each entry of P(w) in
    !> each thread, and for each entry of the dense method's real or complex companion matrix.
@@ -24,11 +24,12 @@ module corechase_plan
 
 contains
 
-   !> The plan for `p`, of which only the shape, the counts and the costs are read.
+   !> Choose the methods for `p`, limit Aberth's steps, and estimate the time and memory. No entry
+   !> of `p` is read, so it may come from `full_shape`.
    type(plan_t) function make_plan(p, request, workers) result(plan)
       type(polynomial_t), intent(in) :: p
       type(request_t), intent(in) :: request
-      integer, intent(in) :: workers
+      integer, intent(in) :: workers   !! the number of threads, for the estimate of memory
       real(wp) :: chase, dense, aberth, matrix_bytes
 
       plan%tolerance = tolerance(p%d)
@@ -48,7 +49,7 @@ contains
       plan%seconds = merge(dense, chase, plan%pencil_method == dense_method)
 
       aberth = seconds(p, corechase_aberth)
-      ! A structure's eigenvalues repeat, and lie along lines, far from the circles on which they start.
+      ! Hermitian problems tend to have repeated eigenvalues along lines, far from the starting circles.
       if (plan%pencil_method == dense_method .and. p%is_hermitian) aberth = 2*aberth
       if (request%method == corechase_aberth) then
          plan%aberth_steps = unlimited_steps

@@ -39,7 +39,7 @@ contains
       call deliver(p, ubound(coefficients, 3), counts, pairs, answer, run)
    end subroutine solve
 
-   !> The pairs of the whole polynomial `p` that are neither zero nor infinite, and the counts of those that are.
+   !> Find the finite non-zero eigenpairs of the whole polynomial `p` block by block, and count the zero and infinite ones.
    subroutine solve_blocks(coefficients, request, p, pairs, counts, answer, run)
       complex(wp), contiguous, intent(in) :: coefficients(:, :, 0:)
       type(request_t), intent(in) :: request
@@ -78,7 +78,7 @@ contains
       if (request%right .and. k > 1 .and. run%status == 0) call separate_vectors(p, pairs, run)
    end subroutine solve_blocks
 
-   !> The first two stages for block b.
+   !> Gather diagonal block b into `p`, scale it, and count its zero and infinite eigenvalues.
    subroutine prepare_block(coefficients, blocks, b, p, run)
       complex(wp), contiguous, intent(in) :: coefficients(:, :, 0:)
       type(blocks_t), intent(in) :: blocks
@@ -95,7 +95,8 @@ contains
       if (run%status == 0) call count_zero_and_infinite(p, run)
    end subroutine prepare_block
 
-   !> The last two stages.
+   !> Find and verify the finite non-zero eigenpairs of a prepared block. Start again if Aberth's
+   !> iteration stalls, or if the determinant check refutes the counts of zero and infinite eigenvalues.
    subroutine solve_block(p, request, pairs, answer, run)
       type(polynomial_t), intent(inout) :: p
       type(request_t), intent(in) :: request
@@ -124,7 +125,7 @@ contains
          if (is_complete) return
          if (all(p%rounded == 0)) answer%is_complete = .false.
          if (all(p%rounded == 0)) return
-         ! The staircase can only bound what rounding may have done. The census has refuted it.
+         ! The determinant check refutes the eigenvalues that were zero or infinite only to within rounding. Use the exact counts.
          p%zeros = p%zeros - p%rounded(1)
          p%infinite = p%infinite - p%rounded(2)
          p%rounded = 0
@@ -141,10 +142,10 @@ contains
       zero_and_infinite_counts = p%k*[p%lowest, d - p%lowest - p%d*p%stride] + [p%zeros, p%infinite]*p%stride
    end function zero_and_infinite_counts
 
-   !> How many eigenvalues are zero, and how many infinite.
+   !> Count the zero and the infinite eigenvalues, and test for singularity, without solving the problem.
    subroutine count_eigenvalues(coefficients, counts, is_singular, run)
       complex(wp), contiguous, intent(in) :: coefficients(:, :, 0:)
-      integer, intent(out) :: counts(2)
+      integer, intent(out) :: counts(2)   !! zero, then infinite; not meaningful if P is singular
       logical, intent(out) :: is_singular
       type(run_t), intent(inout) :: run
       type(blocks_t) :: blocks

@@ -17,12 +17,12 @@ module corechase_unrefined
 
 contains
 
-   !> Fill in `answer` from the eigenpairs of the polynomial without its zero end coefficients.
+   !> Fill in `answer` from the given eigenpairs, which are those of the polynomial without its zero end coefficients.
    subroutine deliver_unrefined(coefficients, counts, values, right, left, answer, run)
       complex(wp), contiguous, intent(in) :: coefficients(:, :, 0:)
-      integer, intent(in) :: counts(2)                      !! of zero and of infinite eigenvalues, from `count_eigenvalues`
-      complex(wp), intent(in) :: values(:)                  !! of a real problem, with exact conjugates
-      complex(wp), intent(in) :: right(:, :), left(:, :)    !! as columns; each is read only if `answer` wants it
+      integer, intent(in) :: counts(2)                     !! of zero and of infinite eigenvalues, from `count_eigenvalues`
+      complex(wp), intent(in) :: values(:)                 !! a real problem's conjugates must be exact
+      complex(wp), intent(in) :: right(:, :), left(:, :)   !! as columns; each is read only if `answer` wants it
       type(answer_t), intent(inout) :: answer
       type(run_t), intent(inout) :: run
       integer, allocatable :: everyone(:)
@@ -51,8 +51,8 @@ contains
       call deliver(p, d, left_out, pairs, answer, run)
    end subroutine deliver_unrefined
 
-   !> Make exact the zero and infinite values that det P calls for, where they are within the
-   !> method's error of that. The second of two comes from a cancellation between factors, which rounds.
+   !> Set the p%zeros smallest values to zero and the p%infinite largest to infinity, if they are within the method's error
+   !> of that. A repeated zero or infinite eigenvalue comes from cancellation between factors, so it is not computed exactly.
    subroutine snap_to_zero_and_infinity(p, has_vectors, pairs, run)
       type(polynomial_t), intent(in) :: p
       logical, intent(in) :: has_vectors
@@ -80,7 +80,7 @@ contains
       end do
    end subroutine snap_to_zero_and_infinity
 
-   !> Two conjugate vectors become two real ones with the same span.
+   !> Replace x by Re x + Im x, after fixing its phase. Two conjugate vectors thus become two real ones with the same span.
    pure subroutine make_real(x)
       complex(wp), contiguous, intent(inout) :: x(:)
 

@@ -29,7 +29,7 @@ contains
       if (plan%aberth_steps > 0 .and. .not. p%is_singular) then
          call place_starts(p, pairs, run)
          call iterate(p, pairs, 1, effort_t(reports=.true., most_steps=plan%aberth_steps), has_converged, run)
-         ! Asked for by name, the iteration goes on in the verify stage, which reports any failure.
+         ! If the caller chose Aberth's iteration, there is no fallback: the verify stage continues it and reports any failure.
          if (has_converged .or. request%method == corechase_aberth) return
       end if
       method = plan%pencil_method

@@ -1,4 +1,4 @@
-!> Units for the rows and columns in which no entry dwarfs those that make up det P.
+!> Row and column scale factors under which no entry dwarfs those that dominate det P.
 module corechase_balancing
    use corechase_assignment, only: matching_t, assign
    use corechase_base, only: wp, run_t
@@ -9,16 +9,18 @@ module corechase_balancing
    private
    public :: choose_line_exponents
 
-   !> Rows and columns whose sizes differ by at most so many powers of two gain nothing from balancing.
+   !> Skip balancing if the sizes of the rows and columns differ by at most this many powers of two.
    integer, parameter :: harmless_spread = 5
-   !> Each step halves the imbalance in the exponents, which is below 2^12.
+   !> The most steps of each balancing iteration. A step halves the imbalance in the exponents, which is below 2^12.
    integer, parameter :: balancing_steps = 12
 
-   real(wp), parameter :: absent = -1.0e13_wp   ! below any sum of weights, and still exact in sums
+   !> The weight of a zero entry. It lies below any sum of true weights, and sums with it are still exact.
+   real(wp), parameter :: absent = -1.0e13_wp
 
 contains
 
-   !> Set p%units, unless the present ones will do.
+   !> Set p%line_exponents, log2 of the row and column scale factors, without applying them. They stay unallocated
+   !> if P is balanced already or structurally singular. A Hermitian P gets the same factors for rows and columns.
    subroutine choose_line_exponents(p, run)
       type(polynomial_t), intent(inout) :: p
       type(run_t), intent(inout) :: run
@@ -56,10 +58,10 @@ contains
       end do
    end subroutine choose_line_exponents
 
-   !> Whether every row and column of both end coefficients has an entry near that coefficient's largest.
+   !> True if every row and column of P_0 and of P_d has an entry near the largest of that coefficient.
    logical function has_even_ends(p, peaks)
       type(polynomial_t), intent(in) :: p
-      real(wp), intent(out) :: peaks(p%k, 2)
+      real(wp), intent(out) :: peaks(p%k, 2)   !! workspace
       integer :: power, entry, j
 
       do power = 0, p%d, max(p%d, 1)
@@ -75,11 +77,12 @@ contains
       end do
    end function has_even_ends
 
-   !> log2 of the geometric mean of the eigenvalues' moduli, from the largest products in the lowest
-   !> and the highest term of det P. It is the same in all units, and `absent` if there is no product.
+   !> Estimate log2 of the geometric mean of the eigenvalues' moduli, from the largest products of entries
+   !> in the lowest and the highest term of det P. The estimate is invariant under row and column scaling.
    subroutine find_mean_radius(p, weights, slope, run)
       type(polynomial_t), intent(in) :: p
-      real(wp), intent(out) :: weights(p%k, p%k), slope
+      real(wp), intent(out) :: weights(p%k, p%k)   !! workspace
+      real(wp), intent(out) :: slope               !! the estimate; `absent` if P is structurally singular
       type(run_t), intent(inout) :: run
       type(matching_t) :: matching
       real(wp) :: per_power, total, orders(2), heights(2)
@@ -102,7 +105,7 @@ contains
       slope = (heights(1) - heights(2))/max(sum(orders), 1.0_wp)
    end subroutine find_mean_radius
 
-   !> log2 of each entry's largest term at the modulus 2^slope.
+   !> Set each entry's weight to log2 of its largest term at |w| = 2^slope.
    pure subroutine weigh(p, slope, weights)
       type(polynomial_t), intent(in) :: p
       real(wp), intent(in) :: slope
@@ -120,7 +123,8 @@ contains
       end do
    end subroutine weigh
 
-   !> Ruiz's iteration. Half steps for rows and columns at once favour neither, and keep a symmetric P so.
+   !> Ruiz's iteration: scale the largest entry of each row and column towards 1. Rows and columns
+   !> take half steps at the same time, which preserves symmetry.
    pure subroutine equalise_peaks(p, weights, powers, steps)
       type(polynomial_t), intent(in) :: p
       real(wp), intent(inout) :: weights(p%k, p%k), powers(p%k, 2)
@@ -140,7 +144,8 @@ contains
       end do
    end subroutine equalise_peaks
 
-   !> Sinkhorn's iteration, which moves the duals of the assignment away from their extremes.
+   !> Sinkhorn's iteration: scale each row sum and column sum towards 1. This moves the dual
+   !> variables of the assignment problem away from their extreme values.
    pure subroutine equalise_sums(p, weights, powers, steps)
       type(polynomial_t), intent(in) :: p
       real(wp), intent(inout) :: weights(p%k, p%k), powers(p%k, 2)
@@ -163,6 +168,7 @@ contains
       end do
    end subroutine equalise_sums
 
+   !> Scale row i by 2^steps(i, 1) and column j by 2^steps(j, 2): update the weights, and the totals in `powers`.
    pure subroutine apply(p, steps, weights, powers)
       type(polynomial_t), intent(in) :: p
       real(wp), intent(in) :: steps(p%k, 2)

@@ -6,16 +6,18 @@ module corechase_blocks
    private
    public :: find_blocks
 
-   !> Block b has the rows and columns that are listed from starts(b) to starts(b + 1) - 1. Within a
-   !> block they keep their order, and with it any band or symmetry.
+   !> Block b consists of the rows and columns listed at positions starts(b) to starts(b + 1) - 1.
+   !> Within a block they keep their original order, which preserves any band or symmetry.
    type, public :: blocks_t
       integer :: count = 1
-      logical :: is_real = .false.   !! all coefficients are
+      logical :: is_real = .false.   !! true if every coefficient is real
       integer, allocatable :: starts(:), rows(:), columns(:)
    end type blocks_t
 
 contains
 
+   !> Find row and column permutations that make all coefficients block upper triangular, with
+   !> irreducible diagonal blocks. Only the pattern of zeros matters.
    subroutine find_blocks(coefficients, blocks, run)
       complex(wp), contiguous, intent(in) :: coefficients(:, :, 0:)
       type(blocks_t), intent(out) :: blocks
@@ -48,7 +50,8 @@ contains
       if (.not. run%stopped()) call list_by_label(labels, matching%column_of, blocks)
    end subroutine find_blocks
 
-   !> Column j leads to the columns that are matched with its rows. Those get the lower labels.
+   !> Label each column with its strong component, by Tarjan's algorithm. The graph has an edge from
+   !> column j to column_of(i) for each non-zero (i, j). No edge leads to a higher label.
    subroutine label_components(pattern, column_of, labels, count, run)
       real(wp), contiguous, intent(in) :: pattern(:, :)
       integer, contiguous, intent(in) :: column_of(:)
@@ -69,9 +72,10 @@ contains
 
    contains
 
+      !> Search depth first from `column`, and label each component that the search completes.
       recursive subroutine visit(column, lowest)
          integer, intent(in) :: column
-         integer, intent(out) :: lowest   !! the least depth on the stack that the column leads to
+         integer, intent(out) :: lowest   !! the least stack depth reachable from the column
          integer :: reached, i
 
          height = height + 1
@@ -94,6 +98,7 @@ contains
 
    end subroutine label_components
 
+   !> List the rows and columns of each block. A row belongs to the block of its matched column.
    pure subroutine list_by_label(labels, column_of, blocks)
       integer, contiguous, intent(in) :: labels(:), column_of(:)
       type(blocks_t), intent(inout) :: blocks

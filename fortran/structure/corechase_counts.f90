@@ -11,14 +11,15 @@ module corechase_counts
    private
    public :: count_zero_and_infinite
 
-   !> Up to so many combinations, the staircase's envelopes are reliable to first order.
+   !> The staircase's first-order error bounds are reliable for up to this many rounds of column combinations.
    integer, parameter :: reliable_stairs = 2
-   !> If every entry ends in so many zero bits, none was rounded, and only exact ranks count.
+   !> If every entry ends in this many zero bits, the data are taken as exact, and only exact ranks count.
    integer, parameter :: unrounded_bits = 10
 
 contains
 
-   !> As many as det P has, or more if rounding the entries could have taken them away.
+   !> Set p%zeros and p%infinite, or p%is_singular. The counts are those of the exact det P, plus the eigenvalues that are zero or
+   !> infinite to within rounding of the entries; p%rounded says how many of those there are. The block must be scaled already.
    subroutine count_zero_and_infinite(p, run)
       type(polynomial_t), intent(inout) :: p
       type(run_t), intent(inout) :: run
@@ -30,7 +31,7 @@ contains
       do side = 1, 2
          call find_rounded_order(p, side == 2, rounded(side), combinations(side), is_doubtful(side), run)
          exact(side) = merge(unbounded, rounded(side), is_doubtful(side))
-         ! An order that rounding does not explain must hold for both primes.
+         ! Accept an exact order above the rounded one only if both primes give it.
          do i = 1, merge(size(primes), 0, is_doubtful(side))
             call find_exact_order(p, side == 2, primes(i), order, run)
             exact(side) = min(exact(side), order)
@@ -54,13 +55,14 @@ contains
       p%is_tentative = any(p%rounded > 0 .and. combinations > reliable_stairs)
    end subroutine count_zero_and_infinite
 
-   !> Whether the last bits are zero, as in a number that was never rounded.
+   !> True if both parts of z end in `unrounded_bits` zero bits, which suggests that z was never rounded.
    elemental logical function is_short(z)
       complex(wp), intent(in) :: z
       is_short = min(trailz(transfer(z%re, 1_int64)), trailz(transfer(z%im, 1_int64))) >= unrounded_bits
    end function is_short
 
-   !> P is singular to within rounding if its value is, on circles of every size at which its terms differ.
+   !> Set p%is_singular if P(z) is singular to within rounding at every probe z. The moduli of the
+   !> probes cover the range over which different terms of P can dominate.
    subroutine probe_for_singularity(p, run)
       type(polynomial_t), intent(inout) :: p
       type(run_t), intent(inout) :: run

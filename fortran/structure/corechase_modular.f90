@@ -10,16 +10,17 @@ module corechase_modular
    private
    public :: find_exact_order
 
-   !> The powers of 2 run through all residues of each, and -1 has a square root.
+   !> Modulo each of these primes, 2 is a primitive root and -1 has a square root.
    integer(int64), parameter, public :: primes(2) = [1999999973_int64, 1987654421_int64]
 
 contains
 
+   !> Find the multiplicity of zero or infinity as a root of det P modulo `prime`, by column reduction.
    subroutine find_exact_order(p, at_infinity, prime, order, run)
       type(polynomial_t), intent(in) :: p
       logical, intent(in) :: at_infinity
-      integer(int64), intent(in) :: prime
-      integer, intent(out) :: order
+      integer(int64), intent(in) :: prime   !! one of `primes`
+      integer, intent(out) :: order         !! `unbounded` if det P vanishes identically
       type(run_t), intent(inout) :: run
       integer, allocatable :: a(:, :), pivots(:)   ! each column holds its coefficients one below the other
       integer(int64) :: factor
@@ -50,6 +51,7 @@ contains
       end do
    end subroutine find_exact_order
 
+   !> Store the residues of the entries of P, or of its reversal, in a(row, power, column), which must be zero on entry.
    pure subroutine reduce_entries(p, reversed, prime, a)
       type(polynomial_t), intent(in) :: p
       logical, intent(in) :: reversed
@@ -70,7 +72,7 @@ contains
       end do
    end subroutine reduce_entries
 
-   !> Of x times a power of two that makes every double an integer.
+   !> The residue of 2^s x modulo `prime`, where the fixed power 2^s makes every double an integer.
    pure integer(int64) function residue(x, prime)
       real(wp), intent(in) :: x
       integer(int64), intent(in) :: prime
@@ -81,6 +83,7 @@ contains
       residue = mod(residue*power(2_int64, int(exponent(x) - minexponent(x) + digits(x), int64), prime), prime)
    end function residue
 
+   !> base^exponent modulo `prime`, by repeated squaring.
    pure integer(int64) function power(base, exponent, prime)
       integer(int64), intent(in) :: base, exponent, prime
       integer :: bit
@@ -92,6 +95,7 @@ contains
       end do
    end function power
 
+   !> y = y + factor x modulo `prime`.
    pure subroutine add_multiple(y, factor, x, prime)
       integer, contiguous, intent(inout) :: y(:)
       integer(int64), intent(in) :: factor, prime
@@ -103,6 +107,7 @@ contains
       end do
    end subroutine add_multiple
 
+   !> Move the elements of x up by `distance`, and fill with zeros. This divides a column by a power of w.
    pure subroutine move_up(x, distance)
       integer, contiguous, intent(inout) :: x(:)
       integer, intent(in) :: distance

@@ -11,15 +11,16 @@ module corechase_scaling
    private
    public :: scale_fully, gather_whole
 
-   !> Sizes within so many powers of two of 1 are far from the ends of the range, and need no factor.
+   !> Coefficients within this many powers of two of 1 are safe from overflow and underflow, and need no common factor.
    integer, parameter :: harmless_range = 64
-   !> The largest exponents of an entry and of a term in Horner's rule, beyond which the reversal
-   !> takes over. They leave room for the sums of the slope, and for splitting.
+   !> Bounds on log2 of a scaled entry, and of a term in Horner's rule. Where a term would be larger, the reversal
+   !> is evaluated instead. Both leave room for the derivative's sums and for splitting in double-double arithmetic.
    integer, parameter :: largest_entry = 850, largest_sum = 910
 
 contains
 
-   !> Balance the rows and columns, and bring the end coefficients to one size.
+   !> Scale P in place: balance its rows and columns, and scale the variable so that P_0 and P_d are
+   !> of about equal size. Also set p%norms, p%reach and p%is_hermitian.
    subroutine scale_fully(p, run)
       type(polynomial_t), intent(inout) :: p
       type(run_t), intent(inout) :: run
@@ -33,7 +34,8 @@ contains
       p%is_hermitian = is_hermitian(p)
    end subroutine scale_fully
 
-   !> The caller's polynomial, in its own variable and units.
+   !> Build `p`, with its norms, from the whole of the caller's polynomial. Zero end coefficients are dropped,
+   !> and a common factor keeps the entries in range, but the variable, rows and columns are not scaled.
    subroutine gather_whole(coefficients, p, run)
       complex(wp), contiguous, intent(in) :: coefficients(:, :, 0:)
       type(polynomial_t), intent(out) :: p
@@ -46,8 +48,8 @@ contains
       if (run%status == 0) call scale_into_range(p, run)
    end subroutine gather_whole
 
-   !> Apply the units and the shift, with a factor that puts 1 midway between the largest
-   !> coefficient and the smaller end. Then find the norms.
+   !> Apply the scale factors and the scale exponent, and a common factor that puts 1 midway between
+   !> the largest coefficient and the smaller of P_0 and P_d. Then set p%reach and p%norms.
    subroutine scale_into_range(p, run)
       type(polynomial_t), intent(inout) :: p
       type(run_t), intent(inout) :: run
@@ -76,7 +78,7 @@ contains
       call find_norms(p, run)
    end subroutine scale_into_range
 
-   !> The binade that a coefficient's largest entry will have in the new units and variable.
+   !> The floor of log2 of the largest entry of P_power, once the scale factors and the scale exponent are applied.
    pure integer function height(p, power)
       type(polynomial_t), intent(in) :: p
       integer, intent(in) :: power
@@ -91,6 +93,7 @@ contains
       height = height + power*p%scale_exponent
    end function height
 
+   !> log2 of the product of an entry's row and column scale factors.
    pure integer function line_exponent(p, entry, column)
       type(polynomial_t), intent(in) :: p
       integer, intent(in) :: entry, column

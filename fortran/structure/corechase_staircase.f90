@@ -3,9 +3,9 @@
 !> A row or column without a constant term is divided by w, which takes one zero out of det P. A
 !> null vector of the constant term makes such a column. This goes on until that term is regular.
 !>
-!> A number counts as rounding if it is small beside its envelope. Bounds on the errors would grow
-!> by orders of magnitude with each stair. So every number carries its true response to one random
-!> change of the entries and of each sum, and its envelope follows from that.
+!> A computed number counts as zero if it is at rounding level relative to its componentwise bound. Worst-case
+!> bounds would grow by orders of magnitude with each step. So every number carries its first-order response
+!> to one random perturbation of the entries and of each sum, and its bound is derived from that response.
 module corechase_staircase
    use corechase_base, only: wp, eps, run_t
    use corechase_elimination, only: factors_t, factorise, make_factors, solve
@@ -17,28 +17,30 @@ module corechase_staircase
    private
    public :: find_rounded_order
 
-   !> A rank is lost if changing each entry by this much would do it. More would turn a soft spring
-   !> into a rigid-body mode.
+   !> A matrix counts as rank deficient if this relative change of each entry could make it so. A
+   !> larger threshold would mistake the mode of a soft spring for a rigid-body mode.
    real(wp), parameter :: rank_noise = 2.5_wp*eps
-   !> The response to one random change is so much smaller than a typical one only now and then.
+   !> A bound is this multiple of the response, since one random response is rarely that much smaller than a typical one.
    real(wp), parameter :: responses_in_bound = 16
 
    integer, parameter, public :: unbounded = huge(1)   !! the order of a determinant that vanishes
 
-   !> A polynomial or its reversal, each array of shape (k, k, 0:d).
+   !> A polynomial or its reversal, with each entry's response and componentwise bound. The arrays have shape (k, k, 0:d).
    type :: stairs_t
       complex(wp), allocatable :: a(:, :, :), response(:, :, :)
       real(wp), allocatable :: bound(:, :, :)
-      integer :: changes = 0   !! random numbers drawn so far
+      integer :: changes = 0   !! the seed of the last pseudo-random perturbation
    end type stairs_t
 
 contains
 
+   !> Find the multiplicity of zero or infinity as a root of det P, treating numbers at rounding level as zero.
    subroutine find_rounded_order(p, at_infinity, order, combinations, is_doubtful, run)
       type(polynomial_t), intent(in) :: p
       logical, intent(in) :: at_infinity
-      integer, intent(out) :: order, combinations
-      logical, intent(out) :: is_doubtful   !! more than the pattern of zeros had a say
+      integer, intent(out) :: order          !! `unbounded` if det P vanishes identically
+      integer, intent(out) :: combinations   !! how many rounds of column combinations it took
+      logical, intent(out) :: is_doubtful    !! the pattern of zeros alone did not settle the order
       type(run_t), intent(inout) :: run
       integer, allocatable :: lowest(:, :)
       type(stairs_t) :: stairs
@@ -58,7 +60,7 @@ contains
             is_doubtful = is_doubtful .or. space%is_doubtful
             if (space%nullity == 0) return
          end if
-         ! Most problems end above, and never need the other coefficients.
+         ! Expand the other coefficients only now, since most problems have a regular constant term.
          if (ubound(stairs%a, 3) < p%d) then
             call expand(p, at_infinity, p%d, stairs, run)
             if (run%stopped()) return
@@ -79,6 +81,7 @@ contains
       end do
    end subroutine find_rounded_order
 
+   !> Start the staircase with dense copies of the coefficients 0 to `last` of P or its reversal.
    subroutine expand(p, reversed, last, stairs, run)
       type(polynomial_t), intent(in) :: p
       logical, intent(in) :: reversed
@@ -95,6 +98,7 @@ contains
       stairs%bound(:, :, :) = modulus(stairs%a)
    end subroutine expand
 
+   !> Start each response as a pseudo-random perturbation of the size of the entry's bound.
    subroutine start_response(stairs, run)
       type(stairs_t), intent(inout) :: stairs
       type(run_t), intent(inout) :: run
@@ -110,6 +114,7 @@ contains
       end do
    end subroutine start_response
 
+   !> Add to each response(i) a pseudo-random complex number of about the size sizes(i), and advance the seed `changes`.
    pure subroutine add_change(response, sizes, changes)
       complex(wp), contiguous, intent(inout) :: response(:)
       real(wp), contiguous, intent(in) :: sizes(:)
@@ -118,11 +123,12 @@ contains
 
       changes = mod(changes, 2**29) + 2
       do i = 1, size(sizes)
-         if (sizes(i) > 0) response(i) = response(i) + times(cmplx(pseudo_random(i, changes), pseudo_random(i, changes + 1), wp), sizes(i))
+         if (sizes(i) > 0) response(i) = response(i) &
+                                         + times(cmplx(pseudo_random(i, changes), pseudo_random(i, changes + 1), wp), sizes(i))
       end do
    end subroutine add_change
 
-   !> The lowest power in each row and in each column.
+   !> Find the lowest power of w in each row, lowest(:, 1), and in each column, lowest(:, 2). It is size(a, 3) if all are zero.
    pure subroutine find_lowest_powers(a, lowest)
       complex(wp), contiguous, intent(in) :: a(:, :, 0:)
       integer, contiguous, intent(out) :: lowest(:, :)
@@ -138,7 +144,7 @@ contains
       end do
    end subroutine find_lowest_powers
 
-   !> Divide the rows or the columns by their lowest powers, whichever takes out more.
+   !> Divide the rows or the columns by their lowest powers of w, whichever removes more, and add those powers to `order`.
    pure subroutine divide_lines(stairs, lowest, order)
       type(stairs_t), intent(inout) :: stairs
       integer, contiguous, intent(in) :: lowest(:, :)
@@ -163,7 +169,7 @@ contains
       end do
    end subroutine divide_lines
 
-   !> Replace each free column by P times its null vector, and drop what is only rounding.
+   !> Replace each free column by P times its null vector, and set the entries at rounding level to zero.
    subroutine combine_columns(stairs, space, run)
       type(stairs_t), intent(inout) :: stairs
       type(null_space_t), intent(in) :: space
@@ -200,7 +206,8 @@ contains
       end do
    end subroutine combine_columns
 
-   !> The responses -A^-1 R X of the null vectors X, with A cut down to its pivots.
+   !> Find the responses -A^-1 R X of the null vectors X. A is the constant term restricted to its
+   !> pivot rows and columns, and R is the response of that term.
    subroutine find_moves(stairs, space, moves, run)
       type(stairs_t), intent(in) :: stairs
       type(null_space_t), intent(in) :: space

@@ -1,7 +1,7 @@
 !> Whether a set of eigenvalues is complete.
 !>
 !> det P(z) is a constant times the product of z - w over the finite eigenvalues. A missing or
-!> doubled one makes the quotient vary with z, although every backward error is small.
+!> duplicated one makes the quotient vary with z, although every backward error is small.
 module corechase_determinant_check
    use corechase_base, only: wp, run_t
    use corechase_inverse_iteration, only: find_determinants
@@ -21,8 +21,8 @@ module corechase_determinant_check
    !> Multiplications. If a step in double-double arithmetic takes more than the first, values that are
    !> merely vague stay so. If a sweep takes more than the second, about ten seconds, none is begun.
    real(wp), parameter, public :: dear_step = 2.0e8_wp, double_double_budget = 4.0e10_wp
-   !> The probes go beyond the values by this factor, and by the second towards an end whose count
-   !> rests on rounding, to find any eigenvalue that was wrongly taken for zero or infinite.
+   !> The probes go beyond the values by `probe_margin`, and by `rounded_margin` towards zero or infinity
+   !> if that count rests on rounding, to find any eigenvalue that was wrongly taken for zero or infinite.
    real(wp), parameter :: probe_margin = 8, rounded_margin = 1.0e12_wp
    !> Each singular value of P at a probe may be off by so many goals.
    real(wp), parameter :: excused_goals = 2
@@ -33,6 +33,8 @@ module corechase_determinant_check
 
 contains
 
+   !> Compare log |det P(z)| with the sum of log |z - w| over the eigenvalues, at a few probes z. The
+   !> pairs must have been measured. Their gaps are updated, and `mismatch` is 0 if the check is skipped.
    subroutine check_determinant(p, pairs, mismatch, run)
       type(polynomial_t), intent(in) :: p
       type(pairs_t), intent(inout) :: pairs
@@ -45,7 +47,7 @@ contains
 
       mismatch = 0
       call find_gaps(pairs, run)
-      ! As many distinct eigenvalues as det P has roots are all of them.
+      ! Skip the check if the inclusion discs are small and disjoint, and the counts at zero and infinity are firm.
       if (pairs%count == 0 .or. run%status /= 0) return
       if (.not. (p%is_tentative .or. any(is_loose(pairs%diagnostics(:pairs%count), most_radius(p))))) return
       call make_pairs(p%k, probe_count, .false., probes, run)
@@ -62,13 +64,14 @@ contains
       mismatch = max(0.0_wp, maxval(logs - excuses) - minval(logs + excuses))
    end subroutine check_determinant
 
-   !> Whether a value is vague, or could be the same eigenvalue as another.
+   !> True if a value's inclusion radius exceeds `most`, or is so large that it could be the same eigenvalue as another.
    elemental logical function is_loose(diagnostics, most)
       type(diagnostics_t), intent(in) :: diagnostics
-      real(wp), intent(in) :: most   !! radius
+      real(wp), intent(in) :: most   !! the largest acceptable relative radius
       is_loose = .not. diagnostics%radius <= min(most, diagnostics%gap/multiple_radii)
    end function is_loose
 
+   !> The largest relative inclusion radius that needs no determinant check: `vague`, or 1 if double-double steps are costly.
    pure real(wp) function most_radius(p)
       type(polynomial_t), intent(in) :: p
       most_radius = merge(vague, 1.0_wp, step_cost(p, .true.) <= dear_step)

@@ -14,6 +14,8 @@ module corechase_eigenspaces
 
 contains
 
+   !> Give each group of coinciding values orthonormal vectors, if those meet the tolerance. The pairs must have
+   !> been measured. A conjugate pair on the real axis may become two real pairs, so the list needs room to grow.
    subroutine separate_vectors(p, pairs, run)
       type(polynomial_t), intent(in) :: p
       type(pairs_t), intent(inout) :: pairs
@@ -88,7 +90,9 @@ contains
             if (trial%diagnostics(i)%condition < trial%diagnostics(best)%condition) best = i
          end do
          w = trial%values(best)
-         if (attempt > 1 .and. abs1(trial%diagnostics(best)%correction) <= multiple_distance) w = w - w*trial%diagnostics(best)%correction
+         if (attempt > 1 .and. abs1(trial%diagnostics(best)%correction) <= multiple_distance) then
+            w = w - w*trial%diagnostics(best)%correction
+         end if
          trial%values(:) = w
          call span_eigenspace(p, trial, run)
       end do

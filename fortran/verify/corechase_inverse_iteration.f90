@@ -17,6 +17,8 @@ module corechase_inverse_iteration
 
 contains
 
+   !> Set unit right and left vectors for pairs%values(members), by inverse iteration. Pairs marked
+   !> `is_graded` start from the vectors that they have.
    subroutine find_vectors(p, pairs, members, run)
       type(polynomial_t), intent(in) :: p
       type(pairs_t), intent(inout) :: pairs
@@ -34,7 +36,7 @@ contains
       end do
    end subroutine find_vectors
 
-   !> The vectors, and log |det P|.
+   !> Factorise P(w) at each of pairs%values(members), and set the vectors and, unless the pair is graded, log |det P(w)|.
    subroutine find_determinants(p, pairs, members, run)
       type(polynomial_t), intent(in) :: p
       type(pairs_t), intent(inout) :: pairs
@@ -78,7 +80,7 @@ contains
       end do
    end subroutine factorise_each
 
-   !> Orthonormal vectors for all pairs of the list, at the value of the first.
+   !> Set orthonormal right and left vectors for all pairs of the list, by inverse iteration at the first value.
    subroutine span_eigenspace(p, pairs, run)
       type(polynomial_t), intent(in) :: p
       type(pairs_t), intent(inout) :: pairs
@@ -123,8 +125,8 @@ contains
    end subroutine iterate_inversely
 
    !> Where P(w) is graded, the least residual may belong to a direction that is merely small. Steps
-   !> with each equation weighted by its own terms are the same in all units, and find the null vectors.
-   !> The same weights make the elimination stable entry by entry, as Skeel showed.
+   !> with each equation weighted by its own terms are invariant under scaling, and find the null
+   !> vectors. The same weights make the elimination stable entry by entry, as Skeel showed.
    subroutine iterate_entrywise(p, matrices, lane, factors, x, y, run)
       type(polynomial_t), intent(in) :: p
       type(matrices_t), intent(in) :: matrices

@@ -18,13 +18,14 @@ module corechase_measures
 
    !> With P and its slope S divided by the sum of |w|^i norm(P_i).
    type :: products_t
-      real(wp), dimension(batch) :: right, left         !! the squared lengths of P x and y^H P
-      real(wp), dimension(batch, limbs) :: value, slope !! y^H P x and y^H S x
+      real(wp), dimension(batch) :: right, left           !! the squared lengths of P x and y^H P
+      real(wp), dimension(batch, limbs) :: value, slope   !! y^H P x and y^H S x
    end type products_t
 
 contains
 
-   !> The members' vectors must have unit length.
+   !> Set the backward errors, condition number, inclusion radius and Newton correction of each pair
+   !> listed in `members`. Their right and left vectors must have unit length.
    subroutine measure(p, pairs, members, run)
       type(polynomial_t), intent(in) :: p
       type(pairs_t), intent(inout) :: pairs
@@ -87,7 +88,7 @@ contains
       type(points_t), intent(in) :: points
       real(wp), intent(in) :: factors(batch)
       real(wp), intent(in) :: x(batch, limbs, p%k), y(batch, limbs, p%k)   !! y is conjugated
-      logical, intent(in) :: is_zero(p%k, 2)   !! in all lanes of x and of y, as most of a null vector is
+      logical, intent(in) :: is_zero(p%k, 2)                              !! in all lanes of x and of y, as most of a null vector is
       real(wp), intent(out) :: image(batch, limbs, p%k)
       type(products_t), intent(out) :: products
       real(wp) :: sums(batch, limbs, 2), column(batch, limbs, 2)

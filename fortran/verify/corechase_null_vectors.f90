@@ -16,7 +16,8 @@ module corechase_null_vectors
 
 contains
 
-   !> Add `count` pairs. If there are fewer null vectors, they repeat and the condition is infinite.
+   !> Append `count` measured pairs at zero or infinity, with null vectors of P_0 or P_d. If there
+   !> are fewer null vectors than pairs, the vectors repeat and the condition number is infinite.
    subroutine append_zero_or_infinite(p, at_infinity, count, is_absent, pairs, run)
       type(polynomial_t), intent(in) :: p
       logical, intent(in) :: at_infinity

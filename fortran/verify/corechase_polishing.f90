@@ -12,13 +12,13 @@ module corechase_polishing
    private
    public :: polish, fits_entries
 
-   !> Any other needs a backward error beside the entries of at most so many tolerances.
+   !> A value whose correction exceeds `sharp` needs a componentwise backward error of at most this many tolerances.
    real(wp), parameter :: entry_slack = 10
    !> Two values cannot fall on one eigenvalue while each keeps within this share of their distance.
    real(wp), parameter :: safe_share = 0.25_wp
    !> A correction this short leaves a margin of 100 to the promise, even if the vectors are poor.
    real(wp), parameter :: trusted_correction = 1.0e-8_wp
-   !> The most that Newton's method changes a modulus by. More is the pull of a zero or infinite eigenvalue.
+   !> The most that Newton's method changes a modulus by. A larger step heads for a zero or infinite eigenvalue.
    real(wp), parameter :: longest_newton_step = 8
    !> Enough to get from one digit to all.
    integer, parameter :: newton_steps = 8
@@ -29,13 +29,13 @@ module corechase_polishing
 
 contains
 
-   !> Work on the pairs from `first` on. One that meets the goal is left alone.
+   !> Measure the pairs from `first` on, and apply Newton's method to those that miss the goal and are well separated.
    subroutine polish(p, pairs, first, has_vectors, origin, run)
       type(polynomial_t), intent(in) :: p
       type(pairs_t), intent(inout) :: pairs
       integer, intent(in) :: first
-      logical, intent(in) :: has_vectors
-      integer, intent(in) :: origin
+      logical, intent(in) :: has_vectors   !! if false, the vectors are computed first
+      integer, intent(in) :: origin        !! from_method, from_refinement or from_block
       type(run_t), intent(inout) :: run
       integer, allocatable :: members(:), blind(:)   ! those that miss, and those that need new vectors
       logical :: has_gaps, keeps_vectors, has_moved
@@ -58,14 +58,17 @@ contains
                if (.not. has_gaps) call find_gaps(pairs, run)
                if (run%status /= 0) return
                has_gaps = .true.
-               ! True eigenvectors give a true correction. Where new ones are dear, a short one is trusted.
+               ! Reuse the vectors if an LU is costly and the correction is below `trusted_correction`.
                keeps_vectors = diagnostics%error <= goal(p%d) .and. abs1(diagnostics%correction) <= trusted_correction &
                                .and. (diagnostics%is_graded .or. (step == 0 .and. has_vectors))
                if (keeps_vectors) keeps_vectors = p%elimination_cost > portion
-               if (diagnostics%error <= goal(p%d) .and. p%k > 1 .and. .not. (diagnostics%is_graded .or. (step == 0 .and. has_vectors))) then
+               if (diagnostics%error <= goal(p%d) .and. p%k > 1 &
+                   .and. .not. (diagnostics%is_graded .or. (step == 0 .and. has_vectors))) then
                   diagnostics%is_graded = .true.
                else
-                  if (step == 0 .and. has_vectors .and. origin == from_method) diagnostics%is_graded = .not. fits_entries(diagnostics, p%d)
+                  if (step == 0 .and. has_vectors .and. origin == from_method) then
+                     diagnostics%is_graded = .not. fits_entries(diagnostics, p%d)
+                  end if
                   call take_newton_step(p, pairs, members(i), has_moved)
                   if (.not. (has_moved .or. (step == 0 .and. has_vectors))) cycle
                   keeps_vectors = keeps_vectors .and. has_moved
@@ -83,7 +86,8 @@ contains
       end do
    end subroutine polish
 
-   !> Whether the value is as good as the entries make it, which a small error beside the norms does not say.
+   !> True if the correction is negligible or the componentwise backward error is small, which a
+   !> small normwise one does not imply.
    pure logical function fits_entries(diagnostics, d)
       type(diagnostics_t), intent(in) :: diagnostics
       integer, intent(in) :: d

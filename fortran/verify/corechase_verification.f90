@@ -16,8 +16,8 @@ module corechase_verification
    !> The least and the most that a value is pushed aside, to part it from its double or the real axis.
    !> Two values on one simple eigenvalue circle it before one leaves, and that must not pass for stagnation.
    real(wp), parameter :: least_kick = 10*stagnant_steps(2), most_kick = 1.0e-2_wp
-   !> The variation of log |det P| that the census lets pass, and that which it reports. The first is
-   !> smaller, since other probes may see more.
+   !> The determinant check passes a mismatch up to `settled_mismatch` at once, and reports one
+   !> above `most_mismatch`. The first is smaller, since other probes may see more.
    real(wp), parameter :: settled_mismatch = 2.0e-8_wp, most_mismatch = 1.0e-6_wp
    !> A cluster this wide can hide an eigenvalue that the entries determine, if k > 1. It is resolved
    !> in double-double arithmetic if a step takes at most so many multiplications.
@@ -25,16 +25,16 @@ module corechase_verification
 
 contains
 
-   !> Newton's method serves the pairs that are nearly right, and Aberth's the others. Values in a
-   !> cluster can each have a small error and together fit no nearby polynomial. The census tells,
-   !> and double-double arithmetic then resolves them.
+   !> Measure a block's finite non-zero pairs, and refine them: by Newton's method if nearly right,
+   !> otherwise by Aberth's. Values in a cluster can each have a small error and together fit no nearby
+   !> polynomial. The determinant check detects that, and double-double arithmetic then resolves them.
    subroutine verify(p, pairs, has_vectors, allowance, has_stalled, is_complete, run)
       type(polynomial_t), intent(in) :: p
       type(pairs_t), intent(inout) :: pairs
       logical, intent(in) :: has_vectors
-      real(wp), intent(in) :: allowance   !! multiplications in double-double arithmetic
-      logical, intent(out) :: has_stalled   !! they would not suffice, and the pairs are unfinished
-      logical, intent(out) :: is_complete
+      real(wp), intent(in) :: allowance     !! the most multiplications to spend in double-double arithmetic
+      logical, intent(out) :: has_stalled   !! the allowance would not suffice, and the pairs are unfinished
+      logical, intent(out) :: is_complete   !! the values pass the determinant check
       type(run_t), intent(inout) :: run
       real(wp) :: mismatch, sweep
       logical :: is_settled
@@ -47,7 +47,9 @@ contains
       call check_determinant(p, pairs, mismatch, run)
       if (run%status /= 0) return
       is_settled = mismatch <= settled_mismatch .and. .not. any(misses(pairs%diagnostics(:pairs%count), p%d))
-      if (is_settled .and. p%k > 1 .and. any(is_blurred(pairs%diagnostics(:pairs%count)))) is_settled = step_cost(p, .true.) > cheap_step
+      if (is_settled .and. p%k > 1 .and. any(is_blurred(pairs%diagnostics(:pairs%count)))) then
+         is_settled = step_cost(p, .true.) > cheap_step
+      end if
       if (is_settled) return
       sweep = step_cost(p, .true.)*count(is_loose(pairs%diagnostics(:pairs%count), most_radius(p)))
       ! Values that must migrate together take about one sweep for each unit of the mismatch.

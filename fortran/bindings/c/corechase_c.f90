@@ -1,4 +1,4 @@
-!> The C interface; see corechase.h.
+!> The C interface; see corechase.h. A NULL pointer arrives as an absent argument, and each solver returns a status code.
 module corechase_c
    use, intrinsic :: iso_c_binding, only: c_char, c_double, c_double_complex, c_int, c_loc, c_null_char, c_ptr
    use corechase, only: polyeig, corechase_auto, corechase_bad_shape, corechase_success, corechase_too_large
@@ -10,6 +10,7 @@ module corechase_c
 
 contains
 
+   !> All d k eigenvalues of a real k-by-k polynomial of degree d, and whichever other outputs are not NULL.
    integer(c_int) function solve_real(k, d, coefficients, eigenvalues, right, left, backward_errors, conditions, method, &
                                        workers) result(status) bind(c, name="corechase_solve_real")
       integer(c_int), value :: k, d, method, workers
@@ -24,6 +25,7 @@ contains
       if (d > 0) call polyeig(coefficients, eigenvalues, status, right, left, backward_errors, workers, conditions, method)
    end function solve_real
 
+   !> All d k eigenvalues of a complex k-by-k polynomial of degree d, and whichever other outputs are not NULL.
    integer(c_int) function solve_complex(k, d, coefficients, eigenvalues, right, left, backward_errors, conditions, method, &
                                           workers) result(status) bind(c, name="corechase_solve_complex")
       integer(c_int), value :: k, d, method, workers
@@ -38,6 +40,7 @@ contains
       if (d > 0) call polyeig(coefficients, eigenvalues, status, right, left, backward_errors, workers, conditions, method)
    end function solve_complex
 
+   !> `solve_real` with the automatic method and no condition numbers.
    integer(c_int) function polyeig_real(k, d, coefficients, eigenvalues, right, left, backward_errors, workers) &
       result(status) bind(c, name="corechase_polyeig_real")
       integer(c_int), value :: k, d, workers
@@ -48,6 +51,7 @@ contains
       status = solve_real(k, d, coefficients, eigenvalues, right, left, backward_errors, method=corechase_auto, workers=workers)
    end function polyeig_real
 
+   !> `solve_complex` with the automatic method and no condition numbers.
    integer(c_int) function polyeig_complex(k, d, coefficients, eigenvalues, right, left, backward_errors, workers) &
       result(status) bind(c, name="corechase_polyeig_complex")
       integer(c_int), value :: k, d, workers
@@ -58,6 +62,7 @@ contains
       status = solve_complex(k, d, coefficients, eigenvalues, right, left, backward_errors, method=corechase_auto, workers=workers)
    end function polyeig_complex
 
+   !> The d roots of a real scalar polynomial, whose coefficients are in ascending powers.
    integer(c_int) function roots_real(d, coefficients, values, backward_errors, workers) bind(c, name="corechase_roots_real")
       integer(c_int), value :: d, workers
       real(c_double), intent(in), optional :: coefficients(0:d)
@@ -67,6 +72,7 @@ contains
       roots_real = polyeig_real(1, d, coefficients, values, backward_errors=backward_errors, workers=workers)
    end function roots_real
 
+   !> The d roots of a complex scalar polynomial, whose coefficients are in ascending powers.
    integer(c_int) function roots_complex(d, coefficients, values, backward_errors, workers) bind(c, name="corechase_roots_complex")
       integer(c_int), value :: d, workers
       complex(c_double_complex), intent(in), optional :: coefficients(0:d)
@@ -76,6 +82,7 @@ contains
       roots_complex = polyeig_complex(1, d, coefficients, values, backward_errors=backward_errors, workers=workers)
    end function roots_complex
 
+   !> A pointer to the static, null-terminated text for a status code.
    type(c_ptr) function message(status) bind(c, name="corechase_status_message")
       integer(c_int), value :: status
       integer :: i
@@ -86,6 +93,7 @@ contains
       message = c_loc(texts(message_number(status)))
    end function message
 
+   !> Check the sizes and the required pointers of a call, and return a status code.
    pure integer function admit(k, d, has_arrays) result(status)
       integer, intent(in) :: k, d
       logical, intent(in) :: has_arrays

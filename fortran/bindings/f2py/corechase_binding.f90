@@ -1,5 +1,5 @@
-!> What Python calls: explicit shapes, no derived types, and a status in place of every failure.
-!> The last extent m counts the problems of a stack.
+!> What Python calls: explicit shapes, no derived types, and a status in place of every failure. Throughout, k is the size
+!> of the coefficients and `terms` is the degree plus 1. Through `monitor`, another thread can watch and cancel a call.
 module corechase_binding
    use corechase_base, only: int64, wp
    implicit none(type, external)
@@ -10,6 +10,7 @@ module corechase_binding
 
 contains
 
+   !> The instruction set in use, and the best one of this processor: 1 generic, 2 AVX2, 3 AVX-512.
    subroutine instruction_sets(chosen, best)
       use corechase_dispatch, only: best_level, chosen_level
       integer, intent(out) :: chosen, best
@@ -18,6 +19,7 @@ contains
       best = best_level()
    end subroutine instruction_sets
 
+   !> The number of threads that a solve may use here, if it asks for `asked`. A request below 1 means the default.
    subroutine allowed_threads(asked, threads)
       use corechase_environment, only: allowed => allowed_threads
       integer, intent(in) :: asked
@@ -26,6 +28,8 @@ contains
       threads = allowed(asked)
    end subroutine allowed_threads
 
+   !> The control group's limits on processors and memory, infinite if there are none. Tests use
+   !> `root`, a prefix of the paths that are read, to supply their own files.
    subroutine quotas(root, processors, bytes)
       use, intrinsic :: iso_c_binding, only: c_null_char
       use corechase_environment, only: memory_quota, processor_quota
@@ -51,6 +55,7 @@ contains
       if (.not. fits) available = available_memory()
    end subroutine memory
 
+   !> Set the floating-point state that the solver needs in this thread, and return the previous state in `saved`.
    subroutine set_arithmetic(saved)
       use corechase_environment, only: set => set_arithmetic
       integer(int64), intent(out) :: saved(8)
@@ -58,6 +63,7 @@ contains
       call set(saved)
    end subroutine set_arithmetic
 
+   !> Restore the floating-point state that `set_arithmetic` saved.
    subroutine restore_arithmetic(saved)
       use corechase_environment, only: restore => restore_arithmetic
       integer(int64), intent(in) :: saved(8)
@@ -65,7 +71,8 @@ contains
       call restore(saved)
    end subroutine restore_arithmetic
 
-   !> The plan for full coefficients of this shape; see `plan_t`.
+   !> Plan a solve for coefficients of this shape with no zero entry. Return the method for the
+   !> companion pencil (chase or dense), the expected time and memory, and the promised backward error.
    subroutine plan(k, d, is_real, method, refine, workers, pencil_method, seconds, bytes, tolerance)
       use corechase_dispatch, only: full_shape, make_plan
       use corechase_request, only: plan_t, request_t
@@ -100,9 +107,9 @@ contains
       distance = constant
    end subroutine multiple_distance
 
-   !> Solve a stack, with no vectors, right ones or both, for `sides` 0, 1 or 2.
-   !> `numbers` is NumPy's array of coefficients, with two reals for a complex entry. The bits of a
-   !> problem's flags say: singular, inaccurate, incomplete, out of range.
+   !> Solve a stack of m problems, with no vectors, right ones or both, for `sides` 0, 1 or 2. Stop at the first failure.
+   !> `numbers` is NumPy's array of coefficients, with two reals for a complex entry, and `hook` is the address of a
+   !> `lapack_hook`. From the lowest bit up, a problem's warning flags mean: singular, inaccurate, incomplete, out of range.
    subroutine solve(width, k, terms, m, numbers, method, sides, hook, workers, monitor, &
                     values, right, left, errors, conditions, iterations, flags, outcome)
       use, intrinsic :: iso_c_binding, only: c_f_procpointer, c_null_funptr
@@ -121,7 +128,7 @@ contains
       real(wp), target, intent(out) :: errors(k*(terms - 1), m), conditions(k*(terms - 1)*max(sides - 1, 0), m)
       integer(int64), intent(out) :: iterations(m)
       integer, intent(out) :: flags(m)
-      ! The status, the last problem begun, and the values from each method.
+      ! `outcome` holds the status, the last problem begun, and how many values each of the three methods found.
       integer(int64), intent(out) :: outcome(5)
       complex(wp), allocatable :: p(:, :, :)
       type(engine_t) :: engine
@@ -155,6 +162,7 @@ contains
       outcome(1) = run%status
    end subroutine solve
 
+   !> Count the zero and the infinite eigenvalues, in that order, and test for singularity, without solving the problem.
    subroutine count_zero_and_infinite(k, terms, p, monitor, counts, is_singular, status)
       use corechase_base, only: run_t
       use corechase_dispatch, only: count_eigenvalues
@@ -171,7 +179,8 @@ contains
       status = run%status
    end subroutine count_zero_and_infinite
 
-   !> Measure and sort the m pairs that a method found without refinement; `sides` is as for `solve`.
+   !> Measure and sort the m - 1 pairs that a method found without refinement. `counts` comes from
+   !> `count_zero_and_infinite`, and `sides` is 0, 1 or 2 for no vectors, right ones or both.
    subroutine deliver_unrefined(k, terms, m, p, counts, sides, found, found_right, found_left, &
                                 values, right, left, errors, conditions, status)
       use corechase_base, only: run_t
@@ -179,7 +188,7 @@ contains
       use corechase_request, only: answer_t
       !f2py threadsafe
       integer, intent(in) :: k, terms, m, counts(2), sides
-      ! Each has one spare element at its end, since f2py takes no empty array.
+      ! The three `found` arrays end in one unused pair, since f2py takes no empty array.
       complex(wp), intent(in) :: p(k, k, terms), found(m), found_right(k, m), found_left(k, m)
       complex(wp), target, intent(out) :: values(k*(terms - 1)), right(k*min(sides, 1), k*(terms - 1))
       complex(wp), target, intent(out) :: left(k*max(sides - 1, 0), k*(terms - 1))
@@ -198,7 +207,8 @@ contains
       status = run%status
    end subroutine deliver_unrefined
 
-   !> The backward errors of n pairs with unit vectors. `ratios` are the 2-norms over the largest parts.
+   !> The backward errors of n values with unit right vectors. `ratios` holds each coefficient's
+   !> 2-norm over its largest real or imaginary part.
    subroutine backward_errors(k, terms, n, p, ratios, values, vectors, errors, status)
       use corechase_base, only: run_t
       use corechase_dispatch, only: chosen_engine, engine_t
@@ -216,7 +226,7 @@ contains
       status = run%status
    end subroutine backward_errors
 
-   !> P(w) over the sum of |w|^i norm(P_i), times a phase, at n points. `ratios` are as above.
+   !> P(w) / sum |w|^i norm(P_i) at n points, up to a factor of modulus 1. `ratios` is as for `backward_errors`.
    subroutine sample(k, terms, n, p, ratios, points, values, status)
       use corechase_base, only: run_t
       use corechase_dispatch, only: sample_matrices => sample
@@ -232,7 +242,7 @@ contains
       status = run%status
    end subroutine sample
 
-   !> The power of two nearest the Frobenius norm of all coefficients together.
+   !> The exponent of the power of two nearest the Frobenius norm of all coefficients together.
    subroutine norm_exponent(k, terms, p, power)
       use corechase_dispatch, only: exponent_of => norm_exponent
       integer, intent(in) :: k, terms
@@ -242,6 +252,9 @@ contains
       power = exponent_of(p)
    end subroutine norm_exponent
 
+   !> Map the eigenvalues z of m Chebyshev problems to w = (z + 1/z) / 2, keeping one of each z and 1/z.
+   !> `chosen` is the index of each w's z, from 0 and through the whole stack. `is_mirrored` marks a w that
+   !> is the conjugate of that z's image, and `has_moved` one that differs from both by more than rounding.
    subroutine fold(twice, m, z, is_real, values, chosen, is_mirrored, has_moved, status)
       use corechase_base, only: run_t
       use corechase_dispatch, only: fold_one => fold
@@ -249,7 +262,7 @@ contains
       complex(wp), intent(in) :: z(twice, m)
       logical, intent(in) :: is_real(m)
       complex(wp), intent(out) :: values(twice/2, m)
-      integer, intent(out) :: chosen(twice/2, m), status   ! counted from 0, through the whole stack
+      integer, intent(out) :: chosen(twice/2, m), status
       logical, intent(out) :: is_mirrored(twice/2, m), has_moved(twice/2, m)
       type(run_t) :: run
       integer :: i
@@ -262,7 +275,8 @@ contains
       status = run%status
    end subroutine fold
 
-   !> The bare chase, for tests and benchmarks.
+   !> The eigenvalues by core chasing alone, without scaling or refinement, for tests and
+   !> benchmarks. The entries must be of about 1 at most. `shortcuts` trades a few digits for speed.
    subroutine chase(k, terms, p, is_real, shortcuts, values, turnovers, status)
       use corechase_base, only: run_t
       use corechase_dispatch, only: chosen_engine, engine_t
@@ -284,7 +298,9 @@ contains
       status = run%status
    end subroutine chase
 
-   !> The triangular form. `paired` holds the eigenvalues from before a real form's blocks were split.
+   !> The triangular Schur form of the companion pencil with the last block columns s and t, as cores
+   !> (`cosines`, `sines`) and the diagonal of Q (`phases`). The given rows of U and V, `left` and `right`,
+   !> are updated. `paired` holds the eigenvalues from before a real form's 2-by-2 blocks were split.
    subroutine schur(n, k, rows, s, t, is_real, frobenius, left, right, workers, monitor, cosines, sines, phases, values, &
                     paired, shifts, status)
       use corechase_base, only: run_t
@@ -329,6 +345,7 @@ contains
       if (status == 0) call export_form(form, cosines, sines, phases, left, right, values)
    end subroutine schur
 
+   !> Move the selected eigenvalues to the top of a form from `schur`, and update the rows of U and V in `left` and `right`.
    subroutine reorder(n, factors, rows, cosines, sines, phases, left, right, selected, monitor, values, status)
       use corechase_base, only: run_t
       use corechase_dispatch, only: chosen_engine, engine_t
@@ -355,6 +372,8 @@ contains
       status = run%status
    end subroutine reorder
 
+   !> The right or left eigenvectors of a form from `schur`, in diagonal order. Only the rows that
+   !> correspond to `tracked`, which holds rows of the Schur vectors on that side, are computed.
    subroutine eigenvectors(n, factors, rows, cosines, sines, phases, tracked, right, monitor, vectors, status)
       use corechase_base, only: run_t
       use corechase_dispatch, only: chosen_engine, engine_t
@@ -380,6 +399,7 @@ contains
       status = run%status
    end subroutine eigenvectors
 
+   !> The transposes of the dense triangular S and T of a form from `schur`.
    subroutine expand(n, factors, cosines, sines, phases, s, t, status)
       use corechase_base, only: run_t
       use corechase_dispatch, only: expand_form => expand

@@ -8,9 +8,9 @@ module corechase_transfer
 
 contains
 
-   !> NumPy stores a matrix row by row.
+   !> Copy one problem's real or complex coefficients from NumPy's row-major layout into p(row, column, power).
    pure subroutine import_coefficients(numbers, p)
-      real(wp), contiguous, intent(in) :: numbers(:, :, :)   !! one or two for each entry
+      real(wp), contiguous, intent(in) :: numbers(:, :, :)   !! (k or 2 k, row, power): a complex entry takes two reals
       complex(wp), contiguous, intent(out) :: p(:, :, :)
       integer :: power, i
 
@@ -25,6 +25,8 @@ contains
       end do
    end subroutine import_coefficients
 
+   !> Copy the cores of a triangular Schur form into `form`, which must have none yet. The factor Q
+   !> is diagonal, and `phases` holds its cosines. Half of the triangular factors belong to T.
    subroutine import_cores(cosines, sines, phases, form, run)
       complex(wp), intent(in) :: cosines(:, :, :), phases(0:)
       real(wp), intent(in) :: sines(:, :, :)
@@ -40,6 +42,7 @@ contains
       call run%note_allocation(stat)
    end subroutine import_cores
 
+   !> Copy the tracked rows of U (`left`) and V (`right`) into `form`, which must have none yet.
    subroutine import_vectors(left, right, form, run)
       complex(wp), intent(in) :: left(:, :), right(:, :)
       type(form_t), intent(inout) :: form
@@ -51,6 +54,7 @@ contains
       call run%note_allocation(stat)
    end subroutine import_vectors
 
+   !> Copy the cores, the tracked rows of U and V, and the eigenvalues of a triangular `form` into arrays of matching shape.
    subroutine export_form(form, cosines, sines, phases, left, right, values)
       type(form_t), intent(in) :: form
       complex(wp), intent(out) :: cosines(:, :, :), phases(:), left(:, :), right(:, :), values(:)
