@@ -8,7 +8,7 @@ module corechase_base
 
    integer, parameter, public :: wp = real64
    real(wp), parameter, public :: eps = epsilon(1.0_wp)
-   ! By its bits: a procedure that uses ieee_arithmetic saves and restores the processor's state.
+   ! Infinity is built from its bits, since using ieee_arithmetic makes a procedure save and restore the processor's state.
    real(wp), parameter, public :: infinity = transfer(int(z"7FF0000000000000", int64), 1.0_wp)
    complex(wp), parameter, public :: complex_infinity = transfer([infinity, 0.0_wp], (1.0_wp, 0.0_wp))
 
@@ -41,32 +41,35 @@ module corechase_base
    !> Entries of the monitor array, through which another thread watches and stops a solve.
    integer, parameter, public :: monitor_found = 1, monitor_cancel = 2
 
+   !> The state of one solve: its threads, its status and its counts of work.
    type, public :: run_t
-      integer :: workers = 1                        !! most threads to use
+      integer :: workers = 1             !! most threads to use
       integer, pointer :: monitor(:) => null()
-      type(c_ptr) :: pool = c_null_ptr              !! the helper threads, once there are any
+      type(c_ptr) :: pool = c_null_ptr   !! the helper threads, once there are any
       integer :: status = corechase_success
-      integer(int64) :: shifts = 0                  !! shifts chased so far
-      integer(int64) :: turnovers = 0               !! turnovers in the reduction and the iteration
-      integer(int64) :: steps = 0                   !! of Aberth's iteration, for all eigenvalues
-      real(wp) :: least_shared = 0                  !! the least work for which the checks start threads
+      integer(int64) :: shifts = 0       !! shifts chased so far
+      integer(int64) :: turnovers = 0    !! turnovers in the reduction and the iteration
+      integer(int64) :: steps = 0        !! Aberth steps so far, over all eigenvalues
+      real(wp) :: least_shared = 0       !! work on eigenpairs uses threads from so many multiplications on
    contains
       procedure :: stopped, report, note_allocation, failed
    end type run_t
 
 contains
 
+   !> The index of a status code's text in `messages`. An unknown code gets the last text.
    pure integer function message_number(status)
       integer, intent(in) :: status
       message_number = merge(status + 1, size(messages), status >= 0 .and. status < size(messages))
    end function message_number
 
+   !> True if neither part of z is infinite or NaN.
    elemental logical function is_finite(z)
       complex(wp), intent(in) :: z
       is_finite = abs(z%re) <= huge(eps) .and. abs(z%im) <= huge(eps)
    end function is_finite
 
-   !> alpha / beta, or the one point at infinity.
+   !> alpha / beta, or complex_infinity if beta is zero or the quotient is not finite.
    elemental complex(wp) function quotient(alpha, beta)
       complex(wp), intent(in) :: alpha
       real(wp), intent(in) :: beta
@@ -76,7 +79,7 @@ contains
       if (.not. is_finite(quotient)) quotient = complex_infinity
    end function quotient
 
-   !> Write a finite z as alpha / beta with both of about 1 at most.
+   !> Write a finite z as alpha / beta, where neither beta nor a part of alpha exceeds 1.
    elemental subroutine homogeneous(z, alpha, beta)
       complex(wp), intent(in) :: z
       complex(wp), intent(out) :: alpha
@@ -86,7 +89,7 @@ contains
       alpha = z*beta
    end subroutine homogeneous
 
-   !> Whether the solve has failed or been asked to stop.
+   !> True if the solve has failed or been cancelled. A request to cancel in the monitor sets the status.
    logical function stopped(run)
       class(run_t), intent(inout) :: run
       integer :: cancel
@@ -109,6 +112,7 @@ contains
       run%monitor(monitor_found) = run%monitor(monitor_found) + found
    end subroutine report
 
+   !> Set the status to out of memory if an allocation has failed.
    subroutine note_allocation(run, stat)
       class(run_t), intent(inout) :: run
       integer, intent(in) :: stat   !! of an allocate statement
@@ -116,7 +120,7 @@ contains
       if (stat /= 0) run%status = corechase_out_of_memory
    end subroutine note_allocation
 
-   !> Whether an allocation has failed, or the solve had failed before.
+   !> Note an allocation's `stat`, and return true if that allocation or an earlier step has failed.
    logical function failed(run, stat)
       class(run_t), intent(inout) :: run
       integer, intent(in) :: stat

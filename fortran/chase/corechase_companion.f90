@@ -9,12 +9,13 @@ module corechase_companion
    private
    public :: chase, norm_exponent
 
-   !> The chase divides by the leading coefficient if the quotient stays below this.
+   !> The chase divides by the leading coefficient if the quotient's norm stays below this.
    real(wp), parameter :: monic_limit = 1.0e5_wp
 
 contains
 
-   !> Conjugate pairs are adjacent, with the upper one first. The entries must be of about 1 at most.
+   !> The d k eigenvalues of the polynomial with coefficients(:, :, 0:d), whose entries must be of about 1 at most.
+   !> A real polynomial's conjugate pairs are adjacent, with the upper one first.
    subroutine chase(coefficients, is_real, shortcuts, values, run)
       complex(wp), allocatable, intent(inout) :: coefficients(:, :, :)   !! freed before the iteration
       logical, intent(in) :: is_real

@@ -28,6 +28,7 @@ module corechase_cores
    !> A sine below this counts as zero, since its square would come close to underflow.
    real(wp), parameter, public :: vanishing = sqrt(tiny(1.0_wp)/epsilon(1.0_wp))
 
+   !> The conjugate transpose of a rotation, which is its inverse.
    interface adjoint
       module procedure :: adjoint_misfit, adjoint_core
    end interface adjoint
@@ -90,6 +91,7 @@ contains
       x = renormalised(x)
    end subroutine turn_over
 
+   !> The first half of a turnover: the first column of the product A B X.
    elemental type(column_t) function first_column(a, b, x) result(column)
       type(core_t), intent(in) :: a, b
       type(misfit_t), intent(in) :: x

@@ -108,6 +108,7 @@ contains
       h(:, 2) = corner%q(:, 1)*(corner%r12*corner%t11 - corner%r11*corner%t12) + corner%q(:, 2)*(corner%r22*corner%t11)
    end function hessenberg_corner
 
+   !> Set a square block to the identity, ready for apply_factor and apply_unitary.
    pure subroutine start_dense(a)
       complex(scalar), intent(out) :: a(:, :)
       integer :: i

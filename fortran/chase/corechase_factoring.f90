@@ -12,7 +12,8 @@ module corechase_factoring
 
 contains
 
-   !> The end coefficients may be full; triangular ones save a little work.
+   !> Factor S T^-1 into k sequences of Q and the triangular factors, updating any tracked rows of U and V.
+   !> M_0 and N_d may be full; triangular ones save a little work.
    subroutine factor_pencil(pencil, product, run)
       type(pencil_t), intent(in) :: pencil
       type(product_t), intent(inout) :: product

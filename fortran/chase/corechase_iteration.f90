@@ -157,10 +157,10 @@ contains
    subroutine chase_share(tasks, number)
       class(sweep_t), intent(in) :: tasks
       integer, intent(in) :: number
-      integer :: ends(2)
+      integer :: limits(2)
 
-      ends = [number - 1, number]*(size(tasks%shifts)/shifts_per_lane)/tasks%trains*shifts_per_lane
-      call chase_train(tasks%product, tasks%lo, tasks%hi, tasks%shifts(ends(1) + 1:ends(2)), tasks%signals, number)
+      limits = [number - 1, number]*(size(tasks%shifts)/shifts_per_lane)/tasks%trains*shifts_per_lane
+      call chase_train(tasks%product, tasks%lo, tasks%hi, tasks%shifts(limits(1) + 1:limits(2)), tasks%signals, number)
    end subroutine chase_share
 
    !> The eigenvalues of a deflated product, in diagonal order.

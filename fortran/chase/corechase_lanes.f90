@@ -12,7 +12,7 @@ module corechase_lanes
    public :: load_scalar, store_scalar, load_core, store_core, misfit_in, put_misfit
    public :: start_train, board, alight, lanes, padded_lanes, front_row, reach, turn_over_train, rephase_train
 
-   !> Where it deflates above this, the drift from not renormalising its misfits is far smaller.
+   !> If the deflation threshold exceeds this, misfits are not renormalised: their drift is far below that threshold.
    real(wp), parameter, public :: rough_deflation = 1.0e-10_wp
 
    integer, parameter, public :: planes = parts + 1   !! reals in a stored core
@@ -26,18 +26,20 @@ module corechase_lanes
       real(wp) :: cosines(train_slots, parts), sines(train_slots, parts)
       real(wp) :: busy(train_slots)   !! 1 or 0; every instruction set can compare reals in vectors
       logical :: has_gaps             !! an idle lane lies between busy ones
-      logical :: is_rough             !! its sines may drift, since deflation errs far more
+      logical :: is_rough             !! the misfits are not renormalised; see rough_deflation
       integer :: first, last, row, spacing
    end type train_t
 
 contains
 
+   !> The scalar in row `slot` of an array that has one column for each real part.
    pure complex(scalar) function load_scalar(array, slots, slot)
       integer, intent(in) :: slots, slot
       real(wp), intent(in) :: array(slots, parts)
       load_scalar = compose(array(slot, 1), array(slot, parts))
    end function load_scalar
 
+   !> Put z into row `slot` of an array that has one column for each real part.
    pure subroutine store_scalar(array, slots, slot, z)
       integer, intent(in) :: slots, slot
       real(wp), intent(inout) :: array(slots, parts)
@@ -47,12 +49,14 @@ contains
       array(slot, 1) = real(z, wp)
    end subroutine store_scalar
 
+   !> The core in row `slot` of an array of cores.
    pure type(core_t) function load_core(cores, slots, slot)
       integer, intent(in) :: slots, slot
       real(wp), intent(in) :: cores(slots, planes)
       load_core = core_t(load_scalar(cores, slots, slot), cores(slot, planes))
    end function load_core
 
+   !> Put a core into row `slot` of an array of cores.
    pure subroutine store_core(cores, slots, slot, core)
       integer, intent(in) :: slots, slot
       real(wp), intent(inout) :: cores(slots, planes)
@@ -62,12 +66,14 @@ contains
       cores(slot, planes) = core%s
    end subroutine store_core
 
+   !> The misfit in one lane of a train.
    pure type(misfit_t) function misfit_in(train, lane)
       type(train_t), intent(in) :: train
       integer, intent(in) :: lane
       misfit_in = misfit_t(load_scalar(train%cosines, train_slots, lane), load_scalar(train%sines, train_slots, lane))
    end function misfit_in
 
+   !> Overwrite the misfit in one lane of a train.
    pure subroutine put_misfit(train, lane, misfit)
       type(train_t), intent(inout) :: train
       integer, intent(in) :: lane
@@ -119,16 +125,19 @@ contains
       train%last = train%last - 1
    end subroutine alight
 
+   !> The number of lanes from the train's rear to its front, idle ones included.
    pure integer function lanes(train)
       type(train_t), intent(in) :: train
       lanes = train%last - train%first + 1
    end function lanes
 
+   !> The number of lanes, rounded up to whole vectors.
    pure integer function padded_lanes(train)
       type(train_t), intent(in) :: train
       padded_lanes = iand(lanes(train) + width - 1, -width)
    end function padded_lanes
 
+   !> The row of the front misfit, which is the farthest down.
    pure integer function front_row(train)
       type(train_t), intent(in) :: train
       front_row = train%row + (train%last - train%first)*train%spacing

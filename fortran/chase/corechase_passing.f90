@@ -94,7 +94,8 @@ contains
       train%row = train%row + 1
    end subroutine pass_unitary
 
-   !> The phases of Q's sines are a diagonal similarity, which the misfits enter and leave.
+   !> Turn a train over with a sequence of Q; the rear misfit's cores are in the slots `upper` and `lower`.
+   !> The phases of Q's sines are a diagonal similarity, which is applied to the misfits before and undone after.
    pure subroutine turn_over_unitary(product, sequence, upper, lower, train)
       type(product_t), intent(inout) :: product
       integer, value :: sequence, upper, lower

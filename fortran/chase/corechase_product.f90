@@ -30,7 +30,7 @@ module corechase_product
       integer :: sequences = 1           !! of Q, counted from the left
       logical :: interleaved = .false.   !! Q R_1 Q R_2 ..., not Q Q ... R_1 R_2 ...
       integer :: spacing = 0             !! rows this far apart are neighbours in memory
-      real(wp) :: negligible = eps       !! a sine of Q that deflates
+      real(wp) :: negligible = eps       !! a sine of Q below this is set to zero
       integer :: slots = 0
       integer, allocatable :: slot(:)    !! where each row is stored
       real(wp), allocatable :: triangular(:, :, :, :)   !! (slot, plane, sequence, factor)
@@ -68,12 +68,14 @@ contains
       product%phases(:, 2:, :) = 0
    end subroutine lay_out
 
+   !> The core on `row` in the descending or ascending `sequence` of a triangular factor.
    pure type(core_t) function factor_core(product, row, sequence, factor)
       type(product_t), intent(in) :: product
       integer, intent(in) :: row, sequence, factor
       factor_core = load_core(product%triangular(:, :, sequence, factor), product%slots, product%slot(row))
    end function factor_core
 
+   !> Store the core on `row` in the descending or ascending `sequence` of a triangular factor.
    pure subroutine set_factor_core(product, row, sequence, factor, core)
       type(product_t), intent(inout) :: product
       integer, intent(in) :: row, sequence, factor
@@ -81,6 +83,7 @@ contains
       call store_core(product%triangular(:, :, sequence, factor), product%slots, product%slot(row), core)
    end subroutine set_factor_core
 
+   !> The core on `row` in a sequence of Q, with the phase of its sine multiplied in.
    pure type(misfit_t) function q_core(product, row, sequence)
       type(product_t), intent(in) :: product
       integer, intent(in) :: row, sequence
@@ -90,6 +93,7 @@ contains
       q_core = misfit_t(core%c, core%s*load_scalar(product%phases(:, :, sequence), product%slots, product%slot(row)))
    end function q_core
 
+   !> Store the core on `row` in a sequence of Q, splitting its sine into a real number and a phase.
    pure subroutine set_q_core(product, row, sequence, core)
       type(product_t), intent(inout) :: product
       integer, intent(in) :: row, sequence
@@ -141,6 +145,7 @@ contains
       end do
    end subroutine save_cores
 
+   !> Rebuild the product from the cores in `form`, laid out for trains of the given spacing.
    subroutine restore_cores(product, form, spacing, run)
       type(product_t), intent(inout) :: product
       type(form_t), intent(in) :: form
@@ -169,6 +174,7 @@ contains
       end do
    end subroutine restore_cores
 
+   !> Copy the tracked rows of U and V into `form`, if it tracks any.
    subroutine save_vectors(product, form)
       type(product_t), intent(in) :: product
       type(form_t), intent(inout) :: form
@@ -178,6 +184,7 @@ contains
       form%right(:, :) = product%right
    end subroutine save_vectors
 
+   !> Allocate the product's tracked rows of U and V and copy them from `form`, if it tracks any.
    subroutine restore_vectors(product, form, run)
       type(product_t), intent(inout) :: product
       type(form_t), intent(in) :: form

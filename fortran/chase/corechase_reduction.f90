@@ -16,7 +16,7 @@ module corechase_reduction
    private
    public :: reduce, chase_away
 
-   !> Trains of `length` cores each, from the `done` that are gone up to the `total`.
+   !> One task for each train of `length` cores. Of the `total` cores to remove, `done` are gone already.
    type, extends(tasks_t) :: removals_t
       type(product_t), pointer :: product => null()
       type(signals_t), pointer :: signals => null()
@@ -27,10 +27,11 @@ module corechase_reduction
 
 contains
 
+   !> Reduce a factored product to Hessenberg-triangular form, in which only the first sequence of Q remains.
    subroutine reduce(product, run)
       type(product_t), target, intent(inout) :: product
       type(run_t), intent(inout) :: run
-      integer, parameter :: shared_lanes = 16   ! in a train that has another on its heels
+      integer, parameter :: shared_lanes = 16   ! the length of a train when threads share the work
       type(pacer_t) :: pacer
       type(signals_t), target :: signals
       integer(int64) :: work
@@ -91,7 +92,7 @@ contains
       call signals%leave(number, huge(1))
    end subroutine run_train
 
-   !> Every round meets other cache lines, which the processor cannot foresee.
+   !> Prefetch the cores of the train's next round, whose addresses the processor cannot predict.
    pure subroutine fetch_next_round(product, train)
       type(product_t), intent(in) :: product
       type(train_t), intent(in) :: train

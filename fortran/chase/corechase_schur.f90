@@ -36,6 +36,7 @@ contains
       call save_result(product, form, run)
    end subroutine decompose
 
+   !> Copy the eigenvalues, the cores and the tracked rows of a deflated product into `form`, unless the solve has stopped.
    subroutine save_result(product, form, run)
       type(product_t), intent(in) :: product
       type(form_t), intent(inout) :: form

@@ -16,6 +16,7 @@ module corechase_shifts
 
 contains
 
+   !> Choose `count` shifts for one sweep over the rows `lo` to `hi`; 0 if no finite ones are found.
    !> Many shifts fill the lanes, and a window wider than their number makes them better. Both pay
    !> only when a sweep is long. The plan never depends on the threads, so neither does the result.
    subroutine train_shifts(product, lo, hi, shifts, count, run)

@@ -24,6 +24,7 @@ module corechase_wavefront
 
 contains
 
+   !> Reduce a factored product to Hessenberg-triangular form, on one thread. It must not be interleaved.
    subroutine reduce_by_wavefronts(product, run)
       type(product_t), intent(inout) :: product
       type(run_t), intent(inout) :: run
@@ -65,7 +66,7 @@ contains
       factor_place = factor + table%factor_stride*(row - factor + table%factors)
    end function factor_place
 
-   !> A misfit goes down a row in each sequence, so the one behind it is two rows up.
+   !> The place of a core of Q in the table. A misfit goes down a row in each sequence, so the next one is two rows up.
    pure integer function q_place(table, row, stage)
       type(table_t), intent(in) :: table
       integer, intent(in) :: row, stage   !! sequences are counted from the right here
@@ -140,7 +141,7 @@ contains
       end do
    end subroutine pass_factors
 
-   !> Pass them through the sequences of Q. Those that reach the bottom fuse.
+   !> Pass the misfits on the rows from `top` on through the sequences of Q. Those that reach the bottom fuse.
    pure subroutine pass_sequences(table, top, misfits)
       type(table_t), intent(inout) :: table
       integer, intent(in) :: top

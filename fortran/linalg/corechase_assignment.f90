@@ -5,6 +5,7 @@ module corechase_assignment
    private
    public :: assign
 
+   !> A perfect matching: column j has the row row_of(j), and row i the column column_of(i).
    type, public :: matching_t
       integer, allocatable :: row_of(:), column_of(:)
       !> weights(i, j) + row_duals(i) + column_duals(j) is at most 0, and is 0 on the matching.
@@ -13,7 +14,8 @@ module corechase_assignment
 
 contains
 
-   !> The matching of rows and columns with the greatest weight. It prefers the diagonal.
+   !> The perfect matching of greatest total weight in a square matrix of finite weights, with its dual variables.
+   !> It starts from the diagonal entries that are largest in their columns.
    subroutine assign(weights, matching, run)
       real(wp), contiguous, intent(in) :: weights(:, :)
       type(matching_t), intent(out) :: matching

@@ -6,10 +6,10 @@ module corechase_elimination
    private
    public :: make_factors, factorise, solve, solve_adjoint, log_determinant
 
-   ! Together these keep every product in range.
+   ! Floors for a row's size and for a pivot, and the size at which a solution is rescaled. They keep every product in range.
    real(wp), parameter :: least_row = 1.0e-250_wp, least_pivot = 1.0e-120_wp, large = 1.0e20_wp
 
-   !> L and U of the matrix with its rows multiplied by `units`. The diagonal holds reciprocals.
+   !> The LU factorization of diag(scales) A, with row exchanges. The diagonal of `lu` holds the reciprocals of U's.
    type, public :: factors_t
       complex(wp), allocatable :: lu(:, :)
       real(wp), allocatable :: scales(:)
@@ -19,6 +19,7 @@ module corechase_elimination
 
 contains
 
+   !> Allocate the factors of a k-by-k matrix. The caller then puts the matrix into `factors%lu`.
    subroutine make_factors(k, factors, run)
       integer, intent(in) :: k
       type(factors_t), intent(out) :: factors
@@ -30,15 +31,16 @@ contains
       call run%note_allocation(stat)
    end subroutine make_factors
 
-   !> Factorise the matrix in `factors%lu`, skipping what lies below its band.
+   !> Overwrite the matrix in `factors%lu` with its LU factors, by row scaling and partial pivoting. Zeros below
+   !> its band are skipped. A tiny pivot is raised to a floor, so a singular matrix can be solved with too.
    pure subroutine factorise(factors, flat, sizes)
       type(factors_t), intent(inout) :: factors
-      !> Take all below eps for rounding, so that every null vector gets about the same weight in a
-      !> solution. Otherwise each row counts by its own size.
+      !> If true, scale no row up and raise pivots to eps / 8, so that all null vectors get about the same
+      !> weight in a solution. If false, scale each row by its largest entry.
       logical, intent(in) :: flat
-      real(wp), intent(in), optional :: sizes(factors%k)   !! what the rows count by instead
-      real(wp), parameter :: most_boost = 1.0e30_wp
-      integer, parameter :: cached_columns = 16   ! of L, which are applied to each column in one go
+      real(wp), intent(in), optional :: sizes(factors%k)   !! scale the rows by these sizes instead
+      real(wp), parameter :: most_boost = 1.0e30_wp        !! no entry exceeds about this after scaling by `sizes`
+      integer, parameter :: cached_columns = 16   ! so many columns of L are applied to each later column in one go
       integer :: outer, edge, first, last, bottom, i, j
 
       associate (a => factors%lu, k => factors%k, scales => factors%scales)
@@ -76,6 +78,7 @@ contains
       end associate
    end subroutine factorise
 
+   !> Eliminate in the columns `first` to `last`, which are zero below row `bottom`. Pivots are raised to `least`.
    pure subroutine factorise_panel(a, k, first, last, bottom, least, pivots)
       complex(wp), contiguous, intent(inout) :: a(:, :)
       integer, intent(in) :: k, first, last, bottom
@@ -127,7 +130,7 @@ contains
       end do
    end subroutine update_column
 
-   !> x <- shrunk A^-1 x, with a factor of at most 1 that prevents overflow.
+   !> Overwrite x with shrunk A^-1 x. The factor `shrunk` is at most 1, and is chosen to prevent overflow.
    pure subroutine solve(factors, x, shrunk)
       type(factors_t), intent(in) :: factors
       complex(wp), intent(inout) :: x(factors%k)
@@ -155,7 +158,7 @@ contains
       end associate
    end subroutine solve
 
-   !> x <- shrunk A^-H x.
+   !> Overwrite x with shrunk A^-H x. The factor `shrunk` is at most 1, and is chosen to prevent overflow.
    pure subroutine solve_adjoint(factors, x, shrunk)
       type(factors_t), intent(in) :: factors
       complex(wp), intent(inout) :: x(factors%k)
@@ -179,7 +182,7 @@ contains
       end associate
    end subroutine solve_adjoint
 
-   !> log |det A|.
+   !> The natural logarithm of |det A|, with tiny pivots as `factorise` raised them.
    pure real(wp) function log_determinant(factors)
       type(factors_t), intent(in) :: factors
       integer :: j
@@ -190,6 +193,7 @@ contains
       end do
    end function log_determinant
 
+   !> If `largest` exceeds `large`, multiply x and `shrunk` by the power of two that brings it to about 1.
    pure subroutine contain(x, largest, shrunk)
       complex(wp), contiguous, intent(inout) :: x(:)
       real(wp), value :: largest

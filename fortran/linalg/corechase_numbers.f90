@@ -3,25 +3,28 @@ module corechase_numbers
    use corechase_base, only: wp, int64
    implicit none(type, external)
    private
-   public :: abs1, abs2, max_part, modulus, reciprocal, times, is_finite_nonzero, floor_log2, scale_factor, scaled, direction, pseudo_random
+   public :: abs1, abs2, max_part, modulus, reciprocal, times, is_finite_nonzero
+   public :: floor_log2, scale_factor, scaled, direction, pseudo_random
 
-   integer, parameter, public :: log2_of_zero = -2**28   !! of zero
-   real(wp), parameter, public :: golden = 0.6180339887498949_wp   !! its multiples spread evenly modulo 1
+   integer, parameter, public :: log2_of_zero = -2**28             !! what floor_log2 returns for zero
+   real(wp), parameter, public :: golden = 0.6180339887498949_wp   !! 1 / golden ratio, whose multiples spread evenly modulo 1
    real(wp), parameter, public :: full_turn = 8*atan(1.0_wp)
 
 contains
 
+   !> |Re z| + |Im z|, a cheap stand-in for the modulus.
    elemental real(wp) function abs1(z)
       complex(wp), intent(in) :: z
       abs1 = abs(z%re) + abs(z%im)
    end function abs1
 
+   !> |z|^2, with no guard against overflow or underflow.
    elemental real(wp) function abs2(z)
       complex(wp), intent(in) :: z
       abs2 = z%re*z%re + z%im*z%im
    end function abs2
 
-   !> The larger part, which cannot overflow.
+   !> max(|Re z|, |Im z|), a measure of size that cannot overflow.
    elemental real(wp) function max_part(z)
       complex(wp), intent(in) :: z
       max_part = max(abs(z%re), abs(z%im))
@@ -30,35 +33,36 @@ contains
    !> |z|, faster than the intrinsic and an ulp less accurate.
    elemental real(wp) function modulus(z)
       complex(wp), intent(in) :: z
-      real(wp) :: unit
+      real(wp) :: factor
 
-      unit = scale_factor(max_part(z))
-      modulus = sqrt(abs2(times(z, unit)))/unit
+      factor = scale_factor(max_part(z))
+      modulus = sqrt(abs2(times(z, factor)))/factor
    end function modulus
 
+   !> 1 / z for a finite non-zero z, scaled so that no intermediate result overflows.
    elemental complex(wp) function reciprocal(z)
       complex(wp), intent(in) :: z
-      real(wp) :: unit
+      real(wp) :: factor
 
-      unit = scale_factor(max_part(z))
-      reciprocal = times(z, unit)
-      reciprocal = times(times(conjg(reciprocal), 1/abs2(reciprocal)), unit)
+      factor = scale_factor(max_part(z))
+      reciprocal = times(z, factor)
+      reciprocal = times(times(conjg(reciprocal), 1/abs2(reciprocal)), factor)
    end function reciprocal
 
-   !> Fortran would make the factor complex, which costs twice as much and turns infinity into NaN.
+   !> z times a real factor. Fortran's own product makes the factor complex, which costs double and turns infinity into NaN.
    elemental complex(wp) function times(z, factor)
       complex(wp), intent(in) :: z
       real(wp), intent(in) :: factor
       times = cmplx(z%re*factor, z%im*factor, wp)
    end function times
 
-   !> Neither zero, infinite nor NaN.
+   !> True if z is not zero, infinite or NaN.
    elemental logical function is_finite_nonzero(z)
       complex(wp), intent(in) :: z
       is_finite_nonzero = abs(z%re) <= huge(z%re) .and. abs(z%im) <= huge(z%re) .and. z /= 0
    end function is_finite_nonzero
 
-   !> The floor of log2(x).
+   !> The floor of log2(x), or log2_of_zero if x is zero.
    elemental integer function floor_log2(x)
       real(wp), intent(in) :: x   !! not negative
 
@@ -86,7 +90,7 @@ contains
       end if
    end function scaled
 
-   !> The point on the unit circle after so many turns; exact for quarters.
+   !> exp(2 pi i turns), which is exact at multiples of a quarter turn.
    elemental complex(wp) function direction(turns)
       real(wp), intent(in) :: turns
       complex(wp), parameter :: quarters(0:3) = [(1.0_wp, 0.0_wp), (0.0_wp, 1.0_wp), (-1.0_wp, 0.0_wp), (0.0_wp, -1.0_wp)]
@@ -98,7 +102,7 @@ contains
       direction = cmplx(cos(angle), sin(angle), wp)*quarters(modulo(quarter, 4))
    end function direction
 
-   !> A number between -1 and 1 that looks random, and is the same for the same seeds.
+   !> A pseudo-random number between -1 and 1 that depends only on the two seeds.
    elemental real(wp) function pseudo_random(first, second)
       integer, intent(in) :: first, second   !! not negative
       integer(int64), parameter :: mask = 2_int64**31 - 1

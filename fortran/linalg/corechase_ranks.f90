@@ -1,8 +1,8 @@
-!> Null spaces, decided entry by entry, so that the units of rows and columns do not matter.
+!> Null spaces, decided entry by entry, so that the scaling of rows and columns do not matter.
 !>
-!> Each entry has an envelope: the size of the terms that it came from. With X and Y the bases that
-!> elimination leaves, A loses rank under a change by `noise` envelopes E only if
-!> |Y^T A X| <= noise |Y|^T E |X|. Pivots that are clearly more than noise are taken without this test.
+!> A comes with a componentwise bound E: for each entry, the size of the terms that it was summed from.
+!> With X and Y the candidate null bases that elimination leaves, a perturbation |dA| <= noise E can make them
+!> null only if |Y^T A X| <= noise |Y|^T E |X|. Pivots well above the noise are accepted without this test.
 module corechase_ranks
    use corechase_base, only: wp, eps, run_t
    use corechase_numbers, only: abs1, modulus, reciprocal, scale_factor, times
@@ -10,20 +10,21 @@ module corechase_ranks
    private
    public :: find_null_space
 
-   !> The same for a value of P, and for the vectors of a rank that is known to be lost.
+   !> The rounding error of a computed P(w), relative to its componentwise bound.
    real(wp), parameter, public :: value_noise = 8*eps
-   !> Rounding cannot have made a pivot of this size beside the largest entry.
+   !> A pivot is accepted without the test only if it reaches this fraction of the largest entry.
    real(wp), parameter :: trusted_pivot = 2.0_wp**(-10)
-   !> Nor one that is so many times the noise.
+   !> A pivot is accepted without the test only if it reaches this multiple of the noise, or is the largest entry.
    real(wp), parameter :: above_noise = 16
-   !> After cancellation to this share of its terms, only exact arithmetic can tell a number from zero.
+   !> After cancellation to this fraction of its terms, only exact arithmetic can tell a number from zero.
    real(wp), parameter :: doubtful_cancellation = 1.0e-8_wp
 
+   !> Bases of the right and left null spaces of a square matrix A. They are valid only if nullity > 0.
    type, public :: null_space_t
       integer :: nullity = 0
       !> (k, nullity): A right = 0 and left^T A = 0. Both have the identity in their free rows.
       complex(wp), allocatable :: right(:, :), left(:, :)
-      integer, allocatable :: free_columns(:), free_rows(:)   !! of A
+      integer, allocatable :: free_columns(:), free_rows(:)   !! the columns and rows of A without a pivot
       logical :: is_doubtful = .false.                        !! A is singular, or nearly
    end type null_space_t
 
@@ -32,11 +33,12 @@ module corechase_ranks
       integer :: rank = 0
       complex(wp), allocatable :: lu(:, :)
       real(wp), allocatable :: row_factors(:), column_factors(:)
-      integer, allocatable :: rows(:), columns(:), bottoms(:)
+      integer, allocatable :: rows(:), columns(:), bottoms(:)   !! the two permutations; the last non-zero row of each column of L
    end type partial_t
 
 contains
 
+   !> The null spaces of the square matrix `a`, if each entry is uncertain by `noise` times its entry of `bound`.
    subroutine find_null_space(a, bound, noise, space, run)
       complex(wp), contiguous, intent(in) :: a(:, :)
       real(wp), contiguous, intent(in) :: bound(:, :)
@@ -58,7 +60,8 @@ contains
       space%nullity = 0
    end subroutine find_null_space
 
-   !> Take the clear pivots of `a`, which is A within the present bases. The last one is left for the test.
+   !> Shrink the candidate bases by eliminating the clear pivots of `a`, which is Y^T A X, or A itself at first.
+   !> At least one vector remains, for the componentwise test.
    subroutine narrow(a, bound, noise, space, run)
       complex(wp), contiguous, intent(in) :: a(:, :)
       real(wp), contiguous, intent(in) :: bound(:, :)
@@ -85,6 +88,7 @@ contains
       call compose(space%left, space%free_rows, left, partial%rows(partial%rank + 1:), run)
    end subroutine narrow
 
+   !> Copy `a` into `partial`, scaled so that each row and column of `bound` peaks near 1. Entries within the noise become 0.
    pure subroutine equilibrate(a, bound, noise, partial)
       complex(wp), contiguous, intent(in) :: a(:, :)
       real(wp), contiguous, intent(in) :: bound(:, :)
@@ -140,7 +144,7 @@ contains
       end associate
    end subroutine eliminate
 
-   !> Column j, which has become x, changes places with column r.
+   !> Exchange columns j and r, taking x as the updated column j.
    pure subroutine exchange_columns(partial, r, j, x)
       type(partial_t), intent(inout) :: partial
       integer, intent(in) :: r, j
@@ -188,7 +192,7 @@ contains
       end do
    end subroutine apply_lower
 
-   !> The combinations of column and of row `free` with the pivots' that vanish where the pivots are.
+   !> The right and left null vectors with a 1 in the non-pivot column and row `free`, by substitution. x is workspace.
    pure subroutine complete_vectors(partial, free, x, right, left)
       type(partial_t), intent(in) :: partial
       integer, intent(in) :: free
@@ -218,7 +222,7 @@ contains
       end associate
    end subroutine complete_vectors
 
-   !> basis <- basis within, where a basis that is not there yet is the identity.
+   !> Multiply `basis` by `within`, which is consumed, and update its free rows. An unallocated basis is the identity.
    subroutine compose(basis, free, within, chosen, run)
       complex(wp), allocatable, intent(inout) :: basis(:, :), within(:, :)
       integer, allocatable, intent(inout) :: free(:)
@@ -245,7 +249,7 @@ contains
       call move_alloc(kept, free)
    end subroutine compose
 
-   !> Y^T A X and |Y|^T E |X|.
+   !> rest = Y^T A X and rest_bound = |Y|^T E |X|, for the bases X and Y in `space`.
    subroutine project(a, bound, space, rest, rest_bound, run)
       complex(wp), contiguous, intent(in) :: a(:, :)
       real(wp), contiguous, intent(in) :: bound(:, :)

@@ -7,11 +7,11 @@ module corechase_sorting
 
 contains
 
-   !> The stable permutation that sorts `keys`, by Shell's method with the position breaking ties.
+   !> The permutation that makes keys(order) ascend, by Shell's method. Equal keys keep their order.
    pure subroutine sort_order(keys, order)
       real(wp), intent(in) :: keys(:)
       integer, intent(out) :: order(:)
-      integer, parameter :: few = 12   ! for which plain insertion is fastest
+      integer, parameter :: few = 12   ! up to this length, plain insertion is fastest
       integer :: gap, moving, i, j
 
       do i = 1, size(keys)

@@ -8,7 +8,7 @@ module corechase_vectors
 
 contains
 
-   !> Unit length. What is zero or not finite has no direction, and gets any.
+   !> Scale x to unit 2-norm. If x is zero or not finite, it becomes the unit vector with equal entries.
    pure subroutine normalise(x)
       complex(wp), contiguous, intent(inout) :: x(:)
       real(wp) :: square
@@ -26,11 +26,10 @@ contains
       x = times(x, 1/sqrt(square))
    end subroutine normalise
 
-   !> Unit length, and the entry of largest modulus real and positive. The real part of a null
-   !> vector of a real matrix is one too.
+   !> Scale x to unit 2-norm, with its entry of largest modulus real and positive.
    pure subroutine standardise(x, make_real)
       complex(wp), contiguous, intent(inout) :: x(:)
-      logical, intent(in) :: make_real
+      logical, intent(in) :: make_real   !! keep only the real part, which for a real matrix is a null vector too
       complex(wp) :: phase
       integer :: top
 
@@ -43,11 +42,11 @@ contains
       call normalise(x)
    end subroutine standardise
 
-   !> Make x a unit vector at right angles to the orthonormal `basis`: Gram and Schmidt, twice.
+   !> Make x a unit vector orthogonal to the orthonormal columns of `basis`, by two passes of Gram-Schmidt.
    pure subroutine project_out(basis, x, supports)
       complex(wp), contiguous, intent(in) :: basis(:, :)
       complex(wp), contiguous, intent(inout) :: x(:)
-      integer, intent(in), optional :: supports(2, size(basis, 2))   !! the first and last row that is not zero
+      integer, intent(in), optional :: supports(2, size(basis, 2))   !! the first and last non-zero row of each column
       complex(wp) :: overlap
       integer :: pass, j, first, last
 
@@ -65,7 +64,8 @@ contains
       end do
    end subroutine project_out
 
-   !> Cheap for the unit vectors that zero rows and columns give.
+   !> Orthonormalise the columns in order, by Gram-Schmidt. Their leading and trailing zeros are skipped,
+   !> so coordinate vectors, which zero rows and columns of a matrix give, cost little.
    subroutine orthonormalise(vectors, run)
       complex(wp), contiguous, intent(inout) :: vectors(:, :)
       type(run_t), intent(inout) :: run

@@ -1,6 +1,6 @@
 !> Horner's rule at a batch of points, one in each vector lane.
 !>
-!> Beyond the polynomial's reach its reversal is evaluated at z = 1 / w, so that no power overflows.
+!> Where |w| > p%reach, the reversal is evaluated at z = 1 / w, so that no power overflows.
 !> Elsewhere z = w. A slope is z times the derivative by z, or the derivative itself at z = 0.
 module corechase_evaluation
    use corechase_arithmetic, only: number_t, batch, exactly, jitter, limbs, load, multiply_add, nudged, store
@@ -11,16 +11,17 @@ module corechase_evaluation
    private
    public :: place, evaluate_entry, evaluate_size
 
+   !> A batch of points w, and the points z at which Horner's rule runs.
    type, public :: points_t
-      real(wp) :: w(batch, 2), scales(batch)             !! its parts, and a power of two near 1 / |w|
-      real(wp) :: re(batch), im(batch), moduli(batch)   !! of z
-      real(wp) :: at_zero(batch)                        !! 1 where z is 0
-      logical :: reversed(batch), any_forward, any_reversed
+      real(wp) :: w(batch, 2), scales(batch)                  !! Re w and Im w, and a power of two near 1 / |w|
+      real(wp) :: re(batch), im(batch), moduli(batch)         !! Re z, Im z and |z|
+      real(wp) :: at_zero(batch)                              !! 1 where z is 0, else 0
+      logical :: reversed(batch), any_forward, any_reversed   !! `reversed` is true where z = 1 / w
    end type points_t
 
 contains
 
-   !> The points `values(members)`. Spare lanes repeat the last.
+   !> Load the points `values(members)`, from 1 to `batch` of them, into the lanes. Spare lanes repeat the last.
    pure subroutine place(p, values, members, points)
       type(polynomial_t), intent(in) :: p
       complex(wp), contiguous, intent(in) :: values(:)
@@ -57,7 +58,7 @@ contains
       end do
    end subroutine place
 
-   !> The value and the slope of one entry.
+   !> Evaluate the stored entry number `entry` at all points: values in sums(:, :, 1), and slopes in sums(:, :, 2).
    pure subroutine evaluate_entry(p, entry, points, sums)
       type(polynomial_t), intent(in) :: p
       integer, intent(in) :: entry
@@ -76,6 +77,7 @@ contains
       end do
    end subroutine evaluate_entry
 
+   !> The values and slopes of a scalar polynomial, or of its reversal, at every z.
    pure subroutine horner(d, coefficients, reversed, seed, points, sums)
       integer, intent(in) :: d
       integer, intent(in) :: seed   !! of the jitter; 0 for none
@@ -112,6 +114,7 @@ contains
 
    contains
 
+      !> The coefficient of w^power, perturbed by the jitter if there is any.
       pure type(number_t) function coefficient(power)
          integer, intent(in) :: power
 
@@ -121,7 +124,7 @@ contains
 
    end subroutine horner
 
-   !> The sum of sizes(i) |w|^i, reversed where the entries are.
+   !> The sum of sizes(i) |w|^i at each point, divided by |w|^d in reversed lanes. It is at least tiny(), so never zero.
    pure subroutine evaluate_size(d, sizes, points, totals)
       integer, intent(in) :: d
       real(wp), intent(in) :: sizes(0:d)

@@ -9,17 +9,18 @@ module corechase_matrices
    public :: make_matrices, evaluate_matrices, log_weight
 
    type, public :: matrices_t
-      integer :: room = 0                       !! for so many points
-      complex(wp), allocatable :: at(:, :, :)   !! (k, k, room)
+      integer :: room = 0                       !! the most points that fit
+      complex(wp), allocatable :: at(:, :, :)   !! (k, k, room): P(w), or its reversal at 1 / w, over its weight
       type(points_t) :: points
-      real(wp) :: weights(batch)
+      real(wp) :: weights(batch)                !! what each matrix was divided by
    end type matrices_t
 
 contains
 
+   !> Allocate room for P(w) at up to `count` points at a time. `matrices%room` says how many fit.
    subroutine make_matrices(p, count, matrices, run)
       type(polynomial_t), intent(in) :: p
-      integer, intent(in) :: count   !! of the points to come
+      integer, intent(in) :: count
       type(matrices_t), intent(out) :: matrices
       type(run_t), intent(inout) :: run
       integer, parameter :: cached_entries = 2**16
@@ -31,6 +32,8 @@ contains
       call run%note_allocation(stat)
    end subroutine make_matrices
 
+   !> Set matrices%at(:, :, i) to the normalised P(w) at w = values(members(i)), for up to `matrices%room` members.
+   !> Only the stored entries of p are written; the others must still be zero.
    pure subroutine evaluate_matrices(p, values, members, matrices)
       type(polynomial_t), intent(in) :: p
       complex(wp), contiguous, intent(in) :: values(:)
@@ -52,7 +55,7 @@ contains
       end do
    end subroutine evaluate_matrices
 
-   !> The logarithm of what P(w) was divided by.
+   !> The natural logarithm of |P(w) / matrices%at| in one lane: its weight, times |w|^d if it is reversed.
    pure real(wp) function log_weight(p, matrices, lane)
       type(polynomial_t), intent(in) :: p
       type(matrices_t), intent(in) :: matrices

@@ -8,11 +8,12 @@ module corechase_norms
    private
    public :: find_norms
 
-   !> Enough for a 2-norm to 0.5%.
+   !> So many Lanczos steps give a 2-norm to 0.5%.
    integer, parameter :: lanczos_steps = 24
 
 contains
 
+   !> Allocate and fill `p%norms`: the 2-norm of each coefficient and, if k > 1, the largest entry of each of its rows.
    subroutine find_norms(p, run)
       type(polynomial_t), intent(inout) :: p
       type(run_t), intent(inout) :: run
@@ -30,6 +31,7 @@ contains
       call bidiagonalise(p, run)
    end subroutine find_norms
 
+   !> Set p%norms(:, 0), by one Lanczos recurrence for each coefficient. The sizes of the rows must be set already.
    subroutine bidiagonalise(p, run)
       type(polynomial_t), intent(inout) :: p
       type(run_t), intent(inout) :: run
@@ -74,7 +76,7 @@ contains
       end do
    end subroutine bidiagonalise
 
-   !> A vector that has shrunk to rounding ends its recurrence.
+   !> Scale each row of `vectors` to unit length, and return the old lengths. A negligible row becomes zero.
    pure subroutine normalise_all(vectors, lengths)
       complex(wp), contiguous, intent(inout) :: vectors(:, :)
       real(wp), contiguous, intent(out) :: lengths(:)
@@ -92,7 +94,7 @@ contains
       lengths = merge(1/max(lengths, tiny(lengths)), 0.0_wp, lengths > 0)
    end subroutine normalise_all
 
-   !> Of the bidiagonal matrix whose diagonals alternate in `lengths`, by bisection on Sturm's sequence.
+   !> A lower bound on the 2-norm of the bidiagonal matrix whose two diagonals alternate in `lengths`, by Sturm bisection.
    pure real(wp) function largest_singular_value(lengths) result(low)
       real(wp), intent(in) :: lengths(:)
       integer, parameter :: bits = 12

@@ -1,4 +1,4 @@
-!> Keeping a list of eigenpairs.
+!> Operations on a list of eigenpairs.
 module corechase_pairs
    use corechase_base, only: wp, run_t
    use corechase_numbers, only: abs1, is_finite_nonzero, modulus
@@ -13,7 +13,7 @@ contains
    !> An empty list with room for n pairs, whose vectors have length k.
    subroutine make_pairs(k, n, two_sided, pairs, run)
       integer, intent(in) :: k, n
-      logical, intent(in) :: two_sided
+      logical, intent(in) :: two_sided   !! the backward errors are to cover the left vectors too
       type(pairs_t), intent(out) :: pairs
       type(run_t), intent(inout) :: run
       integer :: stat
@@ -23,6 +23,7 @@ contains
       call run%note_allocation(stat)
    end subroutine make_pairs
 
+   !> Move a list without copying its arrays, which become unallocated in `from`.
    pure subroutine move_pairs(from, to)
       type(pairs_t), intent(inout) :: from
       type(pairs_t), intent(out) :: to
@@ -35,17 +36,18 @@ contains
       call move_alloc(from%left, to%left)
    end subroutine move_pairs
 
-   !> Add a pair that has no vectors yet.
+   !> Append an eigenvalue that has no vectors yet. The list must have room for it.
    pure subroutine append_value(pairs, value, mirrored)
       type(pairs_t), intent(inout) :: pairs
       complex(wp), intent(in) :: value
-      logical, intent(in) :: mirrored
+      logical, intent(in) :: mirrored   !! the value also stands for its conjugate
 
       pairs%count = pairs%count + 1
       pairs%values(pairs%count) = value
       pairs%diagnostics(pairs%count) = diagnostics_t(mirrored=mirrored)
    end subroutine append_value
 
+   !> Overwrite the pair at index `to` with the one at `from`: its value, vectors and diagnostics.
    pure subroutine copy_pair(pairs, from, to)
       type(pairs_t), intent(inout) :: pairs
       integer, intent(in) :: from, to
@@ -60,7 +62,7 @@ contains
       end do
    end subroutine copy_pair
 
-   !> The numbers from `first` to `last`.
+   !> Allocate `members` and fill it with the indices `first` to `last`.
    subroutine list_members(first, last, members, run)
       integer, intent(in) :: first, last
       integer, allocatable, intent(out) :: members(:)
@@ -74,14 +76,15 @@ contains
       end do
    end subroutine list_members
 
-   !> The position along a line that no usual spectrum is perpendicular to. Points are at least as
-   !> far apart as their positions, so sorting by it finds neighbours.
+   !> The projection of z on a line that no usual spectrum is perpendicular to. Points are at least as
+   !> far apart as their projections, so sorting by these finds neighbours.
    elemental real(wp) function along_line(z)
       complex(wp), intent(in) :: z
       along_line = 0.57_wp*z%re + 0.41_wp*z%im
    end function along_line
 
-   !> Set each value's distance to the nearest other, its own conjugate included; 1 at most.
+   !> Set each value's `gap`: the distance to the nearest other value or to its own mirrored conjugate, relative to
+   !> its modulus and capped at 1. Zero and infinite values get 0.
    subroutine find_gaps(pairs, run)
       type(pairs_t), intent(inout) :: pairs
       type(run_t), intent(inout) :: run

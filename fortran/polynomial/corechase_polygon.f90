@@ -7,14 +7,16 @@ module corechase_polygon
    private
    public :: find_polygon, log_radius, find_grading
 
+   !> The `count` corners of the polygon, in order of ascending power.
    type, public :: polygon_t
       integer :: count = 0
-      integer, allocatable :: powers(:)     !! of the corners
-      real(wp), allocatable :: heights(:)   !! log2 of their norms
+      integer, allocatable :: powers(:)     !! the power i of each corner
+      real(wp), allocatable :: heights(:)   !! log2 norm(P_i) at each corner
    end type polygon_t
 
 contains
 
+   !> The upper convex hull of the points (i, log2 norm(P_i)). `p%norms` must be set.
    subroutine find_polygon(p, polygon, run)
       type(polynomial_t), intent(in) :: p
       type(polygon_t), intent(out) :: polygon
@@ -39,7 +41,7 @@ contains
       end associate
    end subroutine find_polygon
 
-   !> log2 of the modulus at which the terms of two corners are equal.
+   !> log2 of the modulus at which the terms of the corners `first` and `last` have equal norms, clamped to [-1000, 1000].
    pure real(wp) function log_radius(polygon, first, last)
       type(polygon_t), intent(in) :: polygon
       integer, intent(in) :: first, last
@@ -48,12 +50,12 @@ contains
       log_radius = min(max(log_radius, -1000.0_wp), 1000.0_wp)
    end function log_radius
 
-   !> The corner that rises most above the line from `first` to `last`, and log2 of that ratio.
+   !> The corner that rises most above the chord between the corners `first` and `last`; `first` if none does.
    pure subroutine find_grading(polygon, first, last, corner, excess)
       type(polygon_t), intent(in) :: polygon
       integer, intent(in) :: first, last
       integer, intent(out) :: corner
-      real(wp), intent(out) :: excess
+      real(wp), intent(out) :: excess   !! its height above the chord, in log2 of the norm
       real(wp) :: height
       integer :: i
 

@@ -9,12 +9,12 @@ module corechase_polynomial
 
 contains
 
-   !> The polynomial in the given rows and columns, without its zero end coefficients. If it is
-   !> zero, it has degree 0 and no entries.
+   !> Store the square submatrix polynomial in the given rows and columns as `p`, without its leading and trailing
+   !> zero coefficients. A zero polynomial gets degree 0 and no entries. The costs are set, but not the norms.
    subroutine gather(coefficients, rows, columns, with_stride, p, run)
       complex(wp), contiguous, intent(in) :: coefficients(:, :, 0:)
       integer, contiguous, intent(in) :: rows(:), columns(:)
-      logical, intent(in) :: with_stride   !! leave out the powers that a polynomial in w^g lacks
+      logical, intent(in) :: with_stride   !! store a polynomial in w^g as one in that variable
       type(polynomial_t), intent(out) :: p
       type(run_t), intent(inout) :: run
       integer :: highest, count, pass, i, j, stat
@@ -84,6 +84,7 @@ contains
 
    end subroutine find_powers
 
+   !> The coefficient of w^power as a dense matrix.
    pure subroutine expand_coefficient(p, power, a)
       type(polynomial_t), intent(in) :: p
       integer, intent(in) :: power
@@ -98,7 +99,7 @@ contains
       end do
    end subroutine expand_coefficient
 
-   !> P(z) or its reversal, and the sums of the moduli of its terms.
+   !> a = P(z), or z^d P(1 / z) if `reversed`. Each entry of `bound` is the sum of the moduli of that entry's terms.
    pure subroutine evaluate_with_bound(p, z, reversed, a, bound)
       type(polynomial_t), intent(in) :: p
       complex(wp), intent(in) :: z
@@ -121,7 +122,7 @@ contains
       end do
    end subroutine evaluate_with_bound
 
-   !> Whether every coefficient is, exactly.
+   !> True if every P_i is exactly Hermitian.
    pure logical function is_hermitian(p)
       type(polynomial_t), intent(in) :: p
       integer :: entry, low, high, j
@@ -151,7 +152,7 @@ contains
       finite_nonzero_count = p%k*p%d - p%zeros - p%infinite
    end function finite_nonzero_count
 
-   !> A polynomial of this shape with no zero entry, as far as the costs go. It holds no coefficients.
+   !> A stand-in for cost estimates: it has the costs of a dense polynomial of size k and degree d, but no coefficients.
    pure type(polynomial_t) function full_shape(k, d, is_real) result(p)
       integer, intent(in) :: k, d
       logical, intent(in) :: is_real

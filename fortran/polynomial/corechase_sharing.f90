@@ -1,4 +1,4 @@
-!> Work on many eigenpairs, shared among threads. Each pair's result is the same in any company.
+!> Work on many eigenpairs, shared among threads. A pair's result does not depend on how the work is split.
 module corechase_sharing
    use corechase_arithmetic, only: batch
    use corechase_base, only: wp, run_t
@@ -12,6 +12,7 @@ module corechase_sharing
    real(wp), parameter, public :: portion = 2.0e5_wp
 
    abstract interface
+      !> Work on the pairs with the indices `members`. Other threads may be working on the other pairs.
       subroutine pairs_kernel(p, pairs, members, run)
          import :: pairs_t, polynomial_t, run_t
          implicit none(type, external)
@@ -22,6 +23,7 @@ module corechase_sharing
       end subroutine pairs_kernel
    end interface
 
+   !> One task for every `step` consecutive members.
    type, extends(tasks_t) :: portions_t
       procedure(pairs_kernel), pointer, nopass :: kernel => null()
       type(polynomial_t), pointer :: p => null()
@@ -35,14 +37,15 @@ module corechase_sharing
 
 contains
 
+   !> Apply `kernel` to the pairs with the indices `members`, in portions that threads share if there is enough work.
    subroutine share(kernel, p, pairs, members, cost, run, singly)
       procedure(pairs_kernel) :: kernel
       type(polynomial_t), target, intent(in) :: p
       type(pairs_t), target, intent(inout) :: pairs
       integer, contiguous, target, intent(in) :: members(:)
-      real(wp), intent(in) :: cost   !! multiplications for each member
+      real(wp), intent(in) :: cost              !! multiplications for each member
       type(run_t), target, intent(inout) :: run
-      logical, intent(in), optional :: singly   !! the kernel gains little from full batches
+      logical, intent(in), optional :: singly   !! hand out costly members one by one, not in full batches
       integer :: step, count, threads
 
       if (size(members) == 0 .or. run%stopped()) return
@@ -57,6 +60,7 @@ contains
       call run_tasks(portions_t(kernel, p, pairs, members, run, step), count, threads, run)
    end subroutine share
 
+   !> Apply the kernel to the portion `number`, unless the solve has stopped.
    subroutine work_on_portion(tasks, number)
       class(portions_t), intent(in) :: tasks
       integer, intent(in) :: number

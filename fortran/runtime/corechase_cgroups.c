@@ -13,7 +13,7 @@ enum { MOST_TEXT = 4096 };
 
 typedef double limit_t(const char *folder, int is_unified);
 
-/* The text is empty if the file is missing. */
+/* Read folder/name into `text` and return it. The text is empty if the file is missing. */
 static char *read_text(const char *folder, const char *name, char text[MOST_TEXT])
 {
     ssize_t length = -1;
@@ -26,13 +26,14 @@ static char *read_text(const char *folder, const char *name, char text[MOST_TEXT
     return text;
 }
 
-/* "max", -1 and a missing file all mean that there is no limit. */
+/* Parse a limit. "max", -1 and a missing file all mean that there is none, and give infinity. */
 static double number(char *text, char **rest)
 {
     long long value = strtoll(text, rest, 10);
     return value > 0 ? (double)value : INFINITY;
 }
 
+/* One group's CPU quota, in processors. `is_unified` means version 2 of control groups. */
 static double processors(const char *folder, int is_unified)
 {
     char text[MOST_TEXT], *rest;
@@ -43,12 +44,14 @@ static double processors(const char *folder, int is_unified)
     return isinf(period) ? period : quota / period;
 }
 
+/* One group's memory limit. */
 static double bytes(const char *folder, int is_unified)
 {
     char text[MOST_TEXT];
     return number(read_text(folder, is_unified ? "memory.max" : "memory.limit_in_bytes", text), NULL);
 }
 
+/* True if the comma-separated list holds `wanted`. The list is overwritten. */
 static int lists(char *controllers, const char *wanted)
 {
     for (char *rest, *name = strtok_r(controllers, ",", &rest); name; name = strtok_r(NULL, ",", &rest))
@@ -57,7 +60,9 @@ static int lists(char *controllers, const char *wanted)
     return 0;
 }
 
-/* Each line of /proc/self/cgroup is number:controllers:group, with no controllers in version 2. */
+/* The smallest limit of the process's groups and their ancestors.
+ * Each line of /proc/self/cgroup is number:controllers:group, with no controllers in version 2.
+ */
 static double least(const char *root, const char *controller, limit_t *limit)
 {
     char lines[MOST_TEXT], folder[MOST_TEXT], *rest;
@@ -81,11 +86,13 @@ static double least(const char *root, const char *controller, limit_t *limit)
     return found;
 }
 
+/* The processors that this process may keep busy, or infinity. */
 double corechase_processor_quota(const char *root)
 {
     return least(root, "cpu", processors);
 }
 
+/* The bytes that this process may use, or infinity. */
 double corechase_memory_quota(const char *root)
 {
     return least(root, "memory", bytes);

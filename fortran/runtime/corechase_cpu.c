@@ -14,7 +14,7 @@ int corechase_cpu_level(void)
 #endif
 }
 
-/* Ask for `length` entries of each column of a matrix, to be written soon. Fortran cannot say this. */
+/* Prefetch `length` entries of each column of a matrix for writing. Fortran has no such statement. */
 void corechase_prefetch(const double *first, int length, int stride, int columns)
 {
     for (int column = 0; column < columns; column++, first += stride)

@@ -8,23 +8,25 @@ module corechase_environment
    public :: set_arithmetic, restore_arithmetic, variable_is, processor_quota, memory_quota, allowed_threads
    public :: available_memory, fits_in_memory
 
-   integer, parameter, public :: state_words = 8
+   integer, parameter, public :: state_words = 8   !! 64-bit words that hold a saved floating-point state
 
    ! All texts end in a null character.
    interface
+      !> Save the floating-point state, then select rounding to nearest, gradual underflow and no traps.
       subroutine set_arithmetic(saved) bind(c, name="corechase_set_arithmetic")
          import :: c_int64_t, state_words
          implicit none(type, external)
          integer(c_int64_t), intent(out) :: saved(state_words)
       end subroutine set_arithmetic
 
+      !> Restore the state that set_arithmetic saved, with its exception flags.
       subroutine restore_arithmetic(saved) bind(c, name="corechase_restore_arithmetic")
          import :: c_int64_t, state_words
          implicit none(type, external)
          integer(c_int64_t), intent(in) :: saved(state_words)
       end subroutine restore_arithmetic
 
-      !> 1 if the environment variable has this value. One that is not set is empty.
+      !> 1 if the environment variable has this value, else 0. An unset variable counts as empty.
       integer(c_int) function variable_is(name, value) bind(c, name="corechase_variable_is")
          import :: c_char, c_int
          implicit none(type, external)
@@ -40,7 +42,8 @@ module corechase_environment
    end interface
 
    abstract interface
-      !> Infinite if there is none.
+      !> The limit that Linux's control groups set on this process, or infinity if there is none.
+      !> `root` is a prefix for the paths that are read, and is empty except in tests.
       real(c_double) function quota(root) bind(c)
          import :: c_char, c_double
          implicit none(type, external)
@@ -48,14 +51,14 @@ module corechase_environment
          character(kind=c_char), intent(in) :: root(*)
       end function quota
    end interface
-   procedure(quota), bind(c, name="corechase_processor_quota") :: processor_quota
-   procedure(quota), bind(c, name="corechase_memory_quota") :: memory_quota
+   procedure(quota), bind(c, name="corechase_processor_quota") :: processor_quota   !! in processors
+   procedure(quota), bind(c, name="corechase_memory_quota") :: memory_quota         !! in bytes
 
 contains
 
    !> The threads that OpenMP would give a parallel region here. The default also keeps within a CPU quota.
    integer function allowed_threads(asked) result(threads)
-      integer, intent(in) :: asked   !! below 1 for the default
+      integer, intent(in) :: asked   !! the caller's number of threads; below 1 for the default
 
       threads = merge(asked, omp_get_max_threads(), asked > 0)
       if (asked < 1 .and. threads > 1) then

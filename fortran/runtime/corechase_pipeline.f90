@@ -20,21 +20,27 @@ module corechase_pipeline
       procedure :: wait_for, leave
    end type signals_t
 
-   !> Uses threads only while they beat one thread, so that a busy machine costs little.
+   !> A timer that allows several threads only while they beat one, so that a busy machine costs little.
    type, public :: pacer_t
       private
-      real(wp) :: serial_rate = 0, started = 0, resume_at = 0, credit = 0
-      integer :: threads = 1
+      real(wp) :: serial_rate = 0   !! seconds per turnover on one thread
+      real(wp) :: started = 0       !! when the current piece of work began
+      real(wp) :: resume_at = 0     !! when several threads may be tried again
+      real(wp) :: credit = 0        !! seconds that threads have saved lately
+      integer :: threads = 1        !! working on the current piece; 0 if it is not timed
    contains
       procedure :: start, finish
    end type pacer_t
 
    interface
+      !> POSIX: let another thread have this processor.
       integer(c_int) function sched_yield() bind(c)
          import :: c_int
          implicit none(type, external)
       end function sched_yield
 
+      !> Fetch `length` reals from each of `columns` columns into the cache, for writing.
+      !> The columns begin at `first` and lie `stride` reals apart.
       pure subroutine prefetch(first, length, stride, columns) bind(c, name="corechase_prefetch")
          import :: c_double, c_int
          implicit none(type, external)
@@ -88,7 +94,7 @@ contains
       pacer%threads = threads
    end subroutine start
 
-   !> End a piece of `work` turnovers. A net loss is followed by many times as long on one thread.
+   !> End a piece of `work` turnovers. If threads have lost time overall, use one thread for `penalty` times that loss.
    subroutine finish(pacer, work)
       class(pacer_t), intent(inout) :: pacer
       integer(int64), intent(in) :: work
@@ -108,6 +114,7 @@ contains
       end if
    end subroutine finish
 
+   !> Wall-clock time in seconds.
    real(wp) function now()
       integer(int64) :: ticks, rate
 

@@ -6,17 +6,19 @@ module corechase_tasks
    private
    public :: run_tasks, end_pool
 
+   !> A set of numbered tasks. An extension holds their data, and `perform` runs one of them.
    type, abstract, public :: tasks_t
    contains
       procedure(task), deferred :: perform
    end type tasks_t
 
-   !> C cannot hold a polymorphic pointer.
+   !> A wrapper that carries the tasks through C, which cannot hold a polymorphic pointer.
    type :: parcel_t
       class(tasks_t), pointer :: tasks => null()
    end type parcel_t
 
    abstract interface
+      !> Run the task `number`. Other tasks of the set may be running at the same time.
       subroutine task(tasks, number)
          import :: tasks_t
          implicit none(type, external)
@@ -26,6 +28,8 @@ module corechase_tasks
    end interface
 
    interface
+      !> Call task(context, i) for i = 1 to `count` on this thread and the pool's, which is created or grown to
+      !> make `threads` in all. Returns 1 once all have finished, or 0 if there was no memory and none has run.
       integer(c_int) function run_together(pool, threads, count, task, context) bind(c, name="corechase_run_together")
          import :: c_funptr, c_int, c_ptr
          implicit none(type, external)
@@ -35,7 +39,7 @@ module corechase_tasks
          type(c_ptr), value :: context
       end function run_together
 
-      !> Whoever has given a run more than one worker must end its thread pool.
+      !> Join the pool's threads and free it; a null pool is fine. Call this after every run with more than one worker.
       subroutine end_pool(pool) bind(c, name="corechase_end_pool")
          import :: c_ptr
          implicit none(type, external)
@@ -45,7 +49,8 @@ module corechase_tasks
 
 contains
 
-   !> The tasks 1 to `count` begin in this order, so each may wait for those before it.
+   !> Run the tasks 1 to `count` on several threads, or on this one alone, and return when all have finished.
+   !> They begin in order, so a task may wait for those before it.
    subroutine run_tasks(tasks, count, threads, run)
       class(tasks_t), target, intent(in) :: tasks
       integer, intent(in) :: count, threads
@@ -62,6 +67,7 @@ contains
       end do
    end subroutine run_tasks
 
+   !> The thread pool's callback: run one task of the parcel at `context`.
    subroutine perform_for_c(context, number) bind(c, name="corechase_perform")
       type(c_ptr), value :: context
       integer(c_int), value :: number

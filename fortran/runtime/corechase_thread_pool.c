@@ -34,6 +34,7 @@ struct pool {
 int omp_get_num_places(void), omp_get_place_num_procs(int place);
 void omp_get_place_proc_ids(int place, int *ids);
 
+/* Wait until the flag is non-zero: spin at first, then sleep. */
 static void await(struct pool *pool, atomic_int *flag)
 {
     for (int spin = 1; spin <= SPINS; spin++) {
@@ -55,6 +56,7 @@ static void await(struct pool *pool, atomic_int *flag)
     pthread_mutex_unlock(&pool->lock);
 }
 
+/* Wake the threads that sleep in await. */
 static void announce(struct pool *pool)
 {
     if (!pool->sleepers)
@@ -64,7 +66,7 @@ static void announce(struct pool *pool)
     pthread_mutex_unlock(&pool->lock);
 }
 
-/* The tasks are claimed in order, so one may wait for those before it. */
+/* Claim and run tasks until none is left. They are claimed in order, so one may wait for those before it. */
 static void work(struct pool *pool)
 {
     for (int left = pool->unclaimed; left > 0;) {
@@ -79,6 +81,7 @@ static void work(struct pool *pool)
     }
 }
 
+/* The main loop of a helper thread. */
 static void *help(void *argument)
 {
     struct pool *pool = argument;
@@ -89,7 +92,7 @@ static void *help(void *argument)
     return NULL;
 }
 
-/* Under OMP_PROC_BIND the caller is tied to one place, and a helper would be too. */
+/* Let a helper run on all OpenMP places. Under OMP_PROC_BIND it would inherit the caller's single place. */
 static void spread_over_places(pthread_t thread)
 {
 #if defined(__linux__)
@@ -109,6 +112,7 @@ static void spread_over_places(pthread_t thread)
 #endif
 }
 
+/* Grow the pool to `wanted` helpers, or until the system refuses one. */
 static void start_helpers(struct pool *pool, int wanted)
 {
     pthread_attr_t attributes;
@@ -151,6 +155,7 @@ int corechase_run_together(struct pool **handle, int threads, int count, task_t 
     return 1;
 }
 
+/* Join the helpers and free the pool, if there is one. */
 void corechase_end_pool(struct pool **handle)
 {
     struct pool *pool = *handle;

@@ -10,6 +10,7 @@ module corechase_field
 
 contains
 
+   !> The complex conjugate.
    elemental complex(wp) function conj(z)
       complex(wp), intent(in) :: z
       conj = conjg(z)
@@ -21,6 +22,7 @@ contains
       abs1 = abs(z%re) + abs(z%im)
    end function abs1
 
+   !> |z|^2.
    elemental real(wp) function abs2(z)
       complex(wp), intent(in) :: z
       abs2 = z%re*z%re + z%im*z%im
@@ -33,11 +35,13 @@ contains
       defect = total - z%re*z%re - z%im*z%im
    end function defect
 
+   !> The scalar re + i im.
    elemental complex(wp) function compose(re, im)
       real(wp), intent(in) :: re, im
       compose = cmplx(re, im, wp)
    end function compose
 
+   !> The imaginary part.
    elemental real(wp) function imaginary(z)
       complex(wp), intent(in) :: z
       imaginary = z%im

@@ -118,7 +118,7 @@ contains
       if (quiet%stopped()) run%status = quiet%status
    end subroutine swap
 
-   !> The lower eigenvalue's eigenvector spans the range of t11 S - s11 T.
+   !> Choose a swap's shift, direction and rotation. The lower eigenvalue's eigenvector spans the range of t11 S - s11 T.
    pure subroutine plan_swap(corner, shift, misfit)
       type(corner_t), intent(in) :: corner
       type(shift_t), intent(out) :: shift
@@ -138,7 +138,7 @@ contains
       if (abs(corner%r11*corner%t22) > 2*abs(corner%r22*corner%t11)) shift%way = rightwards
    end subroutine plan_swap
 
-   !> Once Q has a sine, the first column of the shifted block gives it with relative accuracy.
+   !> The rotation for a further step of a swap: the first column of the shifted block, now that Q has a non-zero sine.
    pure type(misfit_t) function plan_repeat(corner, shift) result(misfit)
       type(corner_t), intent(in) :: corner
       type(shift_t), intent(in) :: shift

@@ -22,7 +22,8 @@ module corechase_chase
 
 contains
 
-   !> One implicit step for each pair of shifts on the rows `lo` to `hi`, which are three at least.
+   !> One implicit step for each pair of shifts on the rows `lo` to `hi`, as train `number` of its sweep.
+   !> There must be at least three rows, and each pair must be real or conjugate.
    subroutine chase_train(product, lo, hi, shifts, signals, number)
       type(product_t), intent(inout) :: product
       integer, intent(in) :: lo, hi, number

@@ -6,38 +6,42 @@ module corechase_arithmetic
    private
    public :: exactly, nudged, load, store, multiply_add, negated, inverse
 
-   integer, parameter :: width = 4
-   integer, parameter, public :: batch = 2*width
-   integer, parameter, public :: limbs = 4
-   real(wp), parameter, public :: roundoff = 4*eps**2
-   !> Evaluation changes each entry by up to this share. Multiple eigenvalues then split into simple
+   integer, parameter :: width = 4                      !! reals in a vector; set per instruction set
+   integer, parameter, public :: batch = 2*width        !! numbers that are worked on together, one in each vector lane
+   integer, parameter, public :: limbs = 4              !! reals in a number
+   real(wp), parameter, public :: roundoff = 4*eps**2   !! relative error of one operation
+   !> Evaluation perturbs each entry by up to this relative amount. Multiple eigenvalues then split into simple
    !> ones that this arithmetic can resolve, and double precision sees no difference.
    real(wp), parameter, public :: jitter = 2.0_wp**(-66)
 
+   !> The number (re + re_low) + i (im + im_low).
    type, public :: number_t
       real(wp) :: re, im, re_low, im_low
    end type number_t
 
 contains
 
+   !> The number re + i im, with zero low parts.
    pure type(number_t) function exactly(re, im)
       real(wp), intent(in) :: re, im
       exactly = number_t(re, im, 0, 0)
    end function exactly
 
-   !> z (1 + share), for a share below eps.
+   !> z (1 + share), for a relative perturbation `share` below eps.
    pure type(number_t) function nudged(z, share)
       complex(wp), intent(in) :: z
       real(wp), intent(in) :: share
       nudged = number_t(z%re, z%im, z%re*share, z%im*share)
    end function nudged
 
+   !> The number in one lane of a batch.
    pure type(number_t) function load(lanes, lane)
       real(wp), intent(in) :: lanes(batch, limbs)
       integer, intent(in) :: lane
       load = number_t(lanes(lane, 1), lanes(lane, 2), lanes(lane, 3), lanes(lane, 4))
    end function load
 
+   !> Put a into one lane of a batch.
    pure subroutine store(lanes, lane, a)
       real(wp), intent(inout) :: lanes(batch, limbs)
       integer, intent(in) :: lane
@@ -92,12 +96,13 @@ contains
       top_half = splitter*a - (splitter*a - a)
    end function top_half
 
+   !> -a.
    pure type(number_t) function negated(a)
       type(number_t), intent(in) :: a
       negated = number_t(-a%re, -a%im, -a%re_low, -a%im_low)
    end function negated
 
-   !> 1 / a, by a Newton step from double precision.
+   !> 1 / a, by a Newton step from double precision. |a|^2 must neither overflow nor underflow.
    pure type(number_t) function inverse(a)
       type(number_t), intent(in) :: a
       real(wp) :: factor
