@@ -24,6 +24,7 @@ def colleague_values(c):
 
 
 def distance(a, b):
+    assert a.shape == b.shape
     gaps = abs(a[:, None] - b) / (1 + abs(b))
     return gaps[linear_sum_assignment(gaps)].max()
 
@@ -42,10 +43,12 @@ def test_pairs_match_the_colleague_pencil(k, d, method, refine, is_real):
     for value, x, y in zip(w, r.eigenvectors.T, r.left_eigenvectors.T, strict=True):
         at = chebyshev.chebval(value, c)
         size = abs(chebyshev.chebvander(value, d)).sum()
-        assert max(abs(at @ x).max(), abs(y.conj() @ at).max()) < 1e-11 * size
+        assert np.allclose(np.linalg.norm([x, y], axis=1), 1)
+        assert abs(np.r_[at @ x, y.conj() @ at]).max() < 1e-11 * size
     assert r.backward_error.max() < 1e-12
     if is_real:
         upper = np.flatnonzero(w.imag > 0)
+        assert len(upper) == (w.imag < 0).sum() > 0
         assert np.array_equal(w[upper + 1], w[upper].conj())
         assert not r.eigenvectors[:, w.imag == 0].imag.any()
 
@@ -63,6 +66,7 @@ def test_a_stack_is_solved_problem_by_problem():
 @pytest.mark.parametrize("d", [1, 2, 7, 300])
 def test_the_roots_of_t_are_exactly_real(d):
     w = corechase.polyroots(Chebyshev.basis(d))
+    assert w.shape == (d,)
     assert not w.imag.any()
     assert np.allclose(w.real, chebyshev.chebpts1(d), rtol=0, atol=1e-14)
 

@@ -83,8 +83,16 @@ def test_constraints_of_index_three(calls):
 
 def test_an_ill_conditioned_transformation_falls_back_to_qz(calls):
     p = unitary(0, 30) * np.logspace(0, -13, 30) @ unitary(1, 30) @ gaussian(0, 30, 2)
-    assert_promise(p, corechase.polyeig(p, left=True, method="dense"))
+    # The entries fix the determinant to two or three digits only.
+    assert_promise(p, corechase.polyeig(p, left=True, method="dense"), condition=1e15, spread=0.05)
     assert calls == [("ggev", 60)]
+
+
+def test_a_polynomial_in_a_power_makes_a_small_eigenproblem(calls):
+    p = np.zeros((15, 30, 30))
+    p[::7] = gaussian(0, 30, 2)
+    assert corechase.polyeigvals(p, method="dense").shape == (420,)
+    assert calls == [("geev", 60)]
 
 
 def test_without_refinement_it_is_plain_qz(calls):

@@ -14,11 +14,18 @@ import corechase
 ROOT = Path(__file__).parent.parent
 FUNCTIONS = [name for name in corechase.__all__ if name.islower() and not name.startswith("_")]
 METHODS = ["SchurForm.reorder", "SchurForm.invariant_pair", "SchurForm.to_dense"]
+EXAMPLES = sorted(ROOT.glob("examples/*.py"))
 PAGES = [
     page
     for page in (ROOT / "README.md", *ROOT.glob("docs/*.md"))
     if "```python" in page.read_text()
 ]
+
+
+def test_there_is_something_to_run():
+    assert FUNCTIONS
+    assert EXAMPLES
+    assert any(page.parent.name == "docs" for page in PAGES)
 
 
 @pytest.mark.parametrize("name", FUNCTIONS + METHODS)
@@ -41,13 +48,12 @@ def run(*arguments, cwd):
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_page(page, tmp_path):
-    run(
-        "-c",
-        "\n".join(re.findall(r"```python\n(.*?)```", page.read_text(), re.DOTALL)),
-        cwd=tmp_path,
-    )
+    text = page.read_text()
+    blocks = re.findall(r"```python\n(.*?)```", text, re.DOTALL)
+    assert len(blocks) == text.count("```python")
+    run("-c", "\n".join(blocks), cwd=tmp_path)
 
 
-@pytest.mark.parametrize("script", sorted(ROOT.glob("examples/*.py")), ids=lambda path: path.stem)
+@pytest.mark.parametrize("script", EXAMPLES, ids=lambda path: path.stem)
 def test_example(script, tmp_path):
     run(script, *["--degree", "30"] * (script.stem == "demo"), cwd=tmp_path)

@@ -49,28 +49,36 @@ def test_a_limit_on_memory_gives_a_memory_error(method):
 import resource, sys, numpy as np, corechase
 k, d = {"dense": (100, 2), "chase": (10, 20), "aberth": (2, 400)}[sys.argv[1]]
 p, outcomes = np.random.default_rng(0).standard_normal((d + 1, k, k)), set()
+ballast = [None] * 10**4
 for room in [0, 2**18, 2**20, 2**22, *range(2**24, 2**28, 2**24), 2**31]:
     used = int(open("/proc/self/statm").read().split()[0]) * resource.getpagesize()
     resource.setrlimit(resource.RLIMIT_AS, (used + room, resource.RLIM_INFINITY))
+    try:  # A small solve would fit in the gaps of the heap, so fill them.
+        for i in range(len(ballast) if room == 0 else 0):
+            ballast[i] = bytearray(2**13)
+    except MemoryError:
+        pass
     try:
         outcome = corechase.polyeig(p, method=sys.argv[1], workers=2).backward_error.max() < 1e-12
     except MemoryError:
         outcome = "refused"
     resource.setrlimit(resource.RLIMIT_AS, (resource.RLIM_INFINITY,) * 2)
     outcomes.add(str(outcome))
-print(outcome, outcomes - {"True", "refused"})
+print(outcome, sorted(outcomes))
 """
-    assert run_script(script, method) == "True set()\n"
+    assert run_script(script, method) == "True ['True', 'refused']\n"
 
 
 def test_a_solve_needs_no_new_thread(monkeypatch):
-    def refuse(_):
+    def refuse(thread):
+        refused.append(thread)
         raise RuntimeError("can't start new thread")
 
-    p = gaussian(0, 4, 100)
+    p, refused = gaussian(0, 4, 400), []
     expected = corechase.polyeigvals(p)
     monkeypatch.setattr(threading.Thread, "start", refuse)
     assert np.array_equal(corechase.polyeigvals(p), expected)
+    assert refused
 
 
 def everything(size):

@@ -1,5 +1,4 @@
 import io
-import subprocess
 import sys
 from fractions import Fraction
 
@@ -7,6 +6,7 @@ import numpy as np
 import pytest
 import scipy.io
 import scipy.sparse
+from processes import run_script
 from truth import gaussian
 
 import corechase
@@ -150,7 +150,4 @@ try:
 except MemoryError as error:
     print(error)
 """
-    done = subprocess.run(
-        [sys.executable, "-c", script], capture_output=True, text=True, timeout=120
-    )
-    assert "could not allocate its working memory" in done.stdout, done.stderr
+    assert "could not allocate its working memory" in run_script(script)

@@ -67,6 +67,7 @@ def test_delay_systems(seed):
     r = corechase.nonlinear_eig(function, rectangle=(-7 - 60j, 4 + 60j), left=True)
     assert_same(r.eigenvalues, truth)
     for w, x, y in zip(r.eigenvalues, r.eigenvectors.T, r.left_eigenvectors.T, strict=True):
+        assert np.allclose(np.linalg.norm([x, y], axis=1), 1)
         assert abs(np.r_[function(w) @ x, y.conj() @ function(w)]).max() < 1e-11
     assert r.backward_error.max() < 1e-12
 
@@ -75,6 +76,7 @@ def test_a_large_problem_with_a_pole_of_full_rank():
     a, b = np.random.default_rng(0).standard_normal((2, 45, 45))
     truth = corechase.polyeigvals(0.01 * b, a, -20 * np.eye(45))
     w, _ = corechase.nonlinear_eig(lambda z: 0.01 * b / z + a - 20 * z * np.eye(45), disc=(0, 0.1))
+    assert len(w) > 0
     assert_same(w, truth[abs(truth) < 0.1])
 
 
@@ -119,7 +121,7 @@ def test_the_function_is_called_in_the_region_alone(region, holds):
     calls = []
     r = corechase.nonlinear_eig(lambda z: calls.append(z) or np.cos(9 * z), **region)
     assert all(map(holds, calls))
-    assert len(calls) == r.evaluations
+    assert len(calls) == r.evaluations > 0
 
 
 @pytest.mark.parametrize(
@@ -150,6 +152,7 @@ def test_tol_allows_for_noise():
 def test_one_sample_on_a_pole_is_no_error():
     calls = iter(range(10**6))
     w, _ = corechase.nonlinear_eig(lambda z: np.inf if next(calls) == 20 else z - 0.3, **UNIT)
+    assert next(calls) > 20
     assert_same(w, [0.3])
 
 

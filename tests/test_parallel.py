@@ -4,6 +4,7 @@ import os
 import signal
 import sys
 import threading
+import time
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -14,6 +15,7 @@ from truth import gaussian
 
 import corechase
 from corechase._dense import lapack
+from corechase._runtime import threads as runtime
 
 
 def test_a_stack_has_one_blas_thread_for_each_problem_and_gives_the_others_back(monkeypatch):
@@ -31,6 +33,7 @@ def test_a_stack_has_one_blas_thread_for_each_problem_and_gives_the_others_back(
     stack = np.array([gaussian(seed, 30, 2) for seed in range(8)])
     with threadpool_limits(2, "blas"):
         before = counts()
+        assert min(before) == 2
         corechase.polyeig(stack, method="dense", workers=2)
         assert seen == [1] * 8
         assert counts() == before
@@ -108,7 +111,8 @@ def test_a_warning_names_the_problem():
 
 
 @pytest.mark.parametrize("shape", [(4, 2, 2), (501, 4, 4), (500, 9, 3, 3)])
-def test_progress_counts_up_to_the_total_in_the_calling_thread(shape):
+def test_progress_counts_up_to_the_total_in_the_calling_thread(monkeypatch, shape):
+    monkeypatch.setattr(runtime, "_POLL_SECONDS", 1e-4)
     calls = []
     p = np.random.default_rng(0).standard_normal(shape)
     w = corechase.polyeigvals(
@@ -117,23 +121,31 @@ def test_progress_counts_up_to_the_total_in_the_calling_thread(shape):
     found, totals, threads = zip(*calls, strict=True)
     assert list(found) == sorted(set(found))
     assert found[-1] == w.size
+    assert len(found) > 1 or shape == (4, 2, 2)  # a brief solve reports only its end
     assert (set(totals), set(threads)) == ({w.size}, {threading.get_ident()})
 
 
 @pytest.mark.parametrize(
     ("method", "shape"),
-    [("chase", (100_001, 3, 3)), ("aberth", (300_001, 3, 3)), ("auto", (300, 3001, 1, 1))],
+    [("chase", (100_001, 3, 3)), ("aberth", (300_001, 3, 3)), ("auto", (3000, 3001, 1, 1))],
 )
 def test_ctrl_c_stops_a_long_solve(method, shape):
+    def is_running():
+        return "corechase" in [thread.name for thread in threading.enumerate()]
+
     def interrupt(found, total):
+        calls.append((found < total and is_running(), time.process_time()))
         os.kill(os.getpid(), signal.SIGINT)
 
-    p = np.random.default_rng(0).standard_normal(shape)
+    p, calls = np.random.default_rng(0).standard_normal(shape), []
     previous = signal.signal(signal.SIGINT, signal.default_int_handler)
     with pytest.raises(KeyboardInterrupt):
         corechase.polyeigvals(p, method=method, progress=interrupt)
     signal.signal(signal.SIGINT, previous)
-    assert "corechase" not in [thread.name for thread in threading.enumerate()]
+    ((was_running, interrupted_at),) = calls
+    assert was_running
+    assert time.process_time() - interrupted_at < 5
+    assert not is_running()
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="reads the peak from /proc")

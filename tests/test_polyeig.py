@@ -28,7 +28,9 @@ def test_random_problems(instruction_set, method, real, k, d):
     assert_promise(p, result)
     assert result.method == method
     assert distance(result.eigenvalues, lapack(p)) < 1e-10
-    assert residuals(p, corechase.polyeigvals(p, method=method)).max() <= tolerance(p)
+    w = corechase.polyeigvals(p, method=method)
+    assert residuals(p, w).max() <= tolerance(p)
+    assert distance(w, result.eigenvalues) < 1e-10
 
 
 def test_the_layout_of_a_result(real):
@@ -111,7 +113,7 @@ def test_a_delay_network_has_exact_infinite_eigenvalues(method):
 
 def test_a_unimodular_polynomial_has_only_infinite_eigenvalues(method):
     p = unitary(0, 4) @ np.array([np.eye(4), np.eye(4, k=1), np.eye(4, k=2)]) @ unitary(1, 4)
-    assert np.isinf(corechase.polyeigvals(p, method=method)).all()
+    assert np.array_equal(corechase.polyeigvals(p, method=method), [np.inf] * 8)
 
 
 def test_a_pure_power(method):

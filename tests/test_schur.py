@@ -18,6 +18,7 @@ def assert_decomposes(form, p, shares=0, limit=1e-13):
         assert np.linalg.norm(u @ triangular @ v.conj().T - original, 2) < limit
     for vectors in (u, v):
         assert np.linalg.norm(vectors.conj().T @ vectors - np.eye(n), 2) < 1e-13
+    assert not np.isnan(form.eigenvalues).any()
     finite = np.isfinite(form.eigenvalues)
     assert np.allclose(
         s.diagonal()[finite], form.eigenvalues[finite] * t.diagonal()[finite], 1e-12, 1e-140

@@ -1,5 +1,6 @@
 """Problems and measures that owe nothing to the package."""
 
+import mpmath
 import numpy as np
 import scipy.linalg
 from scipy.optimize import linear_sum_assignment
@@ -75,24 +76,47 @@ def distance(found, expected):
     """The largest relative error, after matching the two sets."""
     found, expected = np.asarray(found), np.asarray(expected)
     assert found.shape == expected.shape
+    assert found.size
+    assert not np.isnan([found, expected]).any()
     assert np.isinf(found).sum() == np.isinf(expected).sum()
     found, expected = found[np.isfinite(found)], expected[np.isfinite(expected)]
     errors = abs(found[:, None] - expected) / np.where(expected == 0, 1, abs(expected))
     return errors[linear_sum_assignment(np.log(errors + 1e-20))].max(initial=0)
 
 
-def determinant_spread(p, values):
-    """How much det P(z) / prod(z - w) varies, over points where P is far from singular."""
+def probe(p, z):
+    """Log |det P(z)|, and its condition under relative changes of the entries, in any units."""
+    powers = np.clongdouble(z) ** np.arange(len(p))
+    matrix, weights = np.tensordot(powers, p, 1), np.tensordot(abs(powers), abs(p), 1)
+    log_scale = 0
+    for axis in (0, 1) * 4:
+        sums = weights.sum(axis, keepdims=True)
+        matrix, weights, log_scale = matrix / sums, weights / sums, log_scale + np.log(sums).sum()
+    matrix = matrix.astype(complex)
+    sign, log_det = np.linalg.slogdet(matrix)
+    if sign == 0:
+        return -np.inf, np.inf
+    return log_det + log_scale, (abs(np.linalg.inv(matrix)).T * weights).sum() / len(matrix)
+
+
+def exact_log_det(p, z):
+    with mpmath.workdps(100):
+        terms = (mpmath.matrix(c.tolist()) * mpmath.mpc(z) ** i for i, c in enumerate(p))
+        return float(mpmath.log(abs(mpmath.det(sum(terms)))))
+
+
+def determinant_spread(p, values, condition=1e6):
+    """How much det P(z) / prod(z - w) varies, over points where det P is well conditioned."""
     finite = values[np.isfinite(values)]
-    radii = np.r_[np.quantile(abs(finite[finite != 0]), np.linspace(0, 1, 7)), 0.5, 2]
+    moduli = abs(finite[finite != 0]) if finite.any() else 1
+    radii = np.unique(np.r_[np.quantile(moduli, np.linspace(0, 1, 7)), 0.5, 2])
     points = np.outer(radii, np.exp(1j * np.array([0.9, 2.2, -2.9]))).ravel()
-    logs = []
-    for z in points[residuals(p, points) > 1e-6]:
-        matrix = np.tensordot(np.clongdouble(z) ** np.arange(len(p)), p, 1)
-        size = abs(matrix).max()
-        log_det = np.linalg.slogdet((matrix / size).astype(complex))[1] + len(matrix) * np.log(size)
-        logs.append(log_det - np.log(abs(z - finite)).sum())
-    return np.ptp(logs) if logs else 0
+    probes = {z: probe(p, z) for z in points}
+    logs = {z: log_det for z, (log_det, sensitivity) in probes.items() if sensitivity < condition}
+    if len(logs) < 2 and p.shape[1] <= 4:
+        logs = {z: exact_log_det(p, z) for z in points}
+    assert len(logs) >= 2, "too few points where the determinant can be trusted"
+    return np.ptp([log_det - np.log(abs(z - finite)).sum() for z, log_det in logs.items()])
 
 
 def assert_conjugate_structure(values, *vectors):
@@ -104,14 +128,13 @@ def assert_conjugate_structure(values, *vectors):
         assert not x[:, values.imag == 0].imag.any()
 
 
-def assert_promise(p, result):
+def assert_promise(p, result, condition=1e6, spread=1e-5):
     """Everything that the default settings promise, for a result with left vectors."""
     w, x, y = result.eigenvalues, result.eigenvectors, result.left_eigenvectors
     assert w.shape == ((len(p) - 1) * p.shape[1],)
     right, left = residuals(p, w, x), left_residuals(p, w, y)
     assert max(right.max(), left.max()) <= tolerance(p)
     assert np.all(abs(np.maximum(right, left) - result.backward_error) <= tolerance(p) / 4)
-    if (np.isfinite(w) & (w != 0)).any():
-        assert determinant_spread(p, w) <= 1e-5
+    assert determinant_spread(p, w, condition) <= spread
     if np.isrealobj(p):
         assert_conjugate_structure(w, x, y)

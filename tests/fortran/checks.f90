@@ -5,7 +5,7 @@ module checks
    use corechase_field, only: scalar, compose
    implicit none(type, external)
    private
-   public :: seed, expect, draw, draw_misfit, draw_core, eye, dense
+   public :: seed, expect, largest, draw, draw_misfit, draw_core, eye, dense
 
    interface dense
       module procedure :: dense_misfit, dense_core
@@ -28,6 +28,13 @@ contains
       print "(a, ': ', es9.2, ' exceeds ', es9.2)", what, error, limit
       error stop 1
    end subroutine expect
+
+   !> The largest error, or a huge number if there is a NaN, which maxval would pass over.
+   pure real(wp) function largest(errors)
+      real(wp), intent(in) :: errors(:, :)
+
+      largest = merge(maxval(errors), huge(errors), all(errors >= 0))
+   end function largest
 
    complex(scalar) function draw()
       real(wp) :: u(2)

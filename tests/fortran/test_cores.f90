@@ -1,6 +1,6 @@
 !> Fusion and turnover against dense products.
 program test_cores
-   use checks, only: seed, expect, dense, draw_core, draw_misfit
+   use checks, only: seed, expect, largest, dense, draw_core, draw_misfit
    use corechase_base, only: wp, eps
    use corechase_cores, only: core_t, misfit_t, fused, turn_over, vanishing
    use corechase_field, only: scalar, abs2
@@ -34,7 +34,7 @@ contains
 
    subroutine check_fusion(left, right)
       type(misfit_t), intent(in) :: left, right
-      call expect("fusion", maxval(abs(dense(fused(left, right), 1, 2) - matmul(dense(left, 1, 2), dense(right, 1, 2)))), 4*eps)
+      call expect("fusion", largest(abs(dense(fused(left, right), 1, 2) - matmul(dense(left, 1, 2), dense(right, 1, 2)))), 4*eps)
    end subroutine check_fusion
 
    function triple(first, second, third)
@@ -63,8 +63,8 @@ contains
 
       do outer = 1, 2
          inner = 3 - outer
-         call expect("turnover", maxval(abs(triple(dense(a0, outer, 3), dense(b0, inner, 3), dense(x0, outer, 3)) &
-                                            - triple(dense(x, inner, 3), dense(a, outer, 3), dense(b, inner, 3)))), 8*eps)
+         call expect("turnover", largest(abs(triple(dense(a0, outer, 3), dense(b0, inner, 3), dense(x0, outer, 3)) &
+                                             - triple(dense(x, inner, 3), dense(a, outer, 3), dense(b, inner, 3)))), 8*eps)
       end do
       if (abs(a0%s*b0%s) > 10*vanishing .or. a0%s == 0 .or. b0%s == 0) then
          call expect("product of sines", abs(a%s*b%s - a0%s*b0%s), 8*eps*abs(a0%s*b0%s))
@@ -89,7 +89,8 @@ contains
          call turn_over(a, b, x)
          call turn_over(b, a, x)
       end do
-      call expect("length", max(abs(abs2(a%c) + a%s**2 - 1), abs(abs2(b%c) + b%s**2 - 1)), 3*eps)
+      call expect("length of A", abs(abs2(a%c) + a%s**2 - 1), 3*eps)
+      call expect("length of B", abs(abs2(b%c) + b%s**2 - 1), 3*eps)
       bias = merge(trips/4, 0, abs(sines) < 0.01_wp)
       call expect("drift of the sines", abs(a%s*b%s/sines - 1), (20*sqrt(real(trips, wp)) + bias)*eps)
    end subroutine check_drift
@@ -124,7 +125,7 @@ contains
          call store_core(expected, slots, lane, a)
          call store_core(expected, slots, lane + offset, b)
       end do
-      call expect("cores beside the busy lanes", maxval(abs(cores - expected)), 0.0_wp)
+      call expect("cores beside the busy lanes", largest(abs(cores - expected)), 0.0_wp)
    end subroutine check_train
 
 end program test_cores

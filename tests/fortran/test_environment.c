@@ -100,6 +100,9 @@ static void draw(enum kind kind, int is_real)
 
 static int solve(struct answer *a, int workers)
 {
+    /* An earlier answer must not pass for this one. */
+    memset(a->values, 0, k * d * sizeof(double complex));
+    memset(a->right, 0, k * k * d * sizeof(double complex));
     return corechase_solve_complex(k, d, p, a->values, a->right, a->left, a->errors, a->conditions, method, workers);
 }
 
@@ -116,6 +119,7 @@ static void check_memory(int workers)
     calls = 0;
     int status = solve(&expected, workers);
     long total = calls, before = held;
+    EXPECT(total > 0 && status != CORECHASE_OUT_OF_MEMORY);
     for (long call = 1; call <= total; call += 1 + (call > MOST_TRIALS ? total / MOST_TRIALS : 0))
         for (long span = 0; span <= total; span += total) {
             calls = 0;

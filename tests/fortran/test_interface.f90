@@ -1,7 +1,7 @@
 !> The public module: results, edge cases and status codes.
 program test_interface
    use, intrinsic :: iso_fortran_env, only: wp => real64
-   use, intrinsic :: ieee_arithmetic, only: ieee_is_finite, ieee_quiet_nan, ieee_value
+   use, intrinsic :: ieee_arithmetic, only: ieee_quiet_nan, ieee_value
    use corechase, only: polyeig, roots, corechase_message, corechase_bad_shape, corechase_inaccurate, &
                         corechase_not_finite, corechase_singular, corechase_success, corechase_bad_method, corechase_chase, &
                         corechase_aberth
@@ -23,7 +23,7 @@ program test_interface
    p(:, :, 2) = reshape([1, 0, 0, 1], [2, 2])
    call polyeig(p, w, status, x, y, errors)
    call expect("zero end coefficients", status == corechase_success .and. all(w(:2) == 0) &
-               .and. all(abs(w(3:4) + [2, 3]) < 1.0e-14_wp) .and. .not. any(ieee_is_finite(w(5:)%re)))
+               .and. all(abs(w(3:4) + [2, 3]) < 1.0e-14_wp) .and. all(w(5:)%re > huge(1.0_wp)))
    call polyeig(p(:, :, 1:1), w(:0), status)
    call expect("constant", status == corechase_success)
    call polyeig(p, w(:5), status)
@@ -63,7 +63,7 @@ program test_interface
    p(2, :, 2) = [2, -2]
    call polyeig(p(:, :, :2), w(:4), status, x(:, :4), y(:, :4))
    call expect("regular with singular counts", status == corechase_success .and. all(w(:2) == 0) &
-               .and. .not. any(ieee_is_finite(w(3:4)%re)))
+               .and. all(w(3:4)%re > huge(1.0_wp)))
 
 contains
 

@@ -1,6 +1,6 @@
 !> Each move on the factored product against the dense pencil.
 program test_product
-   use checks, only: seed, expect, dense, draw, draw_misfit, eye
+   use checks, only: seed, expect, largest, dense, draw, draw_misfit, eye
    use corechase_base, only: wp, eps, run_t
    use corechase_chase, only: chase_train, shifts_per_lane
    use corechase_entries, only: corner_t, apply_factor, corner_at
@@ -98,17 +98,17 @@ contains
          after = factors(factor, factor, 1)
          second = dense(misfit_in(train, train%first), 2, n)
          if (factor > product%inverted) then
-            call expect("pass-through", maxval(abs(matmul(before, first) - matmul(second, after))), limit)
+            call expect("pass-through", largest(abs(matmul(before, first) - matmul(second, after))), limit)
          else
-            call expect("pass-through of an inverse", maxval(abs(matmul(before, second) - matmul(first, after))), limit)
+            call expect("pass-through of an inverse", largest(abs(matmul(before, second) - matmul(first, after))), limit)
          end if
          call pass_rightwards(product, factor, factor, train)
          before = factors(factor, factor, 1)
          first = dense(misfit_in(train, train%first), 2, n)
          if (factor > product%inverted) then
-            call expect("pass-through back", maxval(abs(matmul(before, first) - matmul(second, after))), limit)
+            call expect("pass-through back", largest(abs(matmul(before, first) - matmul(second, after))), limit)
          else
-            call expect("pass-through back of an inverse", maxval(abs(matmul(before, second) - matmul(first, after))), limit)
+            call expect("pass-through back of an inverse", largest(abs(matmul(before, second) - matmul(first, after))), limit)
          end if
       end do
    end subroutine check_passing
@@ -143,8 +143,8 @@ contains
       end do
       if (.not. product%interleaved) a = matmul(a, factors(product%factors, product%inverted + 1, -1))
       back = conj(transpose(product%right))
-      call expect(what//" of S", maxval(abs(matmul(product%left, matmul(a, back)) - s)), limit)
-      call expect(what//" of T", maxval(abs(matmul(product%left, matmul(factors(1, product%inverted, 1), back)) - t)), limit)
+      call expect(what//" of S", largest(abs(matmul(product%left, matmul(a, back)) - s)), limit)
+      call expect(what//" of T", largest(abs(matmul(product%left, matmul(factors(1, product%inverted, 1), back)) - t)), limit)
    end subroutine check_pencil
 
 end program test_product
