@@ -13,7 +13,6 @@ module corechase_types
    type, public :: pencil_t
       complex(wp), allocatable :: s_columns(:, :)   !! (n, k): M_0 above M_1 and so on
       complex(wp), allocatable :: t_columns(:, :)   !! (n, k): N_1 above N_2 and so on
-      logical :: is_real = .false.
       logical :: frobenius = .false.                !! factor S into Frobenius, not Gaussian, matrices
       !> Divide S by N_d and leave T out if the quotient's norm is below this limit; 0 for never.
       !> That is valid only for eigenvalues, and only if N_1 to N_{d-1} are zero.

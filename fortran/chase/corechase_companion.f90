@@ -38,7 +38,6 @@ contains
       end do
       pencil%t_columns(d*k - k + 1:, :) = times(coefficients(:, :, d), factor)
       deallocate (coefficients)
-      pencil%is_real = is_real
       if (shortcuts) pencil%monic_limit = monic_limit
       if (shortcuts) pencil%negligible = early_deflation(k, d)
       if (is_real) then

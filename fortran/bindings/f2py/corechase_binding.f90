@@ -326,7 +326,6 @@ contains
 
       engine = chosen_engine(n)
       run = run_t(workers, monitor)
-      pencil%is_real = is_real
       pencil%frobenius = frobenius
       allocate (pencil%s_columns, source=s, stat=status)
       if (status == 0) allocate (pencil%t_columns, source=t, stat=status)
