@@ -1,10 +1,10 @@
 !> The step of Ehrlich and Aberth: Newton's for det P, divided by the factors of all other values.
 module corechase_correction
    use corechase_arithmetic, only: batch, roundoff
-   use corechase_base, only: wp, run_t
+   use corechase_base, only: wp, eps, run_t
    use corechase_determinant, only: tableau_t, differentiate, prepare
    use corechase_evaluation, only: points_t, place
-   use corechase_numbers, only: reciprocal
+   use corechase_numbers, only: abs1, reciprocal
    use corechase_types, only: pairs_t, polynomial_t
    implicit none(type, external)
    private
@@ -13,34 +13,63 @@ module corechase_correction
 contains
 
    !> For each w in pairs%values(members), set the relative Aberth correction: the next value is w (1 - correction).
-   !> Also set diagnostics%pivot, the smallest relative pivot of P(w) in units of roundoff.
+   !> Also set `is_noise` if that is mostly rounding, and not below half of the value's last step.
    subroutine find_corrections(p, pairs, members, run)
       type(polynomial_t), intent(in) :: p
       type(pairs_t), intent(inout) :: pairs   !! must list both values of each conjugate pair
       integer, contiguous, intent(in) :: members(:)
       type(run_t), intent(inout) :: run
+      ! A correction is suspect if it is short or a pivot is tiny. That proves nothing: steps into a tight
+      ! cluster are short, and a non-normal matrix has tiny pivots far from any eigenvalue. It is noise if
+      ! shaking the last bits of the entries changes it by this share.
+      real(wp), parameter :: short_step = 1.0e-6_wp, tiny_pivot = 1.0e3_wp*roundoff, noisy_share = 0.25_wp
       type(tableau_t) :: tableau
       type(points_t) :: points
-      real(wp) :: derivatives(batch, 2), least(batch), aberth_sums(batch, 2)
-      complex(wp) :: derivative
-      integer :: first, last, lane
+      complex(wp), dimension(batch) :: corrections, shaken
+      real(wp) :: least(batch), lengths(batch), aberth_sums(batch, 2)
+      logical, dimension(batch) :: is_noise, is_suspect
+      integer :: first, count, lane
 
-      call prepare(tableau, p%k, run)
+      call prepare(tableau, p, run)
       if (run%status /= 0) return
       do first = 1, size(members), batch
-         last = min(first + batch - 1, size(members))
-         call place(p, pairs%values, members(first:last), points)
-         call differentiate(p, points, tableau, derivatives, least)
+         count = min(batch, size(members) - first + 1)
+         call place(p, pairs%values, members(first:first + count - 1), points)
          call find_aberth_sums(pairs%count, pairs%values, points, aberth_sums)
-         do lane = 1, last - first + 1
-            derivative = cmplx(derivatives(lane, 1), derivatives(lane, 2), wp)
-            if (points%reversed(lane)) derivative = p%k*p%d - derivative
-            associate (diagnostics => pairs%diagnostics(members(first + lane - 1)))
-               diagnostics%correction = reciprocal(derivative - p%zeros - cmplx(aberth_sums(lane, 1), aberth_sums(lane, 2), wp))
-               diagnostics%pivot = least(lane)/roundoff
-            end associate
+         call correct(corrections)
+         lengths = abs1(corrections)
+         is_suspect = .false.
+         do lane = 1, count
+            is_suspect(lane) = .not. lengths(lane) < pairs%diagnostics(members(first + lane - 1))%step/2
+         end do
+         ! The rounding of w, and that of a scalar's value, are known without a test.
+         is_noise = is_suspect .and. (lengths <= 16*eps .or. (p%k == 1 .and. least**2 <= 4*(p%d + 4)*roundoff**2))
+         is_suspect = is_suspect .and. .not. is_noise .and. (lengths < short_step .or. least < tiny_pivot)
+         if (any(is_suspect)) then
+            points%shake = 2*roundoff
+            call correct(shaken)
+            is_noise = is_noise .or. (is_suspect .and. .not. abs1(shaken - corrections) < noisy_share*lengths)
+         end if
+         do lane = 1, count
+            pairs%diagnostics(members(first + lane - 1))%correction = corrections(lane)
+            pairs%diagnostics(members(first + lane - 1))%is_noise = is_noise(lane)
          end do
       end do
+
+   contains
+
+      !> The corrections at `points`, and the smallest pivots.
+      subroutine correct(found)
+         complex(wp), intent(out) :: found(batch)
+         real(wp) :: derivatives(batch, 2)
+
+         call differentiate(p, points, tableau, derivatives, least)
+         found = cmplx(derivatives(:, 1), derivatives(:, 2), wp)
+         found = merge(p%k*p%d - found, found, points%reversed)
+         found = found - p%zeros - cmplx(aberth_sums(:, 1), aberth_sums(:, 2), wp)
+         found = reciprocal(merge(found, cmplx(eps**2, 0, wp), found /= 0))
+      end subroutine correct
+
    end subroutine find_corrections
 
    !> For each point w, compute the Aberth sum of w / (w - v) over the values v that differ from w.

@@ -22,22 +22,36 @@ module corechase_determinant
       real(wp), allocatable :: scales(:, :)           !! (lane, row), factors that bring each row's terms to about 1
       integer, allocatable :: starts(:)               !! the first stored column in each row of L
       integer, allocatable :: exchanges(:, :)         !! (3, :), the row exchanges so far: a lane and two rows
-      integer :: exchanged, bottom                    !! the number of exchanges; the last row reached so far
+      integer, allocatable :: bottoms(:)              !! the last row that each step of the elimination reaches
+      integer, allocatable :: oldest(:)               !! the first step that affects each column or a later one
+      integer :: expired, exchanged                   !! the exchanges before that step, and all so far
    end type tableau_t
 
 contains
 
-   !> Allocate the workspace of `differentiate` for k-by-k matrices. A scalar polynomial needs none.
-   subroutine prepare(tableau, k, run)
+   !> Allocate the workspace of `differentiate`. A scalar polynomial needs none.
+   subroutine prepare(tableau, p, run)
       type(tableau_t), intent(out) :: tableau
-      integer, intent(in) :: k
+      type(polynomial_t), intent(in) :: p
       type(run_t), intent(inout) :: run
-      integer :: stat
+      integer :: k, j, stat
 
+      k = p%k
       if (k == 1) return
       allocate (tableau%lower(batch, limbs, 2, k, k), tableau%column(batch, limbs, 2, k), tableau%scales(batch, k), &
-                tableau%starts(k), tableau%exchanges(3, batch*k), stat=stat)
-      call run%note_allocation(stat)
+                tableau%starts(k), tableau%bottoms(0:k), tableau%oldest(k + 1), tableau%exchanges(3, batch*k), stat=stat)
+      if (run%failed(stat)) return
+      tableau%bottoms(0) = 0
+      do j = 1, k
+         tableau%bottoms(j) = max(tableau%bottoms(j - 1), j, p%rows(p%starts(j + 1) - 1))
+      end do
+      tableau%oldest(k + 1) = k
+      do j = k, 1, -1
+         tableau%oldest(j) = min(tableau%oldest(j + 1), j)
+         do while (tableau%bottoms(tableau%oldest(j) - 1) >= p%rows(p%starts(j)))
+            tableau%oldest(j) = tableau%oldest(j) - 1
+         end do
+      end do
    end subroutine prepare
 
    !> Compute z (det P)' / det P at each point, by LU with threshold pivoting. In lanes where
@@ -49,7 +63,8 @@ contains
       real(wp), intent(out) :: derivatives(batch, 2)   !! real and imaginary parts
       real(wp), intent(out) :: least(batch)            !! the smallest pivot, relative to the terms of its row; 1 at most
       real(wp) :: pivot(batch, limbs, 2), sizes(batch)
-      integer :: top, i, j
+      real(wp), parameter :: least_factor = 1.0e-200_wp
+      integer :: top, lane, i, j
 
       derivatives = 0
       least = 1
@@ -64,18 +79,26 @@ contains
       do i = 1, p%k
          call evaluate_size(p%d, p%norms(:, i), points, sizes)
          tableau%scales(:, i) = scale_factor(sizes)
+         if (.not. allocated(p%row_orders)) cycle
+         if (all(p%row_orders(i, :) == 0)) cycle
+         do lane = 1, batch
+            associate (z => points%moduli(lane))
+               sizes(lane) = max(min(z, 1/z)**p%row_orders(i, merge(2, 1, z > 1 .or. points%reversed(lane))), least_factor)
+            end associate
+         end do
+         tableau%scales(:, i) = tableau%scales(:, i)/scale_factor(sizes)
       end do
       tableau%exchanged = 0
-      tableau%bottom = 0
+      tableau%expired = 0
       do j = 1, p%k
          call evaluate_column(p, j, points, tableau, top)
-         do i = top + 1, tableau%bottom
+         do i = top + 1, tableau%bottoms(j)
             call add_products(max(top, tableau%starts(i)), min(i, j) - 1, tableau%lower(:, :, :, :, i), tableau%column, i)
          end do
          call choose_pivots(tableau, j)
          pivot = tableau%column(:, :, :, j)
          call take_pivot(pivot, derivatives, least)
-         do i = j + 1, tableau%bottom
+         do i = j + 1, tableau%bottoms(j)
             call multiply(tableau%column(:, :, :, i), pivot, tableau%lower(:, :, :, j, i))
          end do
       end do
@@ -88,20 +111,19 @@ contains
       type(points_t), intent(in) :: points
       type(tableau_t), intent(inout) :: tableau
       integer, intent(out) :: top
-      integer :: entry, bottom, i
+      integer :: entry, i
 
-      bottom = max(tableau%bottom, j, p%rows(p%starts(j + 1) - 1))
-      tableau%starts(tableau%bottom + 1:bottom) = j
-      tableau%bottom = bottom
-      if (p%starts(j + 1) - p%starts(j) < bottom) tableau%column(:, :, :, :bottom) = 0
+      tableau%starts(tableau%bottoms(j - 1) + 1:tableau%bottoms(j)) = j
+      if (p%starts(j + 1) - p%starts(j) < tableau%bottoms(j)) tableau%column(:, :, :, tableau%oldest(j):tableau%bottoms(j)) = 0
       do entry = p%starts(j), p%starts(j + 1) - 1
          i = p%rows(entry)
          call evaluate_entry(p, entry, points, tableau%column(:, :, :, i))
          call rescale(tableau%column(:, :, :, i), tableau%scales(:, i))
       end do
       top = p%rows(p%starts(j))
-      do i = 1, tableau%exchanged
+      do i = tableau%expired + 1, tableau%exchanged
          associate (lane => tableau%exchanges(1, i), upper => tableau%exchanges(2, i), lower => tableau%exchanges(3, i))
+            if (upper < tableau%oldest(j)) tableau%expired = i
             if (lower < top) cycle
             top = min(top, upper)
             call exchange(lane, tableau%column(:, :, :, upper), tableau%column(:, :, :, lower))
@@ -118,7 +140,7 @@ contains
 
       largest = (abs(tableau%column(:, 1, 1, j)) + abs(tableau%column(:, 2, 1, j)))/pivot_slack
       rows = j
-      do i = j + 1, tableau%bottom
+      do i = j + 1, tableau%bottoms(j)
          !GCC$ vector
          do lane = 1, batch
             candidate = abs(tableau%column(lane, 1, 1, i)) + abs(tableau%column(lane, 2, 1, i))
@@ -132,6 +154,8 @@ contains
          tableau%exchanged = tableau%exchanged + 1
          tableau%exchanges(:, tableau%exchanged) = [lane, j, i]
          call exchange(lane, tableau%column(:, :, :, j), tableau%column(:, :, :, i))
+         tableau%starts(i) = max(tableau%starts(i), tableau%oldest(j))
+         tableau%starts(j) = max(tableau%starts(j), tableau%oldest(j))
          tableau%lower(:, :, :, tableau%starts(i):tableau%starts(j) - 1, j) = 0
          tableau%lower(:, :, :, tableau%starts(j):tableau%starts(i) - 1, i) = 0
          tableau%starts(i) = min(tableau%starts(i), tableau%starts(j))
@@ -145,25 +169,28 @@ contains
    !> Add the pivot's logarithmic derivative to `derivatives`, update `least`, and replace the pivot with -1 / pivot.
    pure subroutine take_pivot(pivot, derivatives, least)
       real(wp), intent(inout) :: pivot(batch, limbs, 2), derivatives(batch, 2), least(batch)
-      real(wp), parameter :: floor = roundoff**4
+      real(wp), parameter :: vanishing = 1.0e-280_wp, stand_in = roundoff**4   ! a pivot below the first becomes the second
       type(number_t) :: value, ratio, zero
-      real(wp) :: magnitude
+      real(wp) :: magnitudes(batch), factors(batch)
       integer :: lane
 
       zero = exactly(0.0_wp, 0.0_wp)
+      magnitudes = abs(pivot(:, 1, 1)) + abs(pivot(:, 2, 1))
+      least = min(least, magnitudes)
+      pivot(:, 1, 1) = merge(pivot(:, 1, 1), stand_in, magnitudes > vanishing)
+      ! The last pivot of a non-normal matrix can be too small to square.
+      factors = scale_factor(merge(magnitudes, stand_in, magnitudes > vanishing))
+      call rescale(pivot, factors)
       !GCC$ vector
       do lane = 1, batch
-         value = load(pivot(:, :, 1), lane)
-         magnitude = abs(value%re) + abs(value%im)
-         least(lane) = min(least(lane), magnitude)
-         value%re = merge(value%re, floor, magnitude > floor)
-         value = inverse(value)
+         value = inverse(load(pivot(:, :, 1), lane))
          ratio = multiply_add(load(pivot(:, :, 2), lane), value, zero)
          derivatives(lane, 1) = derivatives(lane, 1) + ratio%re
          derivatives(lane, 2) = derivatives(lane, 2) + ratio%im
          call store(pivot(:, :, 1), lane, negated(value))
          call store(pivot(:, :, 2), lane, multiply_add(ratio, value, zero))
       end do
+      call rescale(pivot, factors)
    end subroutine take_pivot
 
    !> Add the sum of row(c) column(c) over c = first, ..., last to column(i), with the product rule for the slope.

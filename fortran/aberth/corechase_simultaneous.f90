@@ -3,7 +3,8 @@
 !> A real problem has two phases. First each conjugate pair moves as one value, at half the cost, and stops
 !> if it runs into the real axis. Then the stopped pairs and all other values move without any symmetry.
 module corechase_simultaneous
-   use corechase_base, only: wp, int64, run_t
+   use corechase_balancing, only: find_row_orders
+   use corechase_base, only: wp, infinity, int64, run_t
    use corechase_conjugates, only: pair_conjugates
    use corechase_correction, only: find_corrections
    use corechase_correction_double_double_isa, only: find_corrections_dd => find_corrections
@@ -18,8 +19,6 @@ module corechase_simultaneous
    private
    public :: iterate, step_cost
 
-   !> A relative step below this that fails to shrink is rounding noise: (1) in double, (2) in double-double arithmetic.
-   real(wp), parameter, public :: stagnant_steps(2) = [1.0e-6_wp, 1.0e-12_wp]
    !> The most sweeps in each phase. Two values approach a distant pair of eigenvalues by a factor
    !> of 3 per sweep, so this many sweeps cross 140 decades.
    integer, parameter, public :: most_sweeps = 300
@@ -31,7 +30,7 @@ module corechase_simultaneous
    type, public :: effort_t
       logical :: double_double = .false.               !! evaluate det P in double-double arithmetic
       logical :: reports = .false.                     !! add converged values to the progress monitor
-      integer(int64) :: most_steps = unlimited_steps   !! beyond this many steps it stalls, and the values are unusable
+      integer(int64) :: most_steps = unlimited_steps   !! beyond this many steps it stops
    end type effort_t
 
 contains
@@ -40,7 +39,7 @@ contains
    !> stand for all finite non-zero eigenvalues. For a real problem the moved values may change in
    !> order and number, as conjugate pairs form or split. Vectors are not updated.
    subroutine iterate(p, pairs, first, effort, has_converged, run)
-      type(polynomial_t), intent(in) :: p
+      type(polynomial_t), intent(inout) :: p   !! gets its row orders
       type(pairs_t), intent(inout) :: pairs   !! with room for the conjugates
       integer, intent(in) :: first
       type(effort_t), intent(in) :: effort
@@ -53,6 +52,7 @@ contains
       integer :: own, count, i, stat
 
       has_converged = .false.
+      call find_row_orders(p, run)
       own = pairs%count
       allocate (moving(finite_nonzero_count(p)), members(finite_nonzero_count(p)), images(own), stat=stat)
       if (run%failed(stat)) return
@@ -65,7 +65,6 @@ contains
          if (i >= first .and. images(i) > 0) call enlist(i, images(i))
       end do
       call take_sweeps()
-      if (is_stalled) return
       do i = 1, count
          pairs%diagnostics(moving(i)%index)%mirrored = .false.
       end do
@@ -78,7 +77,7 @@ contains
          call break_symmetry(pairs%values(i), pairs%values(images(i)))
       end do
       call take_sweeps()
-      has_converged = count == 0
+      has_converged = count == 0 .and. .not. is_stalled
       if (p%is_real) call restore_symmetry(pairs, first, images, run)
 
    contains
@@ -89,7 +88,7 @@ contains
 
          count = count + 1
          moving(count) = approximation_t(index, image)
-         pairs%diagnostics(index)%step = 0
+         pairs%diagnostics(index)%step = infinity
       end subroutine enlist
 
       !> Sweep until every value has stopped, or a limit on sweeps or steps is reached.
@@ -97,7 +96,7 @@ contains
          integer :: sweep
 
          do sweep = 1, most_sweeps
-            if (count == 0 .or. run%status /= 0) exit
+            if (count == 0 .or. is_stalled .or. run%status /= 0) exit
             is_stalled = run%steps - before + count > effort%most_steps*merge(home_stretch, 1.0_wp, 2*count <= own - first + 1)
             if (is_stalled) exit
             run%steps = run%steps + count
@@ -140,7 +139,7 @@ contains
       found = 0
       do i = 1, count
          associate (approximation => moving(i), w => pairs%values(members(i)), diagnostics => pairs%diagnostics(members(i)))
-            call take_step(w, diagnostics, approximation, p%d, stagnant_steps(merge(2, 1, effort%double_double)))
+            call take_step(w, diagnostics, approximation, p%d)
             if (approximation%image > 0) pairs%values(approximation%image) = conjg(w)
             if (approximation%steps_left == 0) found = found + merge(merge(2, 0, diagnostics%mirrored), 1, approximation%image > 0)
             if (approximation%steps_left == 0) cycle

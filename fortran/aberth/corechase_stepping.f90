@@ -1,6 +1,6 @@
 !> How one value moves in Aberth's iteration, and when it stops.
 module corechase_stepping
-   use corechase_base, only: wp, eps
+   use corechase_base, only: wp, eps, infinity
    use corechase_numbers, only: abs1, is_finite_nonzero, reciprocal, times
    use corechase_types, only: diagnostics_t
    implicit none(type, external)
@@ -31,28 +31,22 @@ contains
    !> Apply diagnostics%correction to w, with safeguards, and record its length in diagnostics%step.
    !> Set steps_left to 0 if the next step would be below rounding level, or if the steps are noise.
    !> A conjugate pair that keeps hitting the real axis stops too, and loses its `mirrored` mark.
-   pure subroutine take_step(w, diagnostics, approximation, d, stagnant)
+   pure subroutine take_step(w, diagnostics, approximation, d)
       complex(wp), intent(inout) :: w
       type(diagnostics_t), intent(inout) :: diagnostics
       type(approximation_t), intent(inout) :: approximation
-      integer, intent(in) :: d           !! the degree of P
-      real(wp), intent(in) :: stagnant   !! a step below this length is noise if it fails to shrink
+      integer, intent(in) :: d   !! the degree of P
       complex(wp) :: next
       real(wp) :: length, previous
-      logical :: is_noise
 
-      previous = diagnostics%step
+      previous = merge(diagnostics%step, 0.0_wp, diagnostics%step < infinity)
       length = abs1(diagnostics%correction)
       if (.not. length < longest_step) then
          length = longest_step
          diagnostics%correction = cmplx(length, length, wp)
       end if
       diagnostics%step = length
-      ! A pivot as small as rounding shows that P(w) is singular, but a larger one does not rule it out.
-      is_noise = diagnostics%pivot**2 <= 4*(d + 4) .and. .not. length < previous/2
-      if (is_noise .or. (length >= previous .and. previous > 0 .and. length < stagnant)) then
-         approximation%steps_left = approximation%steps_left - 1
-      end if
+      if (diagnostics%is_noise) approximation%steps_left = approximation%steps_left - 1
       if (approximation%steps_left == 0) return
       next = w - w*diagnostics%correction
       ! Quadratic convergence predicts a next step of length^3 / previous^2.

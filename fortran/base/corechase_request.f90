@@ -1,7 +1,7 @@
 !> What a solve is asked for, what it reports, and how it calls on its caller's LAPACK.
 module corechase_request
    use, intrinsic :: iso_c_binding, only: c_double, c_double_complex, c_int
-   use corechase_base, only: wp, corechase_auto, corechase_cancelled, corechase_chase, dense_method, int64
+   use corechase_base, only: wp, corechase_auto, corechase_cancelled, corechase_chase, dense_method, infinity, int64
    implicit none(type, external)
    private
    public :: lapack_hook, is_too_large
@@ -47,7 +47,8 @@ module corechase_request
    type, public :: plan_t
       integer(int64) :: aberth_steps = 0           !! most steps of Aberth's iteration; 0 to skip it
       integer :: pencil_method = corechase_chase   !! the chase or dense method, used if Aberth's fails or is skipped
-      real(wp) :: repair_work = huge(1.0_wp)       !! most multiplications for refining Aberth's eigenvalues
+      real(wp) :: stall_work = infinity            !! multiplications for refining Aberth's values, from which the chase is cheaper
+      real(wp) :: most_work = 0                    !! the most multiplications for one refinement
       real(wp) :: seconds = 0, bytes = 0           !! estimated time and memory
       real(wp) :: tolerance = 0                    !! the promised backward error
    end type plan_t
@@ -55,10 +56,11 @@ module corechase_request
    !> The results of one solve. The arrays belong to the caller, and those that are not wanted stay null.
    type, public :: answer_t
       complex(wp), pointer :: values(:) => null(), right(:, :) => null(), left(:, :) => null()
-      real(wp), pointer :: errors(:) => null(), conditions(:) => null()
+      real(wp), pointer :: errors(:) => null(), conditions(:) => null(), bounds(:) => null()
       logical :: is_singular = .false.
       logical :: is_accurate = .true.                      !! every backward error is within the tolerance
-      logical :: is_complete = .true.                      !! the eigenvalues pass the determinant check
+      logical :: is_verified = .true.                      !! the verify stage has accepted every pair
+      logical :: is_exhausted = .false.                    !! it has not, and reached the limit on its work
       logical :: is_in_range = .true.                      !! no value has overflowed or underflowed
       integer :: found(corechase_chase:dense_method) = 0   !! how many eigenvalues each method found
    end type answer_t

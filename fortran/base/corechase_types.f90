@@ -1,6 +1,6 @@
 !> The records that pass between the stages, the same for every field and instruction set.
 module corechase_types
-   use corechase_base, only: wp, eps
+   use corechase_base, only: wp, eps, infinity
    implicit none(type, external)
    private
 
@@ -43,30 +43,37 @@ module corechase_types
       real(wp) :: reach = 1                          !! beyond this modulus the reversal is evaluated
       integer :: lowest = 0, stride = 1, scale_exponent = 0
       integer, allocatable :: line_exponents(:, :)   !! (k, 2), log2 of the diagonals of R and C; unallocated if both are I
+      integer, allocatable :: row_orders(:, :)       !! (k, 2), see find_row_orders; unallocated if not needed
       !> Complex multiplications for the value and derivative of Q at one point, and for the LU of that value.
       real(wp) :: evaluation_cost = 0, elimination_cost = 0
       logical :: is_hermitian = .false.       !! every coefficient of Q is exactly Hermitian
       integer :: zeros = 0, infinite = 0      !! numbers of zero and infinite eigenvalues of Q
       integer :: rounded(2) = 0               !! how many of those two counts hold only to within rounding
-      logical :: is_tentative = .false.       !! the determinant check must confirm the counts in `rounded`
       logical :: is_singular = .false.        !! det Q vanishes everywhere, to working precision
       logical :: has_cancellation = .false.   !! the counts rest on cancellation, not on the pattern of zeros
    end type polynomial_t
 
+   !> The grounds on which a pair is accepted; see corechase_verification.
+   integer, parameter, public :: unverified = 0, isolated = 1, clustered = 2, resolved = 3, undetermined = 4
+
    !> What is known of one eigenpair. Distances are relative to the eigenvalue's modulus.
    type, public :: diagnostics_t
-      complex(wp) :: correction = 0     !! the next value is w (1 - correction)
-      real(wp) :: error = 0             !! the normwise backward error
-      real(wp) :: entry_error = 0       !! |y^H P x| over its componentwise bound; 0 if not computed
-      real(wp) :: condition = 0         !! the eigenvalue's relative condition number
-      real(wp) :: radius = 1            !! the estimated distance to the true eigenvalue
-      real(wp) :: gap = 0               !! the distance to the nearest other computed eigenvalue
-      real(wp) :: pivot = 0             !! in Aberth's iteration: the smallest pivot of P(w), in units of roundoff
-      real(wp) :: step = 0              !! in Aberth's iteration: the length of the last step
-      real(wp) :: log_determinant = 0   !! log |det P(w)|, which the determinant check reads at its probes
-      integer :: block = 1              !! the diagonal block of P that has this eigenvalue
-      logical :: is_graded = .false.    !! the vectors need a componentwise, not a normwise, computation
-      logical :: mirrored = .false.     !! the pair also stands for its complex conjugate
+      complex(wp) :: correction = 0          !! the next value is w (1 - correction)
+      real(wp) :: error = 0                  !! the normwise backward error
+      real(wp) :: entry_error = 0            !! |y^H P x| over its componentwise bound
+      real(wp) :: condition = 0              !! the eigenvalue's relative condition number
+      real(wp) :: radius = 1                 !! the distance to the true eigenvalue, to first order
+      real(wp) :: noise = 0                  !! the part of the radius that rounding the entries causes
+      real(wp) :: bound = infinity           !! the error bound that the caller gets
+      real(wp) :: gap = 0                    !! the distance to the nearest other computed eigenvalue
+      real(wp) :: step = 0                   !! in Aberth's iteration: the length of the last step
+      real(wp) :: log_determinant = 0        !! log |det P(w)|, which the determinant check reads at its probes
+      integer :: block = 1                   !! the diagonal block of P that has this eigenvalue
+      integer :: status = unverified
+      logical :: has_small_error = .false.   !! the backward error is within the tolerance
+      logical :: is_noise = .false.          !! in Aberth's iteration: rounding may dominate the correction
+      logical :: is_graded = .false.         !! the vectors need a componentwise, not a normwise, computation
+      logical :: mirrored = .false.          !! the pair also stands for its complex conjugate
    end type diagnostics_t
 
    !> A list of eigenpairs. Of a real problem's conjugate eigenvalues, only the one in the upper half-plane is held.

@@ -20,18 +20,19 @@ module corechase
 
    !> Solve P(w) x = 0 and y^H P(w) = 0, where P(w) is the sum of coefficients(:, :, i) w^i.
    interface polyeig
-      module procedure :: polyeig_of_real, polyeig_of_complex
+      module procedure :: polyeig_for_real, polyeig_for_complex
    end interface polyeig
 
    !> The roots of the sum of coefficients(i) w^i.
    interface roots
-      module procedure :: roots_of_real, roots_of_complex
+      module procedure :: roots_for_real, roots_for_complex
    end interface roots
 
 contains
 
    !> `polyeig` for complex coefficients. The outputs are usable if the status is corechase_success or corechase_inaccurate.
-   subroutine polyeig_of_complex(coefficients, eigenvalues, status, right, left, backward_errors, workers, conditions, method)
+   subroutine polyeig_for_complex(coefficients, eigenvalues, status, right, left, backward_errors, workers, conditions, method, &
+                                  error_bounds)
       complex(wp), intent(in) :: coefficients(:, :, 0:)       !! (k, k, 0:d), ascending powers
       complex(wp), intent(out) :: eigenvalues(:)              !! (d k), by ascending modulus
       integer, intent(out) :: status                          !! one of the corechase_* codes
@@ -41,30 +42,32 @@ contains
       integer, intent(in), optional :: workers                !! most threads; OpenMP's default if absent or below 1
       real(wp), intent(out), optional :: conditions(:)        !! (d k)
       integer, intent(in), optional :: method                 !! corechase_auto if absent
+      real(wp), intent(out), optional :: error_bounds(:)      !! (d k), radii within which the true eigenvalues lie
       complex(wp), allocatable :: p(:, :, :)
 
       call allocate_copy(shape(coefficients), p, status)
       if (status == corechase_success) p(:, :, :) = coefficients
-      call solve_copy(p, eigenvalues, status, right, left, backward_errors, workers, conditions, method)
-   end subroutine polyeig_of_complex
+      call solve_copy(p, eigenvalues, status, right, left, backward_errors, workers, conditions, method, error_bounds)
+   end subroutine polyeig_for_complex
 
-   !> `polyeig` for real coefficients, with the arguments of `polyeig_of_complex`. Conjugate eigenvalues are exactly conjugate.
-   subroutine polyeig_of_real(coefficients, eigenvalues, status, right, left, backward_errors, workers, conditions, method)
+   !> `polyeig` for real coefficients, with the arguments of `polyeig_for_complex`. Conjugate eigenvalues are exactly conjugate.
+   subroutine polyeig_for_real(coefficients, eigenvalues, status, right, left, backward_errors, workers, conditions, method, &
+                               error_bounds)
       real(wp), intent(in) :: coefficients(:, :, 0:)
       complex(wp), intent(out) :: eigenvalues(:)
       integer, intent(out) :: status
       complex(wp), intent(out), optional :: right(:, :), left(:, :)
-      real(wp), intent(out), optional :: backward_errors(:), conditions(:)
+      real(wp), intent(out), optional :: backward_errors(:), conditions(:), error_bounds(:)
       integer, intent(in), optional :: workers, method
       complex(wp), allocatable :: p(:, :, :)
 
       call allocate_copy(shape(coefficients), p, status)
       if (status == corechase_success) p(:, :, :) = coefficients
-      call solve_copy(p, eigenvalues, status, right, left, backward_errors, workers, conditions, method)
-   end subroutine polyeig_of_real
+      call solve_copy(p, eigenvalues, status, right, left, backward_errors, workers, conditions, method, error_bounds)
+   end subroutine polyeig_for_real
 
-   !> `roots` for complex coefficients. The arguments without a comment are those of `polyeig_of_complex`.
-   subroutine roots_of_complex(coefficients, values, status, backward_errors, workers, conditions, method)
+   !> `roots` for complex coefficients. The arguments without a comment are those of `polyeig_for_complex`.
+   subroutine roots_for_complex(coefficients, values, status, backward_errors, workers, conditions, method, error_bounds)
       complex(wp), intent(in) :: coefficients(0:)             !! (0:d), ascending powers
       complex(wp), intent(out) :: values(:)                   !! (d), by ascending modulus
       integer, intent(out) :: status
@@ -72,26 +75,27 @@ contains
       integer, intent(in), optional :: workers
       real(wp), intent(out), optional :: conditions(:)        !! (d)
       integer, intent(in), optional :: method
+      real(wp), intent(out), optional :: error_bounds(:)      !! (d)
       complex(wp), allocatable :: p(:, :, :)
 
       call allocate_copy([1, 1, size(coefficients)], p, status)
       if (status == corechase_success) p(1, 1, :) = coefficients
-      call solve_copy(p, values, status, backward_errors=backward_errors, workers=workers, conditions=conditions, method=method)
-   end subroutine roots_of_complex
+      call solve_copy(p, values, status, null(), null(), backward_errors, workers, conditions, method, error_bounds)
+   end subroutine roots_for_complex
 
-   !> `roots` for real coefficients, with the arguments of `roots_of_complex`.
-   subroutine roots_of_real(coefficients, values, status, backward_errors, workers, conditions, method)
+   !> `roots` for real coefficients, with the arguments of `roots_for_complex`.
+   subroutine roots_for_real(coefficients, values, status, backward_errors, workers, conditions, method, error_bounds)
       real(wp), intent(in) :: coefficients(0:)
       complex(wp), intent(out) :: values(:)
       integer, intent(out) :: status
-      real(wp), intent(out), optional :: backward_errors(:), conditions(:)
+      real(wp), intent(out), optional :: backward_errors(:), conditions(:), error_bounds(:)
       integer, intent(in), optional :: workers, method
       complex(wp), allocatable :: p(:, :, :)
 
       call allocate_copy([1, 1, size(coefficients)], p, status)
       if (status == corechase_success) p(1, 1, :) = coefficients
-      call solve_copy(p, values, status, backward_errors=backward_errors, workers=workers, conditions=conditions, method=method)
-   end subroutine roots_of_real
+      call solve_copy(p, values, status, null(), null(), backward_errors, workers, conditions, method, error_bounds)
+   end subroutine roots_for_real
 
    !> The text for a status code. It is empty if it cannot be allocated.
    pure function corechase_message(status) result(message)
@@ -121,12 +125,12 @@ contains
    end subroutine allocate_copy
 
    !> Check the other arguments, solve, and set `status`. Do nothing if `status` reports a failure already.
-   subroutine solve_copy(p, eigenvalues, status, right, left, backward_errors, workers, conditions, method)
+   subroutine solve_copy(p, eigenvalues, status, right, left, backward_errors, workers, conditions, method, error_bounds)
       complex(wp), allocatable, intent(in) :: p(:, :, :)
       complex(wp), target, intent(out) :: eigenvalues(:)
       integer, intent(inout) :: status
       complex(wp), target, intent(out), optional :: right(:, :), left(:, :)
-      real(wp), target, intent(out), optional :: backward_errors(:), conditions(:)
+      real(wp), target, intent(out), optional :: backward_errors(:), conditions(:), error_bounds(:)
       integer, intent(in), optional :: workers, method
       real(wp), parameter :: worth_threads = 1.0e-3_wp   ! seconds; a shorter solve gains nothing from threads
       type(plan_t) :: plan
@@ -142,7 +146,7 @@ contains
       n = k*(size(p, 3) - 1)
       status = corechase_bad_shape
       if (size(eigenvalues) /= n .or. is_misshapen(right, k, n) .or. is_misshapen(left, k, n)) return
-      if (is_misfitting(backward_errors, n) .or. is_misfitting(conditions, n)) return
+      if (is_misfitting(backward_errors, n) .or. is_misfitting(conditions, n) .or. is_misfitting(error_bounds, n)) return
       status = corechase_bad_method
       if (present(method)) request%method = method
       if (all(request%method /= [corechase_auto, corechase_chase, corechase_aberth])) return
@@ -151,6 +155,7 @@ contains
       if (present(left)) answer%left => left
       if (present(backward_errors)) answer%errors => backward_errors
       if (present(conditions)) answer%conditions => conditions
+      if (present(error_bounds)) answer%bounds => error_bounds
       request%left = present(left)
       request%right = present(right) .or. present(left) .or. present(conditions)
       call set_arithmetic(callers_arithmetic)
@@ -165,7 +170,7 @@ contains
       call restore_arithmetic(callers_arithmetic)
       status = run%status
       if (status /= corechase_success) return
-      if (.not. (answer%is_accurate .and. answer%is_complete .and. answer%is_in_range)) status = corechase_inaccurate
+      if (.not. (answer%is_accurate .and. answer%is_verified .and. answer%is_in_range)) status = corechase_inaccurate
       if (answer%is_singular) status = corechase_singular
    end subroutine solve_copy
 

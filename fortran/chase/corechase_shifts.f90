@@ -35,6 +35,7 @@ contains
       if (lanes > 2) lanes = 4*((lanes + 1)/4)
       lanes = max(lanes, 1)
       window = min(length, merge(4, 3, lanes <= 16 .and. lanes > 8)*lanes*shifts_per_lane/2 + merge(2, parts - 1, lanes > 1))
+      if (length <= 4) window = length
       call window_shifts(product, lo, hi, window, lanes*shifts_per_lane, shifts, count, run)
    end subroutine train_shifts
 

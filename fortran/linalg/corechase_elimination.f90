@@ -39,7 +39,7 @@ contains
       !> weight in a solution. If false, scale each row by its largest entry.
       logical, intent(in) :: flat
       real(wp), intent(in), optional :: sizes(factors%k)   !! scale the rows by these sizes instead
-      real(wp), parameter :: most_boost = 1.0e30_wp        !! no entry exceeds about this after scaling by `sizes`
+      real(wp), parameter :: most_boost = 1.0e120_wp        !! no entry exceeds about this after scaling by `sizes`
       integer, parameter :: cached_columns = 16   ! so many columns of L are applied to each later column in one go
       integer :: outer, edge, first, last, bottom, i, j
 

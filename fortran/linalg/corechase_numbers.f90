@@ -3,14 +3,29 @@ module corechase_numbers
    use corechase_base, only: wp, int64
    implicit none(type, external)
    private
-   public :: abs1, abs2, max_part, modulus, reciprocal, times, is_finite_nonzero
+   public :: abs1, abs2, max_part, modulus, reciprocal, times, is_finite_nonzero, modulus_bound
    public :: floor_log2, scale_factor, scaled, direction, pseudo_random
 
    integer, parameter, public :: log2_of_zero = -2**28             !! what floor_log2 returns for zero
    real(wp), parameter, public :: golden = 0.6180339887498949_wp   !! 1 / golden ratio, whose multiples spread evenly modulo 1
    real(wp), parameter, public :: full_turn = 8*atan(1.0_wp)
 
+   !> An upper bound on the modulus that is at most 8% too large, and neither overflows nor underflows.
+   interface modulus_bound
+      module procedure :: bound_of_complex, bound_of_parts
+   end interface modulus_bound
+
 contains
+
+   elemental real(wp) function bound_of_complex(z)
+      complex(wp), intent(in) :: z
+      bound_of_complex = bound_of_parts(z%re, z%im)
+   end function bound_of_complex
+
+   elemental real(wp) function bound_of_parts(re, im)
+      real(wp), intent(in) :: re, im
+      bound_of_parts = max(abs(re), abs(im)) + (sqrt(2.0_wp) - 1)*min(abs(re), abs(im))
+   end function bound_of_parts
 
    !> |Re z| + |Im z|, a cheap stand-in for the modulus.
    elemental real(wp) function abs1(z)

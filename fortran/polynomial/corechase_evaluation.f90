@@ -16,6 +16,7 @@ module corechase_evaluation
       real(wp) :: w(batch, 2), scales(batch)                  !! Re w and Im w, and a power of two near 1 / |w|
       real(wp) :: re(batch), im(batch), moduli(batch)         !! Re z, Im z and |z|
       real(wp) :: at_zero(batch)                              !! 1 where z is 0, else 0
+      real(wp) :: shake = 0                                   !! evaluation changes each entry by up to this share
       logical :: reversed(batch), any_forward, any_reversed   !! `reversed` is true where z = 1 / w
    end type points_t
 
@@ -68,7 +69,7 @@ contains
       integer :: seed, lane
 
       ! Jitter would undo the cancellation that makes an eigenvalue zero or infinite.
-      seed = merge(0, entry, p%has_cancellation)
+      seed = merge(-entry, entry, p%has_cancellation)
       call horner(p%d, p%entries(:, entry), .not. points%any_forward, seed, points, sums)
       if (.not. (points%any_forward .and. points%any_reversed)) return
       call horner(p%d, p%entries(:, entry), .true., seed, points, others)
@@ -80,7 +81,7 @@ contains
    !> The values and slopes of a scalar polynomial, or of its reversal, at every z.
    pure subroutine horner(d, coefficients, reversed, seed, points, sums)
       integer, intent(in) :: d
-      integer, intent(in) :: seed   !! of the jitter; 0 for none
+      integer, intent(in) :: seed   !! of the jitter and the shake; negative for no jitter
       complex(wp), intent(in) :: coefficients(0:d)
       logical, intent(in) :: reversed
       type(points_t), intent(in) :: points
@@ -114,12 +115,16 @@ contains
 
    contains
 
-      !> The coefficient of w^power, perturbed by the jitter if there is any.
+      !> The coefficient of w^power, perturbed by any jitter and shake.
       pure type(number_t) function coefficient(power)
          integer, intent(in) :: power
+         real(wp) :: share
 
          coefficient = exactly(coefficients(power)%re, coefficients(power)%im)
-         if (jitter > 0 .and. seed > 0) coefficient = nudged(coefficients(power), jitter*pseudo_random(seed, power))
+         if (jitter == 0 .and. points%shake == 0) return
+         share = points%shake*pseudo_random(power, abs(seed))
+         if (seed > 0) share = share + jitter*pseudo_random(seed, power)
+         coefficient = nudged(coefficients(power), share)
       end function coefficient
 
    end subroutine horner

@@ -1,11 +1,10 @@
 !> From dense coefficients to the list of their non-zero entries, and back.
 module corechase_polynomial
    use corechase_base, only: wp, run_t
-   use corechase_numbers, only: modulus
    use corechase_types, only: polynomial_t
    implicit none(type, external)
    private
-   public :: gather, expand_coefficient, evaluate_with_bound, is_hermitian, finite_nonzero_count, full_shape
+   public :: gather, expand_coefficient, find_entry, is_hermitian, finite_nonzero_count, full_shape
 
 contains
 
@@ -99,48 +98,36 @@ contains
       end do
    end subroutine expand_coefficient
 
-   !> a = P(z), or z^d P(1 / z) if `reversed`. Each entry of `bound` is the sum of the moduli of that entry's terms.
-   pure subroutine evaluate_with_bound(p, z, reversed, a, bound)
+   !> The index of the entry in this row and column, or 0 if it is zero.
+   pure integer function find_entry(p, row, column) result(low)
       type(polynomial_t), intent(in) :: p
-      complex(wp), intent(in) :: z
-      logical, intent(in) :: reversed
-      complex(wp), intent(out) :: a(p%k, p%k)
-      real(wp), intent(out) :: bound(p%k, p%k)
-      complex(wp) :: term
-      integer :: entry, i, j
+      integer, intent(in) :: row, column
+      integer :: high
 
-      a = 0
-      bound = 0
-      do j = 1, p%k
-         do entry = p%starts(j), p%starts(j + 1) - 1
-            do i = 0, p%d
-               term = p%entries(merge(i, p%d - i, reversed), entry)
-               a(p%rows(entry), j) = a(p%rows(entry), j)*z + term
-               bound(p%rows(entry), j) = bound(p%rows(entry), j)*modulus(z) + modulus(term)
-            end do
-         end do
+      low = p%starts(column)
+      high = p%starts(column + 1) - 1
+      do while (low < high)
+         if (p%rows((low + high)/2) < row) then
+            low = (low + high)/2 + 1
+         else
+            high = (low + high)/2
+         end if
       end do
-   end subroutine evaluate_with_bound
+      if (low > high) low = 0
+      if (low > 0) low = merge(low, 0, p%rows(low) == row)
+   end function find_entry
 
-   !> True if every P_i is exactly Hermitian.
+   !> True if every coefficient is exactly Hermitian.
    pure logical function is_hermitian(p)
       type(polynomial_t), intent(in) :: p
-      integer :: entry, low, high, j
+      integer :: entry, opposite, j
 
       is_hermitian = .false.
       do j = 1, p%k
          do entry = p%starts(j), p%starts(j + 1) - 1
-            low = p%starts(p%rows(entry))
-            high = p%starts(p%rows(entry) + 1) - 1
-            do while (low < high)
-               if (p%rows((low + high)/2) < j) then
-                  low = (low + high)/2 + 1
-               else
-                  high = (low + high)/2
-               end if
-            end do
-            if (low > high) return
-            if (p%rows(low) /= j .or. any(p%entries(:, low) /= conjg(p%entries(:, entry)))) return
+            opposite = find_entry(p, j, p%rows(entry))
+            if (opposite == 0) return
+            if (any(p%entries(:, opposite) /= conjg(p%entries(:, entry)))) return
          end do
       end do
       is_hermitian = .true.

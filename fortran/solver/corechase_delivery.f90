@@ -1,6 +1,6 @@
 !> The answer as callers get it: in their variable, by ascending modulus, with conjugates adjacent and the upper one first.
 module corechase_delivery
-   use corechase_base, only: wp, complex_infinity, int64, is_finite, run_t
+   use corechase_base, only: wp, complex_infinity, eps, infinity, int64, is_finite, run_t
    use corechase_null_vectors, only: append_zero_or_infinite
    use corechase_numbers, only: is_finite_nonzero, scaled
    use corechase_request, only: answer_t
@@ -48,10 +48,22 @@ contains
                if (associated(answer%left)) answer%left(:, last) = mirror(pairs%left(:, j), side)
                if (associated(answer%errors)) answer%errors(last) = diagnostics%error
                if (associated(answer%conditions)) answer%conditions(last) = diagnostics%condition
+               if (associated(answer%bounds)) answer%bounds(last) = absolute_bound(diagnostics%bound, moduli(j), answer%is_singular)
             end do
          end associate
       end do
    end subroutine deliver
+
+   !> The radius that the caller gets. A value that has left the range has none, and nor has any of a singular P.
+   pure real(wp) function absolute_bound(bound, length, is_singular)
+      real(wp), intent(in) :: bound, length   !! relative, and the modulus of the value
+      logical, intent(in) :: is_singular
+
+      absolute_bound = infinity
+      if (length >= tiny(length) .and. length < infinity) absolute_bound = max(bound*length, tiny(length)*eps)
+      if (bound == 0) absolute_bound = 0
+      if (is_singular) absolute_bound = infinity
+   end function absolute_bound
 
    !> Multiply the values by 2^scale_exponent. This is exact unless a value overflows or underflows.
    !> The loss then enters its backward error, and clears `is_in_range` if it exceeds eps.
@@ -75,6 +87,7 @@ contains
                if (.not. is_finite(w)) w = complex_infinity
                lost = merge(abs(scaled(w, -scale_exponent) - scaled_value)/abs(scaled_value), 1.0_wp, is_finite(w))
                diagnostics%error = max(diagnostics%error, lost)
+               diagnostics%bound = infinity
                if (lost > epsilon(lost)) is_in_range = .false.
             end if
             scaled_value = w

@@ -25,7 +25,7 @@ module corechase_dispatch
    use corechase_companion_avx512, only: chase_avx512 => chase
    use corechase_chebyshev_generic, only: fold
    use corechase_costs_generic, only: cost_terms
-   use corechase_measures_generic, only: multiple_distance
+   use corechase_eigenspaces_generic, only: multiple_distance
    use corechase_plan_generic, only: make_plan
    use corechase_polynomial_generic, only: full_shape
    implicit none(type, external)

@@ -1,6 +1,6 @@
 !> Turning the eigenpairs of a scaled diagonal block into those of the whole problem.
 module corechase_lifting
-   use corechase_base, only: wp, complex_infinity, is_finite, run_t
+   use corechase_base, only: wp, complex_infinity, eps, is_finite, run_t
    use corechase_blocks, only: blocks_t
    use corechase_elimination, only: factors_t, factorise, make_factors, solve, solve_adjoint
    use corechase_matrices, only: matrices_t, evaluate_matrices, make_matrices
@@ -35,6 +35,7 @@ contains
             if (is_lower) w = conjg(w)
             call append_value(pairs, w, found%diagnostics(i)%mirrored .or. (block%is_real .and. w%im > 0))
             pairs%diagnostics(pairs%count)%block = b
+            pairs%diagnostics(pairs%count)%bound = root_bound(found%diagnostics(i)%bound, block%stride)
             associate (last => pairs%count, first_line => blocks%starts(b), last_line => blocks%starts(b + 1) - 1)
                pairs%values(last) = scaled(w, quotient_floor(block%scale_exponent + floor_log2(max_part(found%values(i))), &
                                                              block%stride))
@@ -46,6 +47,17 @@ contains
          end do
       end do
    end subroutine lift
+
+   !> The relative error bound of the g-th root of a number with this one. It covers the root's own rounding.
+   pure real(wp) function root_bound(bound, g)
+      real(wp), intent(in) :: bound
+      integer, intent(in) :: g
+
+      root_bound = bound
+      if (g == 1) return
+      root_bound = 1 + (1 + bound)**(1.0_wp/g)
+      if (bound < 1) root_bound = min(bound, bound/(g*(1 - bound))) + 4*eps
+   end function root_bound
 
    !> The g-th root number `branch` of z 2^scale_exponent, divided by 2^floor(e / g) so that it
    !> cannot overflow. Here e = scale_exponent + floor_log2(max_part(z)).

@@ -5,7 +5,8 @@
 module corechase_linearised
    use corechase_base, only: wp, complex_infinity, dense_method, is_finite, run_t
    use corechase_companion, only: chase
-   use corechase_numbers, only: is_finite_nonzero, pseudo_random, scaled, times
+   use corechase_elimination, only: factors_t, factorise, make_factors, solve
+   use corechase_numbers, only: abs1, floor_log2, is_finite_nonzero, pseudo_random, scaled, times
    use corechase_pairs, only: copy_pair
    use corechase_polygon, only: polygon_t, find_grading, find_polygon, log_radius
    use corechase_polynomial, only: expand_coefficient
@@ -58,7 +59,7 @@ contains
          do
             last = corner
             call find_grading(polygon, first, last, corner, excess)
-            if (.not. is_cut(polygon, corner, excess)) exit
+            if (.not. is_cut(p, polygon, corner, excess, run)) exit
          end do
          call solve_piece(first, last, excess <= shortcut_grading)
          first = last
@@ -112,16 +113,34 @@ contains
 
    end subroutine solve_linearised
 
-   !> True if a piece with the grading `excess` should be cut at `corner`. Below `most_grading` the corner
-   !> must be sharp, since only then are the eigenvalues of the pieces close to those of the whole.
-   pure logical function is_cut(polygon, corner, excess)
+   !> True if the polygon should be cut at this corner, whose grading is `excess`. A piece has about the
+   !> eigenvalues of the whole only if the corner is sharp, the more so the worse its coefficient's condition (Pellet).
+   logical function is_cut(p, polygon, corner, excess, run)
+      type(polynomial_t), intent(in) :: p
       type(polygon_t), intent(in) :: polygon
       integer, intent(in) :: corner
       real(wp), intent(in) :: excess
+      type(run_t), intent(inout) :: run
+      complex(wp), allocatable :: x(:)
+      type(factors_t) :: factors
+      real(wp) :: sharpness, shrunk
+      integer :: i, stat
 
       is_cut = excess > most_grading
       if (is_cut .or. excess <= harmless_grading) return
-      is_cut = log_radius(polygon, corner, corner + 1) - log_radius(polygon, corner - 1, corner) >= sharp_corner
+      sharpness = log_radius(polygon, corner, corner + 1) - log_radius(polygon, corner - 1, corner) - sharp_corner
+      if (sharpness < 0) return
+      allocate (x(p%k), stat=stat)
+      call make_factors(p%k, factors, run)
+      if (run%failed(stat)) return
+      call expand_coefficient(p, polygon%powers(corner), factors%lu)
+      factors%lu(:, :) = times(factors%lu, 1/p%norms(polygon%powers(corner), 0))
+      call factorise(factors, .true.)
+      do i = 1, p%k
+         x(i) = pseudo_random(i, 0)/p%k
+      end do
+      call solve(factors, x, shrunk)
+      is_cut = sharpness >= 2*floor_log2(maxval(abs1(x))/shrunk)
    end function is_cut
 
    !> Copy the coefficients `low` to `low + d` of P(2^slope z), scaled to norms of about 1 at most. A
@@ -207,7 +226,8 @@ contains
          associate (w => pairs%values(pairs%count), diagnostics => pairs%diagnostics(pairs%count))
             if (.not. is_finite_nonzero(w)) then
                if (w == 0) w = (2 + pseudo_random(i, 0))*max(2**log_radius(polygon, 1, 2)/lost_distance, tiny(moduli))
-               if (.not. is_finite(w)) w = (2 + pseudo_random(i, 0))*2**log_radius(polygon, polygon%count - 1, polygon%count)
+               if (.not. is_finite(w)) w = (2 + pseudo_random(i, 0))*lost_distance &
+                                           *2**min(log_radius(polygon, polygon%count - 1, polygon%count), 900.0_wp)
                if (shares(i) == 2) w%im = w%re
             else if (diagnostics%mirrored .and. shares(i) == 1) then
                w = sign(moduli(i), w%re)

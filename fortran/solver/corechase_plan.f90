@@ -18,6 +18,8 @@ module corechase_plan
    !> Aberth's iteration counts as stalled after `chase_share` times the chase's time or `dense_share` times the
    !> dense method's, which bounds the loss. It always gets at least `unlucky_run` times its expected steps.
    real(wp), parameter :: chase_share = 0.5_wp, dense_share = 1.5_wp, unlucky_run = 1.2_wp
+   !> A refinement gives up after the work of so many seconds, or of so many chases if that is more.
+   real(wp), parameter :: least_patience = 15, chases_of_patience = 4
    !> Upper estimates of the peak memory: for each entry of the coefficients, for each entry of P(w) in
    !> each thread, and for each entry of the dense method's real or complex companion matrix.
    real(wp), parameter :: coefficient_bytes = 200, thread_bytes = 300, dense_bytes(2) = [120, 150]
@@ -30,7 +32,7 @@ contains
       type(polynomial_t), intent(in) :: p
       type(request_t), intent(in) :: request
       integer, intent(in) :: workers   !! the number of threads, for the estimate of memory
-      real(wp) :: chase, dense, aberth, matrix_bytes
+      real(wp) :: chase, dense, aberth, matrix_bytes, speed
 
       plan%tolerance = tolerance(p%d)
       plan%bytes = (coefficient_bytes*(p%d + 1) + thread_bytes*workers)*real(p%k, wp)**2
@@ -48,6 +50,8 @@ contains
       if (plan%pencil_method == dense_method) plan%bytes = plan%bytes + matrix_bytes
       plan%seconds = merge(dense, chase, plan%pencil_method == dense_method)
 
+      speed = step_cost(p, .false.)/step_seconds(p)
+      plan%most_work = max(least_patience, chases_of_patience*chase)*speed
       aberth = seconds(p, corechase_aberth)
       ! Hermitian problems tend to have repeated eigenvalues along lines, far from the starting circles.
       if (plan%pencil_method == dense_method .and. p%is_hermitian) aberth = 2*aberth
@@ -55,7 +59,7 @@ contains
          plan%aberth_steps = unlimited_steps
       else if (request%method == corechase_auto .and. request%refine .and. aberth <= aberth_advantage*plan%seconds) then
          plan%aberth_steps = int(max(min(chase_share*chase, dense_share*plan%seconds), unlucky_run*aberth)/step_seconds(p), int64)
-         plan%repair_work = chase/step_seconds(p)*step_cost(p, .false.)
+         plan%stall_work = chase*speed
       end if
       if (plan%aberth_steps > 0) plan%seconds = aberth
    end function make_plan

@@ -1,6 +1,6 @@
 !> A whole solve, for every method and language: structure, scale, values, verify.
 module corechase_solver
-   use corechase_base, only: wp, corechase_aberth, corechase_not_finite, corechase_singular, is_finite, run_t
+   use corechase_base, only: wp, corechase_aberth, corechase_not_finite, corechase_singular, infinity, is_finite, run_t
    use corechase_blocks, only: blocks_t, find_blocks
    use corechase_counts, only: count_zero_and_infinite
    use corechase_delivery, only: deliver
@@ -8,13 +8,13 @@ module corechase_solver
    use corechase_lifting, only: couple_vectors, lift
    use corechase_pairs, only: make_pairs, move_pairs
    use corechase_plan, only: make_plan
-   use corechase_polishing, only: from_block, polish
+   use corechase_polishing, only: from_bounds, polish
    use corechase_polynomial, only: finite_nonzero_count, gather
    use corechase_request, only: answer_t, plan_t, request_t
    use corechase_scaling, only: gather_whole, scale_fully
    use corechase_types, only: pairs_t, polynomial_t
    use corechase_values, only: find_values
-   use corechase_verification, only: verify
+   use corechase_verification, only: exhausted, miscounted, stalled, verified, verify
    implicit none(type, external)
    private
    public :: solve, count_eigenvalues
@@ -73,9 +73,9 @@ contains
       if (.not. is_whole) then
          call gather_whole(coefficients, p, run)
          if (run%status == 0) call couple_vectors(p, blocks, pairs, run)
-         call polish(p, pairs, 1, .true., from_block, run)
+         call polish(p, pairs, 1, .true., from_bounds, run)
+         if (request%right .and. run%status == 0) call separate_vectors(p, pairs, run)
       end if
-      if (request%right .and. k > 1 .and. run%status == 0) call separate_vectors(p, pairs, run)
    end subroutine solve_blocks
 
    !> Gather diagonal block b into `p`, scale it, and count its zero and infinite eigenvalues.
@@ -104,32 +104,36 @@ contains
       type(answer_t), intent(inout) :: answer
       type(run_t), intent(inout) :: run
       type(plan_t) :: plan
-      logical :: has_vectors, has_stalled, is_complete
-      integer :: method
+      logical :: has_vectors
+      integer :: method, outcome
 
       answer%is_singular = answer%is_singular .or. p%is_singular
       plan = make_plan(p, request, run%workers)
-      do while (run%status == 0 .and. finite_nonzero_count(p) > 0)
+      do while (run%status == 0 .and. finite_nonzero_count(p) + sum(p%rounded) > 0)
          call find_values(p, request, plan, pairs, has_vectors, method, run)
-         if (.not. p%is_singular) then
-            call verify(p, pairs, has_vectors, merge(plan%repair_work, huge(1.0_wp), method == corechase_aberth), &
-                        has_stalled, is_complete, run)
-            if (has_stalled) plan%aberth_steps = 0
-            if (has_stalled) cycle
-         end if
-         answer%found(method) = answer%found(method) + finite_nonzero_count(p)*p%stride
+         outcome = verified
          if (p%is_singular) then
-            call polish(p, pairs, 1, has_vectors, from_block, run)
-            return
+            call polish(p, pairs, 1, has_vectors, from_bounds, run)
+            call separate_vectors(p, pairs, run)
+         else
+            call verify(p, pairs, has_vectors, merge(plan%stall_work, infinity, method == corechase_aberth), plan%most_work, &
+                        outcome, run)
          end if
-         if (is_complete) return
-         if (all(p%rounded == 0)) answer%is_complete = .false.
-         if (all(p%rounded == 0)) return
-         ! The determinant check refutes the eigenvalues that were zero or infinite only to within rounding. Use the exact counts.
-         p%zeros = p%zeros - p%rounded(1)
-         p%infinite = p%infinite - p%rounded(2)
-         p%rounded = 0
-         p%is_tentative = .false.
+         if (run%status /= 0) return
+         select case (outcome)
+         case (stalled)
+            plan%aberth_steps = 0
+         case (miscounted)
+            p%zeros = p%zeros - p%rounded(1)
+            p%infinite = p%infinite - p%rounded(2)
+            p%rounded = 0
+            plan = make_plan(p, request, run%workers)
+         case default
+            answer%found(method) = answer%found(method) + finite_nonzero_count(p)*p%stride
+            answer%is_verified = answer%is_verified .and. outcome == verified
+            answer%is_exhausted = answer%is_exhausted .or. outcome == exhausted
+            return
+         end select
       end do
    end subroutine solve_block
 

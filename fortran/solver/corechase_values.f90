@@ -3,6 +3,7 @@
 module corechase_values
    use corechase_base, only: corechase_aberth, run_t
    use corechase_linearised, only: solve_linearised
+   use corechase_polynomial, only: finite_nonzero_count
    use corechase_request, only: plan_t, request_t
    use corechase_simultaneous, only: effort_t, iterate
    use corechase_starts, only: place_starts
@@ -15,7 +16,7 @@ contains
 
    !> Find the finite non-zero eigenvalues of a block, by the methods of its plan.
    subroutine find_values(p, request, plan, pairs, has_vectors, method, run)
-      type(polynomial_t), intent(in) :: p
+      type(polynomial_t), intent(inout) :: p
       type(request_t), intent(in) :: request
       type(plan_t), intent(in) :: plan
       type(pairs_t), intent(inout) :: pairs   !! with room for all of them
@@ -26,6 +27,8 @@ contains
 
       has_vectors = .false.
       method = corechase_aberth
+      pairs%count = 0
+      if (finite_nonzero_count(p) == 0) return
       if (plan%aberth_steps > 0 .and. .not. p%is_singular) then
          call place_starts(p, pairs, run)
          call iterate(p, pairs, 1, effort_t(reports=.true., most_steps=plan%aberth_steps), has_converged, run)

@@ -7,7 +7,7 @@ module corechase_balancing
    use corechase_types, only: polynomial_t
    implicit none(type, external)
    private
-   public :: choose_line_exponents
+   public :: choose_line_exponents, find_row_orders
 
    !> Skip balancing if the sizes of the rows and columns differ by at most this many powers of two.
    integer, parameter :: harmless_spread = 5
@@ -57,6 +57,35 @@ contains
          p%line_exponents(:, j) = nint(powers(:, j) - powers(1, j))
       end do
    end subroutine choose_line_exponents
+
+   !> Set p%row_orders, if P has zero or infinite eigenvalues. Near zero (column 1) or infinity (column 2),
+   !> elimination is stable only if each row, once normalised, is multiplied by this power of w or of 1 / w.
+   !> The powers are the duals of the assignment that gives the lowest or the highest term of det P.
+   subroutine find_row_orders(p, run)
+      type(polynomial_t), intent(inout) :: p
+      type(run_t), intent(inout) :: run
+      real(wp), allocatable :: weights(:, :)
+      type(matching_t) :: matching
+      integer :: side, entry, j, stat
+
+      if (p%zeros + p%infinite == 0 .or. allocated(p%row_orders)) return
+      allocate (weights(p%k, p%k), p%row_orders(p%k, 2), stat=stat)
+      if (run%failed(stat)) return
+      do side = 1, 2
+         weights(:, :) = absent
+         do j = 1, p%k
+            do entry = p%starts(j), p%starts(j + 1) - 1
+               weights(p%rows(entry), j) = merge(-1, 1, side == 1)*findloc(p%entries(:, entry) /= 0, .true., 1, back=side == 2)
+            end do
+         end do
+         do j = 1, p%k
+            weights(j, :) = weights(j, :) - maxval(weights(j, :))
+         end do
+         call assign(weights, matching, run)
+         if (run%stopped()) return
+         p%row_orders(:, side) = nint(maxval(matching%row_duals) - matching%row_duals)
+      end do
+   end subroutine find_row_orders
 
    !> True if every row and column of P_0 and of P_d has an entry near the largest of that coefficient.
    logical function has_even_ends(p, peaks)

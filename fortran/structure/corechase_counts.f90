@@ -1,9 +1,9 @@
 !> How many eigenvalues of a block are zero and infinite, and whether it is singular.
 module corechase_counts
    use corechase_base, only: wp, int64, run_t
+   use corechase_entrywise, only: entries_t, evaluate_entries, expand_entries
    use corechase_modular, only: find_exact_order, primes
    use corechase_numbers, only: direction, floor_log2, golden, max_part, times
-   use corechase_polynomial, only: evaluate_with_bound
    use corechase_ranks, only: null_space_t, find_null_space, value_noise
    use corechase_staircase, only: find_rounded_order, unbounded
    use corechase_types, only: polynomial_t
@@ -11,8 +11,6 @@ module corechase_counts
    private
    public :: count_zero_and_infinite
 
-   !> The staircase's first-order error bounds are reliable for up to this many rounds of column combinations.
-   integer, parameter :: reliable_stairs = 2
    !> If every entry ends in this many zero bits, the data are taken as exact, and only exact ranks count.
    integer, parameter :: unrounded_bits = 10
 
@@ -23,13 +21,13 @@ contains
    subroutine count_zero_and_infinite(p, run)
       type(polynomial_t), intent(inout) :: p
       type(run_t), intent(inout) :: run
-      integer :: rounded(2), exact(2), combinations(2), order, side, i
+      integer :: rounded(2), exact(2), first_stair(2), order, side, i
       logical :: is_doubtful(2)
 
       p%is_singular = size(p%rows) == 0
       if (p%k == 1) return
       do side = 1, 2
-         call find_rounded_order(p, side == 2, rounded(side), combinations(side), is_doubtful(side), run)
+         call find_rounded_order(p, side == 2, rounded(side), first_stair(side), is_doubtful(side), run)
          exact(side) = merge(unbounded, rounded(side), is_doubtful(side))
          ! Accept an exact order above the rounded one only if both primes give it.
          do i = 1, merge(size(primes), 0, is_doubtful(side))
@@ -47,12 +45,12 @@ contains
          call probe_for_singularity(p, run)
       end if
       if (p%is_singular) return
-      rounded = merge(exact, max(exact, rounded), rounded == unbounded)
+      ! Rounding grows from stair to stair, until a regular polynomial can look singular.
+      rounded = max(exact, merge(first_stair, rounded, rounded == unbounded))
       if (sum(rounded) > p%k*p%d) rounded = exact
       p%zeros = rounded(1)
       p%infinite = rounded(2)
       p%rounded = rounded - exact
-      p%is_tentative = any(p%rounded > 0 .and. combinations > reliable_stairs)
    end subroutine count_zero_and_infinite
 
    !> True if both parts of z end in `unrounded_bits` zero bits, which suggests that z was never rounded.
@@ -69,6 +67,7 @@ contains
       complex(wp), allocatable :: a(:, :)
       real(wp), allocatable :: bound(:, :)
       type(null_space_t) :: space
+      type(entries_t) :: at
       real(wp) :: height, spread
       integer :: probe, stat
 
@@ -79,7 +78,9 @@ contains
       probe = 0
       do while (height <= min(2*spread + 8, 1000.0_wp))
          probe = probe + 1
-         call evaluate_with_bound(p, times(direction(probe*golden), 2**(-height)), mod(probe, 2) == 1, a, bound)
+         call evaluate_entries(p, times(direction(probe*golden), 2**merge(height, -height, mod(probe, 2) == 1)), at, run)
+         if (run%stopped()) return
+         call expand_entries(p, at, a, bound)
          call find_null_space(a, bound, value_noise, space, run)
          if (space%nullity == 0 .or. run%stopped()) return
          if (p%d == 0) exit

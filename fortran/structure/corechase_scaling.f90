@@ -6,6 +6,7 @@ module corechase_scaling
    use corechase_numbers, only: floor_log2, log2_of_zero, max_part, scaled
    use corechase_pairs, only: list_members
    use corechase_polynomial, only: gather, is_hermitian
+   use corechase_symmetrising, only: symmetrise
    use corechase_types, only: polynomial_t
    implicit none(type, external)
    private
@@ -30,6 +31,7 @@ contains
       if (run%status /= 0) return
       slope = height(p, 0) - height(p, p%d)
       if (abs(slope) > merge(harmless_range, 0, p%k == 1)) p%scale_exponent = nint(real(slope, wp)/p%d)
+      call symmetrise(p, run)
       call scale_into_range(p, run)
       p%is_hermitian = is_hermitian(p)
    end subroutine scale_fully

@@ -35,11 +35,11 @@ module corechase_staircase
 contains
 
    !> Find the multiplicity of zero or infinity as a root of det P, treating numbers at rounding level as zero.
-   subroutine find_rounded_order(p, at_infinity, order, combinations, is_doubtful, run)
+   subroutine find_rounded_order(p, at_infinity, order, first_order, is_doubtful, run)
       type(polynomial_t), intent(in) :: p
       logical, intent(in) :: at_infinity
       integer, intent(out) :: order          !! `unbounded` if det P vanishes identically
-      integer, intent(out) :: combinations   !! how many rounds of column combinations it took
+      integer, intent(out) :: first_order    !! the part of it that the first null space shows, which is the surest
       logical, intent(out) :: is_doubtful    !! the pattern of zeros alone did not settle the order
       type(run_t), intent(inout) :: run
       integer, allocatable :: lowest(:, :)
@@ -48,7 +48,7 @@ contains
       integer :: stat
 
       order = 0
-      combinations = 0
+      first_order = 0
       is_doubtful = .false.
       allocate (lowest(p%k, 2), stat=stat)
       if (run%failed(stat)) return
@@ -72,9 +72,9 @@ contains
             return
          end if
          if (all(lowest == 0)) then
-            if (combinations == 0) call start_response(stairs, run)
+            if (.not. allocated(stairs%response)) first_order = order + space%nullity
+            if (.not. allocated(stairs%response)) call start_response(stairs, run)
             call combine_columns(stairs, space, run)
-            combinations = combinations + 1
          else
             call divide_lines(stairs, lowest, order)
          end if

@@ -1,137 +1,166 @@
-!> Whether a set of eigenvalues is complete.
+!> The comparison of a set of eigenvalues with det P.
 !>
-!> det P(z) is a constant times the product of z - w over the finite eigenvalues. A missing or
-!> duplicated one makes the quotient vary with z, although every backward error is small.
+!> det P(z) is a constant times the product of z - w over the finite eigenvalues. A missing, doubled or
+!> misplaced one makes the quotient of the two vary with z, although every backward error is small.
 module corechase_determinant_check
-   use corechase_base, only: wp, run_t
+   use corechase_base, only: wp, eps, infinity, run_t
+   use corechase_bounds, only: accurate
    use corechase_inverse_iteration, only: find_determinants
-   use corechase_measures, only: measure, multiple_radii
-   use corechase_numbers, only: abs2, direction, golden, modulus, times
-   use corechase_pairs, only: append_value, find_gaps, make_pairs
-   use corechase_simultaneous, only: step_cost
+   use corechase_measures, only: entry_noise, measure
+   use corechase_numbers, only: abs1, direction, floor_log2, golden, modulus, scale_factor, times
+   use corechase_pairs, only: append_value, list_members, make_pairs
    use corechase_sorting, only: sort_order
-   use corechase_tolerance, only: goal
-   use corechase_types, only: diagnostics_t, pairs_t, polynomial_t
+   use corechase_types, only: diagnostics_t, pairs_t, polynomial_t, undetermined
    implicit none(type, external)
    private
-   public :: check_determinant, is_loose, most_radius
+   public :: check_determinant, probe
 
-   !> Values this uncertain could together miss det P, though each is apart from the others.
-   real(wp), parameter :: vague = 1.0e-9_wp
-   !> Multiplications. If a step in double-double arithmetic takes more than the first, values that are
-   !> merely vague stay so. If a sweep takes more than the second, about ten seconds, none is begun.
-   real(wp), parameter, public :: dear_step = 2.0e8_wp, double_double_budget = 4.0e10_wp
-   !> The probes go beyond the values by `probe_margin`, and by `rounded_margin` towards zero or infinity
-   !> if that count rests on rounding, to find any eigenvalue that was wrongly taken for zero or infinite.
-   real(wp), parameter :: probe_margin = 8, rounded_margin = 1.0e12_wp
-   !> Each singular value of P at a probe may be off by so many goals.
-   real(wp), parameter :: excused_goals = 2
-   !> A probe at which rounding could change log |det P| by more than this proves nothing.
-   real(wp), parameter :: most_excuse = 0.1_wp
+   !> A point at which rounding could change log |det P| by more than this proves nothing.
+   real(wp), parameter :: most_noise = 0.1_wp
 
-   integer, parameter :: probe_count = 16
+   type, public :: fit_t
+      logical :: is_known = .false.   !! det P was well above its rounding at some point
+      real(wp) :: log_quotient = 0    !! the logarithm of the constant's modulus
+      real(wp) :: mismatch = 0        !! how much that logarithm varies, beyond what rounding and small bounds explain
+   end type fit_t
 
 contains
 
-   !> Compare log |det P(z)| with the sum of log |z - w| over the eigenvalues, at a few probes z. The
-   !> pairs must have been measured. Their gaps are updated, and `mismatch` is 0 if the check is skipped.
-   subroutine check_determinant(p, pairs, mismatch, run)
-      type(polynomial_t), intent(in) :: p
-      type(pairs_t), intent(inout) :: pairs
-      real(wp), intent(out) :: mismatch   !! the variation of the quotient's logarithm that rounding does not excuse
-      type(run_t), intent(inout) :: run
-      integer :: i
-      integer, parameter :: everyone(probe_count) = [(i, i=1, probe_count)]
-      type(pairs_t) :: probes
-      real(wp), dimension(probe_count) :: logs, excuses
-
-      mismatch = 0
-      call find_gaps(pairs, run)
-      ! Skip the check if the inclusion discs are small and disjoint, and the counts at zero and infinity are firm.
-      if (pairs%count == 0 .or. run%status /= 0) return
-      if (.not. (p%is_tentative .or. any(is_loose(pairs%diagnostics(:pairs%count), most_radius(p))))) return
-      call make_pairs(p%k, probe_count, .false., probes, run)
-      call choose_probes(p, pairs, probes, run)
-      call find_determinants(p, probes, everyone, run)
-      call measure(p, probes, everyone, run)
-      if (run%stopped()) return
-      do i = 1, probe_count
-         logs(i) = probes%diagnostics(i)%log_determinant - log_distances(probes%values(i), pairs) &
-                   - p%zeros*log(modulus(probes%values(i)))
-         excuses(i) = excused_goals*p%k*goal(p%d)/max(probes%diagnostics(i)%error, probes%diagnostics(i)%entry_error, tiny(logs))
-      end do
-      excuses = merge(huge(logs), excuses, excuses > most_excuse)
-      mismatch = max(0.0_wp, maxval(logs - excuses) - minval(logs + excuses))
-   end subroutine check_determinant
-
-   !> True if a value's inclusion radius exceeds `most`, or is so large that it could be the same eigenvalue as another.
-   elemental logical function is_loose(diagnostics, most)
-      type(diagnostics_t), intent(in) :: diagnostics
-      real(wp), intent(in) :: most   !! the largest acceptable relative radius
-      is_loose = .not. diagnostics%radius <= min(most, diagnostics%gap/multiple_radii)
-   end function is_loose
-
-   !> The largest relative inclusion radius that needs no determinant check: `vague`, or 1 if double-double steps are costly.
-   pure real(wp) function most_radius(p)
-      type(polynomial_t), intent(in) :: p
-      most_radius = merge(vague, 1.0_wp, step_cost(p, .true.) <= dear_step)
-   end function most_radius
-
-   !> Half the probes follow the quantiles of the moduli. The others span their range, and a little more.
-   subroutine choose_probes(p, pairs, probes, run)
+   !> Probe among and beyond the values, and towards zero or infinity if values there rest on rounding.
+   subroutine check_determinant(p, pairs, fit, run)
       type(polynomial_t), intent(in) :: p
       type(pairs_t), intent(in) :: pairs
-      type(pairs_t), intent(inout) :: probes
+      type(fit_t), intent(out) :: fit
       type(run_t), intent(inout) :: run
-      integer, parameter :: last = probe_count/2 - 1
-      real(wp), parameter :: most = 690
+      integer, parameter :: probes = 8
+      real(wp), parameter :: least_slack = accurate/2
       real(wp), allocatable :: heights(:)
       integer, allocatable :: order(:)
-      real(wp) :: height, span(2)
-      integer :: n, i, stat
+      real(wp) :: noises(probes), span(2), low, high, least, good, bad, depth
+      logical :: descends(2)
+      integer :: n, side, i, stat
 
-      n = pairs%count
-      allocate (heights(n), order(n), stat=stat)
+      allocate (heights(pairs%count + 1), order(pairs%count + 1), stat=stat)
       if (run%failed(stat)) return
-      heights(:) = log(modulus(pairs%values(:n)))
-      call sort_order(heights, order)
-      span = [heights(order(1)), heights(order(n))] + [-1, 1]*log(merge(rounded_margin, probe_margin, p%rounded > 0))
-      do i = 0, probe_count - 1
-         if (i <= last) then
-            height = heights(order(1 + nint(real(n - 1, wp)*i/last)))
-         else
-            height = span(1) + (span(2) - span(1))*(i - last - 1)/last
-         end if
-         call append_value(probes, times(direction((i + 1)*golden), exp(min(max(height, -most), most))), .false.)
+      descends = p%rounded > 0
+      n = 1
+      heights(1) = 0
+      do i = 1, pairs%count
+         heights(n + 1) = log(modulus(pairs%values(i)))
+         if (pairs%diagnostics(i)%status == undetermined) descends(merge(1, 2, heights(n + 1) < 0)) = .true.
+         if (pairs%diagnostics(i)%status /= undetermined) n = n + 1
       end do
-   end subroutine choose_probes
+      call sort_order(heights(:n), order(:n))
+      span = [heights(order(1)) - 2, heights(order(n)) + 2]
+      low = -huge(low)
+      high = huge(high)
+      least = most_noise
+      call take_probes([span, (heights(order(1 + nint((n - 1.0_wp)*i/(probes - 3)))), i=0, probes - 3)])
+      ! An eigenvalue that was wrongly taken for zero shows most clearly just before det P sinks into its rounding.
+      do side = 1, 2
+         good = 0
+         bad = infinity
+         do i = 1, merge(probes, 0, descends(side))
+            depth = min(2*good + 8, (good + bad)/2)
+            call take_probes([span(side) + merge(-depth, depth, side == 1)])
+            if (noises(1) > most_noise) bad = depth
+            if (noises(1) <= most_noise) good = depth
+            if (noises(1) <= most_noise .and. noises(1) > 10*least_slack) exit
+         end do
+      end do
+      if (fit%is_known) fit%mismatch = max(low - high, 0.0_wp)
 
-   !> The sum of log |point - w| over the values, with few calls of log.
+   contains
+
+      !> Narrow the range from `low` to `high` of the constant, with points whose moduli have these logarithms.
+      subroutine take_probes(logs_of_moduli)
+         real(wp), intent(in) :: logs_of_moduli(:)
+         complex(wp) :: points(probes)
+         real(wp) :: logs(probes), slack
+         integer :: m, i, j
+
+         m = size(logs_of_moduli)
+         do i = 1, m
+            points(i) = times(direction((i + 1)*golden), exp(min(max(logs_of_moduli(i), -690.0_wp), 690.0_wp)))
+         end do
+         call probe(p, pairs, points(:m), logs(:m), noises(:m), run)
+         ! Each of the k singular values adds its own rounding.
+         noises(:m) = 2*sqrt(real(p%k, wp))*noises(:m)
+         do i = 1, m
+            if (.not. noises(i) <= most_noise) cycle
+            slack = least_slack + noises(i)
+            do j = 1, pairs%count
+               associate (w => pairs%values(j), bound => pairs%diagnostics(j)%bound)
+                  if (bound <= accurate) slack = slack + 4*bound*abs1(w)/min(abs1(points(i) - w), abs1(conjg(points(i)) - w))
+               end associate
+            end do
+            low = max(low, logs(i) - slack)
+            high = min(high, logs(i) + slack)
+            if (noises(i) <= least) fit = fit_t(.true., logs(i))
+            least = min(least, noises(i))
+         end do
+      end subroutine take_probes
+
+   end subroutine check_determinant
+
+   !> At each point, the logarithm of |det P| over the product of the |z - w|, and about how much a change
+   !> of each entry by `entry_noise` could alter that logarithm.
+   subroutine probe(p, pairs, points, logs, noises, run)
+      type(polynomial_t), intent(in) :: p
+      type(pairs_t), intent(in) :: pairs
+      complex(wp), intent(in) :: points(:)
+      real(wp), intent(out) :: logs(:), noises(:)
+      type(run_t), intent(inout) :: run
+      integer, allocatable :: members(:)
+      type(pairs_t) :: probes
+      integer :: graded, i
+
+      logs = 0
+      noises = infinity
+      call make_pairs(p%k, size(points), .false., probes, run)
+      call list_members(1, size(points), members, run)
+      if (run%status /= 0) return
+      do i = 1, size(points)
+         call append_value(probes, points(i), .false.)
+      end do
+      call find_determinants(p, probes, members, run)
+      call measure(p, probes, members, run)
+      ! Where P(z) is nearly singular in norm, only the single entries tell whether its determinant is accurate.
+      graded = 0
+      do i = 1, merge(size(points), 0, p%k > 1)
+         if (probes%diagnostics(i)%error > sqrt(eps)) cycle
+         probes%diagnostics(i) = diagnostics_t(is_graded=.true.)
+         graded = graded + 1
+         members(graded) = i
+      end do
+      call find_determinants(p, probes, members(:graded), run)
+      call measure(p, probes, members(:graded), run)
+      do i = 1, merge(size(points), 0, run%status == 0)
+         associate (own => probes%diagnostics(i))
+            logs(i) = own%log_determinant - log_distances(points(i), pairs) - p%zeros*log(modulus(points(i)))
+            noises(i) = entry_noise/max(merge(own%entry_error, own%error, own%is_graded), tiny(logs))
+         end associate
+      end do
+   end subroutine probe
+
+   !> The sum of log |point - w| over the values and their conjugates, with few calls of log.
    pure real(wp) function log_distances(point, pairs) result(total)
       complex(wp), intent(in) :: point
       type(pairs_t), intent(in) :: pairs
-      real(wp), parameter :: safe = 1.0e100_wp
-      complex(wp) :: difference
-      real(wp) :: running, square
+      real(wp) :: product, distance
       integer :: i, side
 
       total = 0
-      running = 1
+      product = 1
       do i = 1, pairs%count
          do side = 1, merge(2, 1, pairs%diagnostics(i)%mirrored)
-            difference = point - merge(pairs%values(i), conjg(pairs%values(i)), side == 1)
-            square = abs2(difference)
-            if (square < safe .and. square > 1/safe) then
-               running = running*square
-               if (running < safe .and. running > 1/safe) cycle
-               total = total + log(running)/2
-               running = 1
-            else
-               total = total + log(max(modulus(difference), tiny(total)))
-            end if
+            distance = max(modulus(point - merge(pairs%values(i), conjg(pairs%values(i)), side == 1)), tiny(total))
+            product = product*(distance*scale_factor(distance))
+            total = total + floor_log2(distance) + floor_log2(product)
+            product = product*scale_factor(product)
          end do
       end do
-      total = total + log(running)/2
+      total = total*log(2.0_wp) + log(product)
    end function log_distances
 
 end module corechase_determinant_check

@@ -2,29 +2,33 @@
 module corechase_eigenspaces
    use corechase_base, only: wp, run_t
    use corechase_inverse_iteration, only: span_eigenspace
-   use corechase_measures, only: measure, multiple_distance, multiple_radii
-   use corechase_numbers, only: abs1, is_finite_nonzero
-   use corechase_pairs, only: append_value, find_gaps, list_members, make_pairs
-   use corechase_tolerance, only: goal, limit
+   use corechase_measures, only: isolation, measure
+   use corechase_numbers, only: abs1, is_finite_nonzero, modulus
+   use corechase_pairs, only: find_gaps, list_members, make_pairs
+   use corechase_tolerance, only: goal
    use corechase_types, only: pairs_t, polynomial_t
    use corechase_vectors, only: orthonormalise
    implicit none(type, external)
    private
    public :: separate_vectors
 
+   !> Values that are further apart than this, relative to their modulus, are never one multiple eigenvalue.
+   real(wp), parameter, public :: multiple_distance = 1.0e-8_wp
+
 contains
 
-   !> Give each group of coinciding values orthonormal vectors, if those meet the tolerance. The pairs must have
-   !> been measured. A conjugate pair on the real axis may become two real pairs, so the list needs room to grow.
+   !> Find the groups of measured pairs whose values coincide within their radii, and give each group orthonormal
+   !> vectors if those meet the tolerance. A conjugate pair may become two real values. The gaps are set too.
    subroutine separate_vectors(p, pairs, run)
       type(polynomial_t), intent(in) :: p
       type(pairs_t), intent(inout) :: pairs
       type(run_t), intent(inout) :: run
-      integer, allocatable :: waiting(:), group(:)
-      integer :: count, members, left_over, i, stat
+      integer, allocatable :: waiting(:)
+      integer :: count, first, last, i, stat
 
       call find_gaps(pairs, run)
-      allocate (waiting(pairs%count), group(pairs%count), stat=stat)
+      if (p%k == 1 .or. all(pairs%diagnostics(:pairs%count)%gap > multiple_distance)) return
+      allocate (waiting(pairs%count), stat=stat)
       if (run%failed(stat)) return
       count = 0
       do i = 1, pairs%count
@@ -32,39 +36,35 @@ contains
          count = count + 1
          waiting(count) = i
       end do
-      do while (count > 0)
-         group(1) = waiting(1)
-         members = 1
-         left_over = 0
-         do i = 2, count
-            if (coincide(pairs%values(group(1)), pairs%values(waiting(i)), &
-                         pairs%diagnostics(group(1))%radius + pairs%diagnostics(waiting(i))%radius, p%d)) then
-               members = members + 1
-               group(members) = waiting(i)
-            else
-               left_over = left_over + 1
-               waiting(left_over) = waiting(i)
-            end if
-         end do
-         count = left_over
-         call separate_group(p, pairs, group(:members), run)
+      last = 0
+      do while (last < count)
          if (run%stopped()) return
+         first = last + 1
+         last = first
+         do i = first + 1, count
+            associate (a => waiting(first), b => waiting(i))
+               if (.not. coincide(pairs%values(a), pairs%values(b), pairs%diagnostics(a)%radius + pairs%diagnostics(b)%radius)) cycle
+            end associate
+            last = last + 1
+            call exchange(waiting(last), waiting(i))
+         end do
+         call separate_group(p, pairs, waiting(first:last), run)
       end do
+      call find_gaps(pairs, run)
    end subroutine separate_vectors
 
-   pure logical function coincide(v, w, radius, d)
+   pure logical function coincide(v, w, radius)
       complex(wp), intent(in) :: v, w
       real(wp), intent(in) :: radius
-      integer, intent(in) :: d
-      coincide = abs1(v - w) <= min(multiple_radii*radius + goal(d), multiple_distance)*abs1(v)
+      coincide = abs1(v - w) <= min(isolation*radius + goal(0), multiple_distance)*abs1(v)
    end function coincide
 
-   !> The group's own vectors are tried first, and then new ones at one value. If neither meet the
-   !> tolerance, the eigenvalue is defective and all stays as it is.
-   subroutine separate_group(p, pairs, group, run)
+   !> Try the group's own vectors, and then new ones at one value. If neither meet the tolerance, the
+   !> eigenvalue is defective, or the group holds several and is cut in two.
+   recursive subroutine separate_group(p, pairs, group, run)
       type(polynomial_t), intent(in) :: p
       type(pairs_t), intent(inout) :: pairs
-      integer, contiguous, intent(in) :: group(:)
+      integer, contiguous, intent(inout) :: group(:)
       type(run_t), intent(inout) :: run
       integer, parameter :: attempts = 3
       integer, allocatable :: everyone(:)
@@ -79,23 +79,27 @@ contains
       call list_members(1, trial%count, everyone, run)
       call orthonormalise(trial%right(:, :trial%count), run)
       call orthonormalise(trial%left(:, :trial%count), run)
-      do attempt = 1, attempts
-         call measure(p, trial, everyone, run)
-         if (run%stopped()) return
-         if (all(trial%diagnostics(:trial%count)%error <= limit(p%d))) exit
-         ! No better value mends errors this large.
-         if (attempt == attempts .or. (attempt > 1 .and. any(trial%diagnostics(:trial%count)%error > multiple_distance))) return
-         best = 1
-         do i = 2, trial%count
-            if (trial%diagnostics(i)%condition < trial%diagnostics(best)%condition) best = i
+      associate (own => trial%diagnostics(:trial%count), values => trial%values(:trial%count))
+         do attempt = 1, attempts
+            call measure(p, trial, everyone, run)
+            if (run%stopped()) return
+            if (all(own%has_small_error)) exit
+            ! No better value mends errors this large.
+            if (attempt > 1 .and. any(own%error > multiple_distance)) return
+            if (attempt == attempts) then
+               best = cut_group(pairs%values, group)
+               if (best < size(group)) call separate_group(p, pairs, group(:best), run)
+               if (best < size(group)) call separate_group(p, pairs, group(best + 1:), run)
+               return
+            end if
+            best = minloc(own%condition, 1)
+            w = values(best)
+            if (attempt > 1 .and. abs1(own(best)%correction) <= multiple_distance) w = w - w*own(best)%correction
+            own%bound = own%bound + modulus(values - w)/modulus(w)
+            values = w
+            call span_eigenspace(p, trial, run)
          end do
-         w = trial%values(best)
-         if (attempt > 1 .and. abs1(trial%diagnostics(best)%correction) <= multiple_distance) then
-            w = w - w*trial%diagnostics(best)%correction
-         end if
-         trial%values(:) = w
-         call span_eigenspace(p, trial, run)
-      end do
+      end associate
       do i = 1, trial%count
          if (i > size(group)) pairs%count = pairs%count + 1
          best = merge(pairs%count, group(min(i, size(group))), i > size(group))
@@ -106,36 +110,67 @@ contains
       end do
    end subroutine separate_group
 
-   !> On the real axis a conjugate pair becomes two real values, with the parts of its vectors.
+   !> Bring to the front, and count, the members that are nearer to the first than to the one furthest from it.
+   integer function cut_group(values, group) result(kept)
+      complex(wp), contiguous, intent(in) :: values(:)
+      integer, contiguous, intent(inout) :: group(:)
+      complex(wp) :: near, far
+      integer :: i
+
+      near = values(group(1))
+      far = near
+      do i = 2, size(group)
+         if (abs1(values(group(i)) - near) > abs1(far - near)) far = values(group(i))
+      end do
+      kept = 1
+      do i = 2, size(group)
+         if (abs1(values(group(i)) - near) > abs1(values(group(i)) - far)) cycle
+         kept = kept + 1
+         call exchange(group(kept), group(i))
+      end do
+   end function cut_group
+
+   pure subroutine exchange(a, b)
+      integer, intent(inout) :: a, b
+      integer :: moved
+
+      moved = a
+      a = b
+      b = moved
+   end subroutine exchange
+
+   !> Copy the group's pairs. On the real axis a conjugate pair becomes two real values, with the parts of its vectors.
    pure subroutine copy_group(p, pairs, group, trial)
       type(polynomial_t), intent(in) :: p
       type(pairs_t), intent(in) :: pairs
       integer, contiguous, intent(in) :: group(:)
       type(pairs_t), intent(inout) :: trial
       logical :: is_real
-      integer :: i, j
+      integer :: part, i
 
       is_real = .false.
       do i = 1, merge(size(group), 0, p%is_real)
          associate (w => pairs%values(group(i)))
-            is_real = is_real .or. coincide(w, conjg(w), 2*pairs%diagnostics(group(i))%radius, p%d)
+            is_real = is_real .or. coincide(w, conjg(w), 2*pairs%diagnostics(group(i))%radius)
          end associate
       end do
       do i = 1, size(group)
-         j = group(i)
-         if (is_real) then
-            call append_value(trial, cmplx(pairs%values(j)%re, 0, wp), .false.)
-            trial%right(:, trial%count) = real(pairs%right(:, j), wp)
-            trial%left(:, trial%count) = real(pairs%left(:, j), wp)
-            if (.not. pairs%diagnostics(j)%mirrored) cycle
-            call append_value(trial, cmplx(pairs%values(j)%re, 0, wp), .false.)
-            trial%right(:, trial%count) = aimag(pairs%right(:, j))
-            trial%left(:, trial%count) = aimag(pairs%left(:, j))
-         else
-            call append_value(trial, pairs%values(j), pairs%diagnostics(j)%mirrored)
-            trial%right(:, trial%count) = pairs%right(:, j)
-            trial%left(:, trial%count) = pairs%left(:, j)
-         end if
+         do part = 1, merge(2, 1, is_real .and. pairs%diagnostics(group(i))%mirrored)
+            trial%count = trial%count + 1
+            associate (w => trial%values(trial%count), own => trial%diagnostics(trial%count), &
+                       x => trial%right(:, trial%count), y => trial%left(:, trial%count))
+               w = pairs%values(group(i))
+               own = pairs%diagnostics(group(i))
+               x = pairs%right(:, group(i))
+               y = pairs%left(:, group(i))
+               if (.not. is_real) cycle
+               own%mirrored = .false.
+               own%bound = own%bound + w%im/modulus(w)
+               w%im = 0
+               x = merge(real(x, wp), aimag(x), part == 1)
+               y = merge(real(y, wp), aimag(y), part == 1)
+            end associate
+         end do
       end do
    end subroutine copy_group
 

@@ -2,18 +2,15 @@
 module corechase_inverse_iteration
    use corechase_base, only: wp, run_t
    use corechase_elimination, only: factors_t, factorise, log_determinant, make_factors, solve, solve_adjoint
+   use corechase_entrywise, only: entries_t, evaluate_entries, expand_entries, multiply_entries, multiply_moduli
    use corechase_matrices, only: matrices_t, evaluate_matrices, log_weight, make_matrices
-   use corechase_numbers, only: abs1, modulus, pseudo_random, reciprocal, times
-   use corechase_polynomial, only: evaluate_with_bound
+   use corechase_numbers, only: abs1, modulus, pseudo_random, times
    use corechase_sharing, only: share
-   use corechase_types, only: pairs_t, polynomial_t
+   use corechase_types, only: diagnostics_t, pairs_t, polynomial_t
    use corechase_vectors, only: normalise, project_out
    implicit none(type, external)
    private
    public :: find_vectors, find_determinants, span_eigenspace
-
-   !> After a longer correction, a value is too far off for P(w) to have null vectors.
-   real(wp), parameter :: far_off = 1.0e-6_wp
 
 contains
 
@@ -36,7 +33,7 @@ contains
       end do
    end subroutine find_vectors
 
-   !> Factorise P(w) at each of pairs%values(members), and set the vectors and, unless the pair is graded, log |det P(w)|.
+   !> Factorise P(w) at each of pairs%values(members), and set the vectors and log |det P(w)|.
    subroutine find_determinants(p, pairs, members, run)
       type(polynomial_t), intent(in) :: p
       type(pairs_t), intent(inout) :: pairs
@@ -64,16 +61,12 @@ contains
          call evaluate_matrices(p, pairs%values, members(first:last), matrices)
          do lane = 1, last - first + 1
             i = members(first + lane - 1)
-            if (pairs%diagnostics(i)%is_graded .and. .not. abs1(pairs%diagnostics(i)%correction) > far_off) then
-               call iterate_entrywise(p, matrices, lane, factors, pairs%right(:, i), pairs%left(:, i), run)
+            if (pairs%diagnostics(i)%is_graded) then
+               call iterate_entrywise(p, pairs%values(i), factors, pairs%right(:, i), pairs%left(:, i), pairs%diagnostics(i), run)
                cycle
             end if
             factors%lu(:, :) = matrices%at(:, :, lane)
             call factorise(factors, .false.)
-            if (pairs%diagnostics(i)%is_graded) then
-               call iterate_on_tangent(p, pairs%values(i), factors, pairs%right(:, i), pairs%left(:, i), run)
-               cycle
-            end if
             call iterate_inversely(factors, i, pairs%right(:, i:i), pairs%left(:, i:i))
             pairs%diagnostics(i)%log_determinant = log_determinant(factors) + p%k*log_weight(p, matrices, lane)
          end do
@@ -124,87 +117,49 @@ contains
       call project_out(left(:, :m - 1), left(:, m))
    end subroutine iterate_inversely
 
-   !> Where P(w) is graded, the least residual may belong to a direction that is merely small. Steps
-   !> with each equation weighted by its own terms are invariant under scaling, and find the null
-   !> vectors. The same weights make the elimination stable entry by entry, as Skeel showed.
-   subroutine iterate_entrywise(p, matrices, lane, factors, x, y, run)
-      type(polynomial_t), intent(in) :: p
-      type(matrices_t), intent(in) :: matrices
-      integer, intent(in) :: lane
-      type(factors_t), intent(inout) :: factors
-      complex(wp), contiguous, intent(inout) :: x(:), y(:)   !! improved from what they are
-      type(run_t), intent(inout) :: run
-      integer, parameter :: steps = 3
-      real(wp), allocatable :: bound(:, :), sizes(:)
-      real(wp) :: shrunk
-      integer :: step, j, stat
-
-      allocate (bound(p%k, p%k), sizes(p%k), stat=stat)
-      if (run%failed(stat)) return
-      associate (points => matrices%points)
-         call evaluate_with_bound(p, cmplx(points%re(lane), points%im(lane), wp), points%reversed(lane), factors%lu, bound)
-      end associate
-      bound(:, :) = bound/matrices%weights(lane)
-      factors%lu(:, :) = matrices%at(:, :, lane)
-      do step = 1, steps
-         sizes(:) = 0
-         do j = 1, p%k
-            sizes(:) = sizes + bound(:, j)*modulus(x(j))
-         end do
-         if (step == 1) call factorise(factors, .false., sizes)
-         x = times(phase(y), sizes)
-         call normalise(x)
-         call solve(factors, x, shrunk)
-         call normalise(x)
-         sizes(:) = modulus(y)
-         do j = 1, p%k
-            y(j) = times(phase(x(j)), sum(bound(:, j)*sizes))
-         end do
-         call normalise(y)
-         call solve_adjoint(factors, y, shrunk)
-         call normalise(y)
-      end do
-   end subroutine iterate_entrywise
-
-   !> Far from an eigenvalue, the vectors of the pencil that is tangent to P give the best correction.
-   subroutine iterate_on_tangent(p, w, factors, x, y, run)
+   !> Improve the vectors of a graded P(w), whose least residual may belong to a direction that is merely small.
+   !> Near an eigenvalue, each equation is weighted by its own terms. Such steps are the same in all units, and
+   !> the weights make the elimination stable entry by entry, as Skeel showed. Far from one, the steps are those
+   !> of the pencil that is tangent to P, whose vectors give the best correction.
+   subroutine iterate_entrywise(p, w, factors, x, y, diagnostics, run)
       type(polynomial_t), intent(in) :: p
       complex(wp), intent(in) :: w
-      type(factors_t), intent(in) :: factors
+      type(factors_t), intent(inout) :: factors
       complex(wp), contiguous, intent(inout) :: x(:), y(:)
+      type(diagnostics_t), intent(inout) :: diagnostics   !! gives the last correction, and gets log |det P(w)|
       type(run_t), intent(inout) :: run
-      integer, parameter :: steps = 4
-      complex(wp), allocatable :: slopes(:), images(:, :)
-      complex(wp) :: z
+      integer, parameter :: steps = 3
+      real(wp), parameter :: far_off = 1.0e-6_wp   ! after a longer correction, P(w) has no null vectors
+      complex(wp), allocatable :: image(:)
+      real(wp), allocatable :: sizes(:)
+      type(entries_t) :: at
       real(wp) :: shrunk
-      logical :: reversed
-      integer :: step, entry, j, stat
+      logical :: is_far
+      integer :: step, stat
 
-      allocate (slopes(size(p%rows)), images(p%k, 2), source=(0.0_wp, 0.0_wp), stat=stat)
+      allocate (image(p%k), sizes(p%k), stat=stat)
+      call evaluate_entries(p, w, at, run)
       if (run%failed(stat)) return
-      reversed = modulus(w) > 1
-      z = merge(reciprocal(w), w, reversed)
-      do j = p%d, 1, -1
-         slopes(:) = slopes*z + times(p%entries(merge(p%d - j, j, reversed), :), real(j, wp))
-      end do
+      is_far = abs1(diagnostics%correction) > max(far_off, diagnostics%noise)
+      call expand_entries(p, at, factors%lu)
       do step = 1, steps
-         images(:, :) = 0
-         do j = 1, p%k
-            do entry = p%starts(j), p%starts(j + 1) - 1
-               images(p%rows(entry), 1) = images(p%rows(entry), 1) + slopes(entry)*x(j)
-               images(j, 2) = images(j, 2) + conjg(slopes(entry))*y(p%rows(entry))
-            end do
-         end do
-         x = images(:, 1)
-         y = images(:, 2)
+         call multiply_moduli(p, at%bounds, .false., x, sizes)
+         if (step == 1 .and. is_far) call factorise(factors, .false.)
+         if (step == 1 .and. .not. is_far) call factorise(factors, .false., sizes)
+         if (is_far) call multiply_entries(p, at%slopes, .false., x, image)
+         x = merge(image, times(phase(y), sizes), is_far)
          call normalise(x)
-         call normalise(y)
          call solve(factors, x, shrunk)
-         call solve_adjoint(factors, y, shrunk)
          call normalise(x)
+         if (is_far) call multiply_entries(p, at%slopes, .true., y, image)
+         if (.not. is_far) call multiply_moduli(p, at%bounds, .true., y, sizes)
+         y = merge(image, times(phase(x), sizes), is_far)
+         call normalise(y)
+         call solve_adjoint(factors, y, shrunk)
          call normalise(y)
       end do
-   end subroutine iterate_on_tangent
+      diagnostics%log_determinant = log_determinant(factors) + p%k*at%log_weight
+   end subroutine iterate_entrywise
 
    elemental complex(wp) function phase(z)
       complex(wp), intent(in) :: z

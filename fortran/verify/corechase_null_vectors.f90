@@ -7,7 +7,6 @@ module corechase_null_vectors
    use corechase_pairs, only: append_value, copy_pair, list_members
    use corechase_polynomial, only: expand_coefficient
    use corechase_ranks, only: null_space_t, find_null_space, value_noise
-   use corechase_tolerance, only: limit
    use corechase_types, only: pairs_t, polynomial_t
    use corechase_vectors, only: orthonormalise
    implicit none(type, external)
@@ -31,6 +30,7 @@ contains
       before = pairs%count
       do i = 1, count
          call append_value(pairs, merge(complex_infinity, (0.0_wp, 0.0_wp), at_infinity), .false.)
+         pairs%diagnostics(pairs%count)%bound = 0
       end do
       if (is_absent) then
          nullity = p%k
@@ -81,7 +81,7 @@ contains
          call measure(p, pairs, members, run)
          missing = 0
          do i = before + 1, last
-            if (pairs%diagnostics(i)%error <= limit(p%d)) cycle
+            if (pairs%diagnostics(i)%has_small_error) cycle
             missing = missing + 1
             members(missing) = i
          end do

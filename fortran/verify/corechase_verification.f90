@@ -1,99 +1,112 @@
-!> The fourth stage for one block: check a method's values, and refine those that miss.
+!> The fourth stage for one block: bound the error of every value, and refine those whose bound is too wide.
+!>
+!> A pair is accepted if its backward error is within the tolerance and it has one of four statuses:
+!>
+!>    isolated       Its first-order disc is clear of all other values, and tiny or mostly due to rounding.
+!>    clustered      It shares a disc of relative radius 1e-6 or less with as many eigenvalues as values.
+!>    resolved       Double-double arithmetic finds as many eigenvalues as values within 1e-7 of it.
+!>    undetermined   det P is rounding noise there even in that arithmetic, and the set passes the determinant check.
 module corechase_verification
-   use corechase_base, only: wp, run_t
-   use corechase_determinant_check, only: check_determinant, double_double_budget, is_loose, most_radius
-   use corechase_measures, only: multiple_radii
+   use corechase_base, only: wp, infinity, int64, run_t
+   use corechase_bounds, only: accurate, bound_values
+   use corechase_clusters, only: bound_by_circles, count_in_double_double
+   use corechase_determinant_check, only: fit_t, check_determinant
+   use corechase_measures, only: is_settled, sharp
    use corechase_numbers, only: direction, golden, times
    use corechase_pairs, only: append_value, copy_pair, make_pairs
-   use corechase_polishing, only: fits_entries, from_method, from_refinement, polish
-   use corechase_simultaneous, only: effort_t, iterate, most_sweeps, stagnant_steps, step_cost
-   use corechase_tolerance, only: limit
-   use corechase_types, only: diagnostics_t, pairs_t, polynomial_t
+   use corechase_polishing, only: from_bounds, from_method, from_refinement, polish
+   use corechase_simultaneous, only: effort_t, iterate, most_sweeps, step_cost
+   use corechase_types, only: diagnostics_t, pairs_t, polynomial_t, undetermined, unverified
    implicit none(type, external)
    private
    public :: verify
 
-   !> The least and the most that a value is pushed aside, to part it from its double or the real axis.
-   !> Two values on one simple eigenvalue circle it before one leaves, and that must not pass for stagnation.
-   real(wp), parameter :: least_kick = 10*stagnant_steps(2), most_kick = 1.0e-2_wp
-   !> The determinant check passes a mismatch up to `settled_mismatch` at once, and reports one
-   !> above `most_mismatch`. The first is smaller, since other probes may see more.
-   real(wp), parameter :: settled_mismatch = 2.0e-8_wp, most_mismatch = 1.0e-6_wp
-   !> A cluster this wide can hide an eigenvalue that the entries determine, if k > 1. It is resolved
-   !> in double-double arithmetic if a step takes at most so many multiplications.
-   real(wp), parameter :: blurred = 1.0e-7_wp, cheap_step = 1.0e5_wp
+   !> How the stage ends. After `stalled` or `miscounted` the caller must find the values again.
+   integer, parameter, public :: verified = 0, unsettled = 1
+   integer, parameter, public :: exhausted = 2    !! some pairs are unverified, and the refinement reached its limit
+   integer, parameter, public :: stalled = 3      !! another method would be cheaper than refining these values
+   integer, parameter, public :: miscounted = 4   !! det P refutes the zero or infinite values that rest on rounding
 
 contains
 
-   !> Measure a block's finite non-zero pairs, and refine them: by Newton's method if nearly right,
-   !> otherwise by Aberth's. Values in a cluster can each have a small error and together fit no nearby
-   !> polynomial. The determinant check detects that, and double-double arithmetic then resolves them.
-   subroutine verify(p, pairs, has_vectors, allowance, has_stalled, is_complete, run)
-      type(polynomial_t), intent(in) :: p
+   !> Give each pair its vectors, diagnostics, bound and status. `pairs` holds a method's finite non-zero values.
+   subroutine verify(p, pairs, has_vectors, stall_work, most_work, outcome, run)
+      type(polynomial_t), intent(inout) :: p
       type(pairs_t), intent(inout) :: pairs
       logical, intent(in) :: has_vectors
-      real(wp), intent(in) :: allowance     !! the most multiplications to spend in double-double arithmetic
-      logical, intent(out) :: has_stalled   !! the allowance would not suffice, and the pairs are unfinished
-      logical, intent(out) :: is_complete   !! the values pass the determinant check
+      real(wp), intent(in) :: stall_work   !! the multiplications from which another method is cheaper
+      real(wp), intent(in) :: most_work    !! the multiplications that each of the two refinements may take
+      integer, intent(out) :: outcome
       type(run_t), intent(inout) :: run
-      real(wp) :: mismatch, sweep
-      logical :: is_settled
+      type(fit_t) :: fit
+      logical :: is_spent
 
-      has_stalled = .false.
-      is_complete = .true.
+      outcome = verified
+      is_spent = .false.
       call polish(p, pairs, 1, has_vectors, from_method, run)
+      call bound_values(p, pairs, run)
       if (run%status /= 0) return
-      if (any(misses(pairs%diagnostics(:pairs%count), p%d))) call refine(p, pairs, .false., run)
-      call check_determinant(p, pairs, mismatch, run)
+      if (any(can_improve(pairs%diagnostics(:pairs%count)))) call refine(p, pairs, .false., most_work, is_spent, run)
       if (run%status /= 0) return
-      is_settled = mismatch <= settled_mismatch .and. .not. any(misses(pairs%diagnostics(:pairs%count), p%d))
-      if (is_settled .and. p%k > 1 .and. any(is_blurred(pairs%diagnostics(:pairs%count)))) then
-         is_settled = step_cost(p, .true.) > cheap_step
-      end if
-      if (is_settled) return
-      sweep = step_cost(p, .true.)*count(is_loose(pairs%diagnostics(:pairs%count), most_radius(p)))
-      ! Values that must migrate together take about one sweep for each unit of the mismatch.
-      has_stalled = sweep*min(mismatch, real(most_sweeps, wp)) > allowance
-      if (has_stalled) return
-      if (sweep <= double_double_budget) then
-         call refine(p, pairs, .true., run)
-         call check_determinant(p, pairs, mismatch, run)
-      end if
-      is_complete = mismatch <= most_mismatch
+      if (all(p%rounded == 0) .and. .not. any(is_vague(pairs%diagnostics(:pairs%count)))) return
+
+      call check_determinant(p, pairs, fit, run)
+      call bound_by_circles(p, pairs, fit, accurate, run)
+      if (run%status /= 0) return
+      associate (vague => count(is_vague(pairs%diagnostics(:pairs%count))))
+         if (vague > 0 .and. (fit%mismatch > 0 .or. any(pairs%diagnostics(:pairs%count)%status == unverified))) then
+            ! Values that must migrate together take about one sweep for each unit of the mismatch.
+            if (vague*step_cost(p, .true.)*min(fit%mismatch, real(most_sweeps, wp)) > stall_work) outcome = stalled
+            if (outcome == stalled) return
+            call refine(p, pairs, .true., most_work, is_spent, run)
+            call check_determinant(p, pairs, fit, run)
+            call bound_by_circles(p, pairs, fit, infinity, run)
+         end if
+      end associate
+      if (fit%mismatch > 0 .and. any(pairs%diagnostics(:pairs%count)%status == undetermined)) outcome = unsettled
+      if (any(pairs%diagnostics(:pairs%count)%status == unverified)) outcome = merge(exhausted, unsettled, is_spent)
+      if (any(p%rounded > 0) .and. (fit%mismatch > 0 .or. outcome == unsettled)) outcome = miscounted
    end subroutine verify
 
-   elemental logical function misses(diagnostics, d)
+   !> True if a pair is not accepted, and rounding is not the reason.
+   elemental logical function can_improve(diagnostics)
       type(diagnostics_t), intent(in) :: diagnostics
-      integer, intent(in) :: d
-      misses = .not. (diagnostics%error <= limit(d) .and. fits_entries(diagnostics, d))
-   end function misses
+      can_improve = diagnostics%status == unverified .and. (diagnostics%radius <= sharp .or. .not. is_settled(diagnostics))
+   end function can_improve
 
-   elemental logical function is_blurred(diagnostics)
+   !> True if a pair is not accepted, or only because the entries do not determine its value.
+   elemental logical function is_vague(diagnostics)
       type(diagnostics_t), intent(in) :: diagnostics
-      is_blurred = diagnostics%radius > max(blurred, diagnostics%gap/multiple_radii)
-   end function is_blurred
+      is_vague = diagnostics%status == unverified .or. .not. diagnostics%bound <= accurate
+   end function is_vague
 
-   !> Aberth's iteration on the pairs that miss, and in double-double arithmetic on the loose ones too.
-   subroutine refine(p, pairs, double_double, run)
-      type(polynomial_t), intent(in) :: p
+   !> Run Aberth's iteration on the pairs that can improve, or in double-double arithmetic on the vague
+   !> ones, while the others stand still. Then bound all values again.
+   subroutine refine(p, pairs, double_double, most_work, is_spent, run)
+      type(polynomial_t), intent(inout) :: p
       type(pairs_t), intent(inout) :: pairs
       logical, intent(in) :: double_double
+      real(wp), intent(in) :: most_work
+      logical, intent(out) :: is_spent
       type(run_t), intent(inout) :: run
+      ! Each value is first pushed aside, to part it from its double or the real axis.
+      real(wp), parameter :: least_push = 1.0e-11_wp, most_push = 1.0e-2_wp
       type(pairs_t) :: chosen
       complex(wp) :: w
-      real(wp) :: most
+      real(wp) :: push
       logical :: has_converged
       integer :: kept, i
 
+      is_spent = .false.
       call make_pairs(0, pairs%count, .false., chosen, run)
       if (run%status /= 0) return
-      most = most_radius(p)
       kept = 0
       do i = 1, pairs%count
-         associate (diagnostics => pairs%diagnostics(i))
-            if (misses(diagnostics, p%d) .or. (double_double .and. is_loose(diagnostics, most))) then
-               w = pairs%values(i)*(1 + times(direction(i*golden), min(max(diagnostics%radius, least_kick), most_kick)))
-               call append_value(chosen, merge(conjg(w), w, diagnostics%mirrored .and. w%im < 0), diagnostics%mirrored)
+         associate (own => pairs%diagnostics(i))
+            if (merge(is_vague(own), can_improve(own), double_double)) then
+               push = min(own%radius, merge(own%gap/4, 1.0_wp, is_settled(own)), most_push)
+               w = pairs%values(i)*(1 + times(direction(i*golden), max(push, least_push)))
+               call append_value(chosen, merge(conjg(w), w, own%mirrored .and. w%im < 0), own%mirrored)
             else
                kept = kept + 1
                call copy_pair(pairs, i, kept)
@@ -104,8 +117,14 @@ contains
       do i = 1, chosen%count
          call append_value(pairs, chosen%values(i), chosen%diagnostics(i)%mirrored)
       end do
-      call iterate(p, pairs, kept + 1, effort_t(double_double), has_converged, run)
+      call iterate(p, pairs, kept + 1, effort_t(double_double, most_steps=int(most_work/step_cost(p, double_double), int64)), &
+                   has_converged, run)
+      is_spent = .not. has_converged
       call polish(p, pairs, kept + 1, .false., from_refinement, run)
+      if (double_double .and. chosen%count*step_cost(p, .true.) <= most_work) call count_in_double_double(p, pairs, kept + 1, run)
+      call bound_values(p, pairs, run)
+      ! Vectors that were sought entry by entry may have missed the least residual.
+      if (double_double .and. run%status == 0) call polish(p, pairs, kept + 1, .true., from_bounds, run)
    end subroutine refine
 
 end module corechase_verification

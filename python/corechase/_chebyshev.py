@@ -59,15 +59,15 @@ def solve_chebyshev(
     p = palindromic(c)
     halved = _Halved(progress) if callable(progress) else progress
     doubled = solve(p, sides, method, refine, workers, halved)
-    z, right, left, errors, conditions, iterations, flags, outcome = doubled
+    z, right, left, errors, bounds, conditions, iterations, flags, outcome = doubled
     if not z.size:
-        return Solution._make([*(a[:, : a.shape[1] // 2] for a in doubled[:5]), *doubled[5:]])
+        return Solution._make([*(a[:, : a.shape[1] // 2] for a in doubled[:6]), *doubled[6:]])
     p = p.reshape(len(z), *p.shape[-3:])
     is_real = np.ones(len(z), bool)
     if p.dtype.kind == "c":
         is_real[:] = ~p.imag.any(axis=(1, 2, 3))
     w, chosen, is_mirrored, has_moved = binding.fold(z, is_real)
-    errors = errors.take(chosen)
+    errors, bounds = errors.take(chosen), bounds.take(chosen)
     right, left = (v.reshape(z.size, -1)[chosen] if v.size else v[:, ::2] for v in (right, left))
     conditions = conditions.take(chosen) if left.size else conditions
     # The solver has measured the pairs at z. Without vectors that will do, if no value has moved.
@@ -81,7 +81,7 @@ def solve_chebyshev(
                 conditions[i] = _conditions(problem, *at, conditions[i])
         is_accurate = (errors <= tolerances(c.shape[-3] - 1, w)).all(axis=1)
         flags = flags & ~INACCURATE | INACCURATE * ~is_accurate
-    return Solution(w, right, left, errors, conditions, iterations, flags, outcome)
+    return Solution(w, right, left, errors, bounds, conditions, iterations, flags, outcome)
 
 
 class _Halved:

@@ -79,8 +79,8 @@ def polyeig(
     check_flags(left=left)
     solution = solve_and_warn(p, basis, 2 if left else 1, method, refine, workers, progress)
     stack = p.shape[:-3]
-    values, x, y, errors, conditions, iterations = (
-        a.reshape(stack + a.shape[1:]) for a in solution[:6]
+    values, x, y, errors, bounds, conditions, iterations = (
+        a.reshape(stack + a.shape[1:]) for a in solution[:7]
     )
     return PolyeigResult(
         eigenvalues=values,
@@ -90,6 +90,7 @@ def polyeig(
         condition=conditions if left else None,
         method=solution.method(method),
         iterations=iterations if stack else int(iterations),
+        error_bound=bounds,
     )
 
 

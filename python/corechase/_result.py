@@ -28,6 +28,11 @@ class PolyeigResult:
     backward_error : (n,) ndarray
         ``||P(w) x|| / sum(|w|^i ||P_i||_2)``; with ``left=True``, the larger of this and the
         same for y.
+    error_bound : (n,) ndarray
+        Absolute radii: the eigenvalues of P can be shared out, one each, among the discs round the
+        values. They cover a change of each entry by a few eps. They are 0 for exact zeros and
+        infinities, and inf where nothing can be said, as with ``refine=False``. A result that was
+        stored before version 0.3 has None.
     condition : (n,) ndarray or None
         ``sum(|w|^i ||P_i||_2) / |w y^H P'(w) x|``. Times `backward_error` it estimates the
         relative error of a simple eigenvalue. For w = 0 the factor w is left out, and it refers to
@@ -50,6 +55,7 @@ class PolyeigResult:
     condition: Array | None
     method: str
     iterations: int | Array
+    error_bound: Array | None = None  # the default serves pickles that lack it
 
     def __iter__(self) -> Iterator[Array]:
         """The eigenvalues, then the right eigenvectors."""

@@ -109,9 +109,10 @@ contains
 
    !> Solve a stack of m problems, with no vectors, right ones or both, for `sides` 0, 1 or 2. Stop at the first failure.
    !> `numbers` is NumPy's array of coefficients, with two reals for a complex entry, and `hook` is the address of a
-   !> `lapack_hook`. From the lowest bit up, a problem's warning flags mean: singular, inaccurate, incomplete, out of range.
+   !> `lapack_hook`. From the lowest bit up, a problem's warning flags mean: singular, inaccurate, unverified,
+   !> out of range, limit on work reached.
    subroutine solve(width, k, terms, m, numbers, method, sides, hook, workers, monitor, &
-                    values, right, left, errors, conditions, iterations, flags, outcome)
+                    values, right, left, errors, bounds, conditions, iterations, flags, outcome)
       use, intrinsic :: iso_c_binding, only: c_f_procpointer, c_null_funptr
       use corechase_base, only: corechase_aberth, run_t
       use corechase_dispatch, only: chosen_engine, engine_t
@@ -125,7 +126,8 @@ contains
       integer, target, intent(inout) :: monitor(2)
       complex(wp), target, intent(out) :: values(k*(terms - 1), m), right(k*min(sides, 1), k*(terms - 1), m)
       complex(wp), target, intent(out) :: left(k*max(sides - 1, 0), k*(terms - 1), m)
-      real(wp), target, intent(out) :: errors(k*(terms - 1), m), conditions(k*(terms - 1)*max(sides - 1, 0), m)
+      real(wp), target, intent(out) :: errors(k*(terms - 1), m), bounds(k*(terms - 1), m)
+      real(wp), target, intent(out) :: conditions(k*(terms - 1)*max(sides - 1, 0), m)
       integer(int64), intent(out) :: iterations(m)
       integer, intent(out) :: flags(m)
       ! `outcome` holds the status, the last problem begun, and how many values each of the three methods found.
@@ -146,15 +148,15 @@ contains
       do i = 1, m
          if (run%status /= 0) exit
          run = run_t(workers, monitor, run%pool)
-         answer = answer_t(values=values(:, i), errors=errors(:, i))
+         answer = answer_t(values=values(:, i), errors=errors(:, i), bounds=bounds(:, i))
          if (request%right) answer%right => right(:, :, i)
          if (request%left) answer%left => left(:, :, i)
          if (request%left) answer%conditions => conditions(:, i)
          call import_coefficients(numbers(:, :, :, i), p)
          call engine%solve(p, request, answer, run)
          iterations(i) = merge(run%steps, run%shifts, maxloc(answer%found, 1) == corechase_aberth)
-         flags(i) = merge(1, 0, answer%is_singular) + merge(0, 2, answer%is_accurate) + merge(0, 4, answer%is_complete) &
-                     + merge(0, 8, answer%is_in_range)
+         flags(i) = merge(1, 0, answer%is_singular) + merge(0, 2, answer%is_accurate) + merge(0, 4, answer%is_verified) &
+                     + merge(0, 8, answer%is_in_range) + merge(16, 0, answer%is_exhausted)
          outcome(2) = i
          outcome(3:) = outcome(3:) + answer%found
       end do
@@ -182,7 +184,7 @@ contains
    !> Measure and sort the m - 1 pairs that a method found without refinement. `counts` comes from
    !> `count_zero_and_infinite`, and `sides` is 0, 1 or 2 for no vectors, right ones or both.
    subroutine deliver_unrefined(k, terms, m, p, counts, sides, found, found_right, found_left, &
-                                values, right, left, errors, conditions, status)
+                                values, right, left, errors, bounds, conditions, status)
       use corechase_base, only: run_t
       use corechase_dispatch, only: chosen_engine, engine_t
       use corechase_request, only: answer_t
@@ -192,14 +194,14 @@ contains
       complex(wp), intent(in) :: p(k, k, terms), found(m), found_right(k, m), found_left(k, m)
       complex(wp), target, intent(out) :: values(k*(terms - 1)), right(k*min(sides, 1), k*(terms - 1))
       complex(wp), target, intent(out) :: left(k*max(sides - 1, 0), k*(terms - 1))
-      real(wp), target, intent(out) :: errors(k*(terms - 1)), conditions(k*(terms - 1)*max(sides - 1, 0))
+      real(wp), target, intent(out) :: errors(k*(terms - 1)), bounds(k*(terms - 1)), conditions(k*(terms - 1)*max(sides - 1, 0))
       integer, intent(out) :: status
       type(engine_t) :: engine
       type(answer_t) :: answer
       type(run_t) :: run
 
       engine = chosen_engine(size(values))
-      answer = answer_t(values=values, errors=errors)
+      answer = answer_t(values=values, errors=errors, bounds=bounds)
       if (sides > 0) answer%right => right
       if (sides > 1) answer%left => left
       if (sides > 1) answer%conditions => conditions

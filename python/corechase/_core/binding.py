@@ -84,7 +84,7 @@ def norm_exponent(p: Array) -> int:
 def deliver_unrefined(
     p: Array, counts: tuple[int, int], sides: int, values: Array, right: Array, left: Array
 ) -> list[Array]:
-    """A method's pairs as sorted values, both vectors as rows, errors and conditions."""
+    """A method's pairs as sorted values, both vectors as rows, errors, bounds and conditions."""
     vectors = np.zeros((2, len(values) + 1, p.shape[1]), complex)
     for side, found in enumerate((right, left)[:sides]):
         vectors[side, :-1] = found

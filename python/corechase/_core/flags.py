@@ -8,7 +8,7 @@ from .._errors import AccuracyWarning, SingularPolynomialWarning
 from .._input.conversion import name_problem
 from .._typing import Array
 
-SINGULAR, INACCURATE, _INCOMPLETE, _OUT_OF_RANGE = 1, 2, 4, 8
+SINGULAR, INACCURATE, _UNVERIFIED, _OUT_OF_RANGE, _EXHAUSTED = 1, 2, 4, 8, 16
 _LISTED = 8
 _CALLERS_FRAME = 5
 
@@ -44,8 +44,13 @@ def _describe(flags: int, errors: Array, tolerances: Array) -> str:
         )
     elif flags & INACCURATE:
         reasons.append("a backward error is so near the tolerance that rounding could hide a miss")
-    if flags & _INCOMPLETE:
-        reasons.append("the eigenvalues do not match det P, so one may be missing or doubled")
+    if flags & _UNVERIFIED:
+        reasons.append(
+            "some eigenvalues could not be verified, so one may be wrong, missing or doubled "
+            "(see error_bound)"
+        )
+    if flags & _EXHAUSTED:
+        reasons.append("the refinement reached its limit")
     return ", and ".join(reasons)
 
 

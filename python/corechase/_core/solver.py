@@ -36,6 +36,7 @@ class Solution(NamedTuple):
     right: Array
     left: Array
     errors: Array
+    bounds: Array
     conditions: Array
     iterations: Array
     flags: Array  # the bits of `flags.py`
@@ -108,7 +109,7 @@ def _solve_slice(p: Array, options: _Options, first: int, control: Control) -> S
     """Solve the problems of a slice, which starts at index `first` of the flattened stack."""
     if not options.refine and len(p):
         return _solve_slice_unrefined(p, options, first, control)
-    values, right, left, errors, conditions, *rest = corechase_binding.solve(
+    values, right, left, errors, bounds, conditions, *rest = corechase_binding.solve(
         p.view(float).T,
         METHOD_CODES[options.method],
         options.sides,
@@ -116,7 +117,7 @@ def _solve_slice(p: Array, options: _Options, first: int, control: Control) -> S
         control.workers,
         control.monitor,
     )
-    solution = Solution(values.T, right.T, left.T, errors.T, conditions.T, *rest)
+    solution = Solution(values.T, right.T, left.T, errors.T, bounds.T, conditions.T, *rest)
     if status := solution.outcome[0]:
         failure, hook.caller.failure = hook.caller.failure, None
         raise _Failed(failure or binding.error_for(status), first + solution.outcome[1] - 1)

@@ -33,7 +33,10 @@ def solve_unrefined(
                 w, x, y = by_qz(inner, sides)
             else:
                 w, x, y, shifts = _by_reordering(inner, inner_counts, sides, control)
-    return binding.deliver_unrefined(p, counts, sides, w, x, y), shifts, is_singular
+    answer = binding.deliver_unrefined(p, counts, sides, w, x, y)
+    if is_singular:
+        answer[4][:] = np.inf  # the error bounds
+    return answer, shifts, is_singular
 
 
 def decompose(
