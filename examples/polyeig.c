@@ -31,10 +31,15 @@ int main(void)
             return fail("wrong eigenpair");
     }
 
-    double conditions[4];
-    status = corechase_solve_real(2, 2, &p[0][0], w, NULL, NULL, NULL, conditions, CORECHASE_CHASE, 0);
+    double conditions[4], bounds[4];
+    struct corechase_options options = {.size = sizeof options, .method = CORECHASE_CHASE};
+    struct corechase_outputs outputs = {
+        .size = sizeof outputs, .eigenvalues = w, .conditions = conditions, .error_bounds = bounds};
+    status = corechase_solve(2, 2, p, &options, &outputs);
     if (status != CORECHASE_SUCCESS || conditions[0] < 1 || conditions[0] > 10)
         return fail("wrong condition number");
+    if (cabs(w[0] - exact[0]) > bounds[0] || bounds[0] > 1e-12)
+        return fail("wrong error bound");
 
     const double complex cubic[4] = {-6 * I, 6 + 5 * I, -5 - I, 1}; /* (z - i)(z - 2)(z - 3) */
     status = corechase_roots_complex(3, cubic, w, NULL, 0);

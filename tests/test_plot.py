@@ -25,6 +25,14 @@ def test_finite_eigenvalues_are_drawn_and_infinite_ones_counted(color):
     assert len(ax.patches) == 1
 
 
+def test_only_visible_error_bounds_get_a_disc():
+    result = corechase.polyeig(np.polynomial.polynomial.polyfromroots([1] * 8 + [-1, 0.5]))
+    discs = corechase.plot_spectrum(result).collections[1].get_paths()
+    assert np.allclose(
+        [disc.get_extents().width / 2 for disc in discs], np.sort(result.error_bound)[2:], 0.3
+    )
+
+
 def test_nothing_finite_still_draws():
     ax = corechase.plot_spectrum(corechase.polyeig(1, 0))
     ax.figure.canvas.draw()

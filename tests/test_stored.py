@@ -25,6 +25,8 @@ def test_a_stored_result_opens_whole(version):
     assert distance(result.eigenvalues, SPECTRUM) < 1e-7
     assert (result.method, result.iterations, result.beta[-1]) == ("dense", 0, 0)
     assert result.condition.shape == (4,)
+    assert result.error_bound is None
+    corechase.plot_spectrum(result, Figure().add_subplot())
 
 
 @pytest.mark.parametrize("version", [1, 2])

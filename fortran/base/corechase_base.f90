@@ -28,7 +28,7 @@ module corechase_base
 
    character(len=*), parameter, public :: messages(10) = [character(len=80) :: &
       "success", &
-      "some eigenpairs miss the promised backward error, or the set is incomplete", &
+      "some eigenpairs miss the promised backward error, or could not be verified", &
       "the iteration did not converge", &
       "the coefficients are not square, or an array has the wrong size", &
       "a coefficient holds NaN or infinity", &

@@ -1,6 +1,6 @@
 !> The choice of shifts for a sweep.
 module corechase_shifts
-   use corechase_base, only: wp, is_finite, run_t
+   use corechase_base, only: wp, eps, is_finite, run_t
    use corechase_chase, only: shifts_per_lane
    use corechase_entries, only: apply_factor, apply_unitary, corner_at, diagonal, start_dense
    use corechase_field, only: scalar, parts
@@ -31,10 +31,13 @@ contains
 
       length = hi - lo + 1
       work = real(length, wp)*(2*product%factors + 1)
-      lanes = min(int(0.3_wp*sqrt(work)), length/(3*shifts_per_lane), merge(most_lanes, usual_lanes, length > long))
+      ! The longest trains are a little slower on short pencils, but measurably more accurate in T.
+      lanes = merge(most_lanes, usual_lanes, length > long .or. product%negligible <= eps)
+      lanes = min(int(0.3_wp*sqrt(work)), length/(3*shifts_per_lane), lanes)
       if (lanes > 2) lanes = 4*((lanes + 1)/4)
       lanes = max(lanes, 1)
       window = min(length, merge(4, 3, lanes <= 16 .and. lanes > 8)*lanes*shifts_per_lane/2 + merge(2, parts - 1, lanes > 1))
+      ! A part of a 4-by-4 block can give shifts that lie midway between two nearly double eigenvalues.
       if (length <= 4) window = length
       call window_shifts(product, lo, hi, window, lanes*shifts_per_lane, shifts, count, run)
    end subroutine train_shifts

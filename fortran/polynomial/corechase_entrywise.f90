@@ -21,15 +21,14 @@ contains
    subroutine evaluate_entries(p, w, at, run)
       type(polynomial_t), intent(in) :: p
       complex(wp), intent(in) :: w
-      type(entries_t), intent(inout) :: at
+      type(entries_t), intent(out) :: at
       type(run_t), intent(inout) :: run
       complex(wp) :: z
       real(wp) :: length, weight
       logical :: reversed
       integer :: step, i, stat
 
-      stat = 0
-      if (.not. allocated(at%values)) allocate (at%values(size(p%rows)), at%slopes(size(p%rows)), at%bounds(size(p%rows)), stat=stat)
+      allocate (at%values(size(p%rows)), at%slopes(size(p%rows)), at%bounds(size(p%rows)), stat=stat)
       if (run%failed(stat)) return
       reversed = modulus(w) > 1
       z = merge(reciprocal(w), w, reversed)

@@ -68,8 +68,7 @@ contains
       real(wp) :: others(batch, limbs, 2)
       integer :: seed, lane
 
-      ! Jitter would undo the cancellation that makes an eigenvalue zero or infinite.
-      seed = merge(-entry, entry, p%has_cancellation)
+      seed = merge(entry, -entry, p%has_jitter)
       call horner(p%d, p%entries(:, entry), .not. points%any_forward, seed, points, sums)
       if (.not. (points%any_forward .and. points%any_reversed)) return
       call horner(p%d, p%entries(:, entry), .true., seed, points, others)

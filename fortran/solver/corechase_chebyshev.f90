@@ -1,8 +1,9 @@
 !> A Chebyshev series in w is solved as a polynomial in z, where w = (z + 1/z) / 2. Each eigenvalue
 !> w then appears twice, as z and 1/z. This module keeps one of the two.
 module corechase_chebyshev
-   use corechase_base, only: wp, complex_infinity, eps, is_finite, run_t
+   use corechase_base, only: wp, complex_infinity, eps, infinity, is_finite, run_t
    use corechase_conjugates, only: find_partners
+   use corechase_numbers, only: modulus, reciprocal
    use corechase_sorting, only: sort_order
    implicit none(type, external)
    private
@@ -14,10 +15,12 @@ module corechase_chebyshev
 contains
 
    !> Map the 2n eigenvalues z to the n eigenvalues w. For a real problem, the w are real or in exact conjugate pairs.
-   subroutine fold(z, is_real, values, chosen, is_mirrored, has_moved, run)
+   subroutine fold(z, z_bounds, is_real, values, bounds, chosen, is_mirrored, has_moved, run)
       complex(wp), intent(in) :: z(:)          !! (2n), by ascending modulus
+      real(wp), intent(in) :: z_bounds(:)      !! their absolute error bounds
       logical, intent(in) :: is_real
       complex(wp), intent(out) :: values(:)    !! (n), the w, in the order of `polyeig`
+      real(wp), intent(out) :: bounds(:)       !! those of the w
       integer, intent(out) :: chosen(:)        !! the index of the z that each w comes from
       logical, intent(out) :: is_mirrored(:)   !! w is the conjugate of the image of that z
       logical, intent(out) :: has_moved(:)     !! w differs from the image and its conjugate by more than rounding
@@ -26,6 +29,7 @@ contains
       real(wp), allocatable :: keys(:)
       integer, allocatable :: sources(:), order(:)
       complex(wp) :: w
+      real(wp) :: moved
       integer :: n, infinite, i, stat
 
       n = size(values)
@@ -56,7 +60,10 @@ contains
          values(i) = kept(order(i))
          w = joukowski(z(chosen(i)))
          is_mirrored(i) = values(i)%im*w%im < 0
-         has_moved(i) = abs(values(i) - merge(conjg(w), w, is_mirrored(i))) > rounding*(1 + abs(values(i)))
+         moved = modulus(values(i) - merge(conjg(w), w, is_mirrored(i)))
+         has_moved(i) = moved > rounding*(1 + modulus(values(i)))
+         bounds(i) = z_bounds(chosen(i))
+         if (is_finite(w)) bounds(i) = image_radius(z(chosen(i)), bounds(i)) + moved + rounding/4*(1 + modulus(w))
       end do
    end subroutine fold
 
@@ -104,6 +111,18 @@ contains
       end subroutine keep
 
    end subroutine choose_real
+
+   !> Three times the radius of the image of a disc round z. Two chosen discs may hold z and 1/z of one eigenvalue.
+   !> Their images then overlap, and the factor brings in the eigenvalue that both missed.
+   pure real(wp) function image_radius(z, radius)
+      complex(wp), intent(in) :: z
+      real(wp), intent(in) :: radius
+
+      image_radius = infinity
+      associate (length => modulus(z))
+         if (radius < length) image_radius = 1.5_wp*radius*(modulus(z - reciprocal(z)) + radius)/(length - radius)
+      end associate
+   end function image_radius
 
    !> w = (z + 1/z) / 2, or the point at infinity if that is not finite.
    elemental complex(wp) function joukowski(z) result(w)

@@ -3,7 +3,7 @@
 !> Their errors are small only relative to the largest coefficient. So a strongly graded polynomial
 !> is cut at corners of its Newton polygon, and each piece is solved at its own scale.
 module corechase_linearised
-   use corechase_base, only: wp, complex_infinity, dense_method, is_finite, run_t
+   use corechase_base, only: wp, complex_infinity, dense_method, eps, is_finite, run_t
    use corechase_companion, only: chase
    use corechase_elimination, only: factors_t, factorise, make_factors, solve
    use corechase_numbers, only: abs1, floor_log2, is_finite_nonzero, pseudo_random, scaled, times
@@ -28,7 +28,7 @@ module corechase_linearised
    real(wp), parameter :: sharp_corner = 4
    !> From this k on, making the end coefficients triangular saves the chase more than the LAPACK call costs.
    integer, parameter :: least_triangular_size = 8
-   !> A finite non-zero eigenvalue that was computed as 0 or infinity restarts at about this factor from the others.
+   !> A value that comes out as 0 or infinity at a cut belongs to the next piece, and restarts about this factor away.
    real(wp), parameter :: lost_distance = 2.0_wp**26
    !> BLAS threads spin for milliseconds after a call. Until they stop, only work above this many multiplications is threaded.
    real(wp), parameter :: work_after_blas = 5.0e7_wp
@@ -225,8 +225,8 @@ contains
          call copy_pair(pairs, i, pairs%count)
          associate (w => pairs%values(pairs%count), diagnostics => pairs%diagnostics(pairs%count))
             if (.not. is_finite_nonzero(w)) then
-               if (w == 0) w = (2 + pseudo_random(i, 0))*max(2**log_radius(polygon, 1, 2)/lost_distance, tiny(moduli))
-               if (.not. is_finite(w)) w = (2 + pseudo_random(i, 0))*lost_distance &
+               if (w == 0) w = (2 + pseudo_random(i, 0))*max(2**log_radius(polygon, 1, 2)*eps, tiny(moduli))
+               if (.not. is_finite(w)) w = (2 + pseudo_random(i, 0))/eps &
                                            *2**min(log_radius(polygon, polygon%count - 1, polygon%count), 900.0_wp)
                if (shares(i) == 2) w%im = w%re
             else if (diagnostics%mirrored .and. shares(i) == 1) then

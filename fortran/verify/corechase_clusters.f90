@@ -5,7 +5,7 @@ module corechase_clusters
    use corechase_correction_double_double_isa, only: find_corrections_dd => find_corrections
    use corechase_determinant_check, only: fit_t, probe
    use corechase_numbers, only: abs1, direction, golden, modulus, modulus_bound, times
-   use corechase_pairs, only: append_value, list_members, make_pairs
+   use corechase_pairs, only: append_value, find_gaps, list_members, make_pairs
    use corechase_polynomial, only: finite_nonzero_count
    use corechase_sharing, only: share
    use corechase_simultaneous, only: step_cost
@@ -14,6 +14,8 @@ module corechase_clusters
    private
    public :: bound_by_circles, count_in_double_double
 
+   !> A value is alone if no other is within this relative distance.
+   real(wp), parameter, public :: lone_gap = 0.1_wp
    !> A count holds if the quantity that should vanish is below this. A miscount makes it 1 or more.
    real(wp), parameter :: count_slack = 0.25_wp
 
@@ -105,7 +107,8 @@ contains
       end do
    end subroutine merge_circles
 
-   !> Mark as resolved the pairs from `first` on that have as many eigenvalues as values beside them.
+   !> Mark as resolved the pairs from `first` on that have as many eigenvalues as values beside them, and
+   !> as undetermined the lone ones that even this arithmetic cannot place.
    !> At a point z near w, (z - w) times the logarithmic derivative of det P over the product of the z - w_j
    !> is the difference of those two numbers. The reciprocal of that derivative is Aberth's correction.
    subroutine count_in_double_double(p, pairs, first, run)
@@ -120,6 +123,7 @@ contains
 
       n = finite_nonzero_count(p)
       call make_pairs(0, n + pairs%count, .false., everyone, run)
+      call find_gaps(pairs, run)
       call list_members(n + first, n + pairs%count, members, run)
       if (run%status /= 0) return
       do i = 1, pairs%count
@@ -130,8 +134,10 @@ contains
       end do
       call share(find_corrections_dd, p, everyone, members, step_cost(p, .true.), run)
       do i = first, merge(pairs%count, 0, run%status == 0)
-         if (everyone%diagnostics(n + i)%is_noise .or. pairs%diagnostics(i)%noise >= 1) pairs%diagnostics(i)%status = undetermined
-         if (distance <= count_slack*abs1(everyone%diagnostics(n + i)%correction)) pairs%diagnostics(i)%status = resolved
+         associate (own => pairs%diagnostics(i), beside => everyone%diagnostics(n + i))
+            if (own%gap >= lone_gap .and. (beside%is_noise .or. own%noise >= 1)) own%status = undetermined
+            if (distance <= count_slack*abs1(beside%correction)) own%status = resolved
+         end associate
       end do
    end subroutine count_in_double_double
 

@@ -84,8 +84,8 @@ contains
             points(i) = times(direction((i + 1)*golden), exp(min(max(logs_of_moduli(i), -690.0_wp), 690.0_wp)))
          end do
          call probe(p, pairs, points(:m), logs(:m), noises(:m), run)
-         ! Each of the k singular values adds its own rounding.
-         noises(:m) = 2*sqrt(real(p%k, wp))*noises(:m)
+         ! Each of the k singular values adds its own rounding, and a settled value may be off by a few times as much.
+         noises(:m) = 8*sqrt(real(p%k, wp))*noises(:m)
          do i = 1, m
             if (.not. noises(i) <= most_noise) cycle
             slack = least_slack + noises(i)

@@ -42,8 +42,8 @@ contains
          first = last + 1
          last = first
          do i = first + 1, count
-            associate (a => waiting(first), b => waiting(i))
-               if (.not. coincide(pairs%values(a), pairs%values(b), pairs%diagnostics(a)%radius + pairs%diagnostics(b)%radius)) cycle
+            associate (a => waiting(first), b => waiting(i), own => pairs%diagnostics)
+               if (.not. coincide(pairs%values(a), pairs%values(b), own(a)%radius + own(b)%radius)) cycle
             end associate
             last = last + 1
             call exchange(waiting(last), waiting(i))

@@ -104,8 +104,9 @@ contains
 
       low = min(abs1(next), abs1(pairs%values(i)))
       high = max(abs1(next), abs1(pairs%values(i)))
-      stays_alone = high < longest_step*low .and. &
-                    count(abs1(pairs%values(:pairs%count)) > safe_share*low .and. abs1(pairs%values(:pairs%count)) < high/safe_share) == 1
+      associate (w => pairs%values(:pairs%count))
+         stays_alone = high < longest_step*low .and. count(abs1(w) > safe_share*low .and. abs1(w) < high/safe_share) == 1
+      end associate
    end function stays_alone
 
 end module corechase_polishing

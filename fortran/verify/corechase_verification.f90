@@ -5,14 +5,14 @@
 !>    isolated       Its first-order disc is clear of all other values, and tiny or mostly due to rounding.
 !>    clustered      It shares a disc of relative radius 1e-6 or less with as many eigenvalues as values.
 !>    resolved       Double-double arithmetic finds as many eigenvalues as values within 1e-7 of it.
-!>    undetermined   det P is rounding noise there even in that arithmetic, and the set passes the determinant check.
+!>    undetermined   It lies alone, where det P is noise even in that arithmetic, and the set passes the determinant check.
 module corechase_verification
    use corechase_base, only: wp, infinity, int64, run_t
    use corechase_bounds, only: accurate, bound_values
-   use corechase_clusters, only: bound_by_circles, count_in_double_double
+   use corechase_clusters, only: bound_by_circles, count_in_double_double, lone_gap
    use corechase_determinant_check, only: fit_t, check_determinant
-   use corechase_measures, only: is_settled, sharp
-   use corechase_numbers, only: direction, golden, times
+   use corechase_measures, only: is_settled, isolation, sharp
+   use corechase_numbers, only: abs1, direction, golden, times
    use corechase_pairs, only: append_value, copy_pair, make_pairs
    use corechase_polishing, only: from_bounds, from_method, from_refinement, polish
    use corechase_simultaneous, only: effort_t, iterate, most_sweeps, step_cost
@@ -27,6 +27,11 @@ module corechase_verification
    integer, parameter, public :: stalled = 3      !! another method would be cheaper than refining these values
    integer, parameter, public :: miscounted = 4   !! det P refutes the zero or infinite values that rest on rounding
 
+   !> A value is pushed aside before it is refined, to part it from its double or the real axis.
+   real(wp), parameter :: least_push = 1.0e-11_wp, most_push = 1.0e-2_wp
+   !> Which pairs a refinement moves. It moves the last two kinds in double-double arithmetic.
+   integer, parameter :: improvable_pairs = 1, vague_pairs = 2, vague_clusters = 3
+
 contains
 
    !> Give each pair its vectors, diagnostics, bound and status. `pairs` holds a method's finite non-zero values.
@@ -35,44 +40,53 @@ contains
       type(pairs_t), intent(inout) :: pairs
       logical, intent(in) :: has_vectors
       real(wp), intent(in) :: stall_work   !! the multiplications from which another method is cheaper
-      real(wp), intent(in) :: most_work    !! the multiplications that each of the two refinements may take
+      real(wp), intent(in) :: most_work    !! the multiplications that each refinement may take
       integer, intent(out) :: outcome
       type(run_t), intent(inout) :: run
       type(fit_t) :: fit
+      real(wp) :: sweep
       logical :: is_spent
 
       outcome = verified
-      is_spent = .false.
       call polish(p, pairs, 1, has_vectors, from_method, run)
       call bound_values(p, pairs, run)
-      if (run%status /= 0) return
-      if (any(can_improve(pairs%diagnostics(:pairs%count)))) call refine(p, pairs, .false., most_work, is_spent, run)
+      call refine(p, pairs, improvable_pairs, most_work, is_spent, run)
       if (run%status /= 0) return
       if (all(p%rounded == 0) .and. .not. any(is_vague(pairs%diagnostics(:pairs%count)))) return
 
       call check_determinant(p, pairs, fit, run)
       call bound_by_circles(p, pairs, fit, accurate, run)
       if (run%status /= 0) return
-      associate (vague => count(is_vague(pairs%diagnostics(:pairs%count))))
-         if (vague > 0 .and. (fit%mismatch > 0 .or. any(pairs%diagnostics(:pairs%count)%status == unverified))) then
-            ! Values that must migrate together take about one sweep for each unit of the mismatch.
-            if (vague*step_cost(p, .true.)*min(fit%mismatch, real(most_sweeps, wp)) > stall_work) outcome = stalled
-            if (outcome == stalled) return
-            call refine(p, pairs, .true., most_work, is_spent, run)
-            call check_determinant(p, pairs, fit, run)
-            call bound_by_circles(p, pairs, fit, infinity, run)
+      if (any(is_vague(pairs%diagnostics(:pairs%count))) .and. (fit%mismatch > 0 .or. has_status(pairs, unverified))) then
+         ! Values that must migrate together take about one sweep for each unit of the mismatch.
+         sweep = count(is_vague(pairs%diagnostics(:pairs%count)))*step_cost(p, .true.)
+         if (sweep*min(fit%mismatch, real(most_sweeps, wp)) > stall_work) outcome = stalled
+         if (outcome == stalled) return
+         if (p%k > 1) call doubt_neighbours(pairs)
+         ! Jitter would split the zero and infinite eigenvalues that rest on cancellation, so those problems try without it.
+         p%has_jitter = .not. p%has_cancellation
+         call refine(p, pairs, vague_pairs, most_work, is_spent, run)
+         if (.not. p%has_jitter .and. has_status(pairs, unverified)) then
+            p%has_jitter = .true.
+            call refine(p, pairs, vague_clusters, most_work, is_spent, run)
          end if
-      end associate
-      if (fit%mismatch > 0 .and. any(pairs%diagnostics(:pairs%count)%status == undetermined)) outcome = unsettled
-      if (any(pairs%diagnostics(:pairs%count)%status == unverified)) outcome = merge(exhausted, unsettled, is_spent)
+         call check_determinant(p, pairs, fit, run)
+         call bound_by_circles(p, pairs, fit, infinity, run)
+      end if
+      if (fit%mismatch > 0 .and. has_status(pairs, undetermined)) outcome = unsettled
+      if (has_status(pairs, unverified)) outcome = merge(exhausted, unsettled, is_spent)
       if (any(p%rounded > 0) .and. (fit%mismatch > 0 .or. outcome == unsettled)) outcome = miscounted
    end subroutine verify
 
-   !> True if a pair is not accepted, and rounding is not the reason.
-   elemental logical function can_improve(diagnostics)
+   !> True if a pair is of this kind. It can improve if it is not accepted, and rounding is not the reason.
+   elemental logical function is_chosen(diagnostics, kind)
       type(diagnostics_t), intent(in) :: diagnostics
-      can_improve = diagnostics%status == unverified .and. (diagnostics%radius <= sharp .or. .not. is_settled(diagnostics))
-   end function can_improve
+      integer, intent(in) :: kind
+
+      is_chosen = is_vague(diagnostics) .and. (kind == vague_pairs .or. diagnostics%gap < lone_gap)
+      if (kind /= improvable_pairs) return
+      is_chosen = diagnostics%status == unverified .and. (diagnostics%radius <= sharp .or. .not. is_settled(diagnostics))
+   end function is_chosen
 
    !> True if a pair is not accepted, or only because the entries do not determine its value.
    elemental logical function is_vague(diagnostics)
@@ -80,30 +94,51 @@ contains
       is_vague = diagnostics%status == unverified .or. .not. diagnostics%bound <= accurate
    end function is_vague
 
-   !> Run Aberth's iteration on the pairs that can improve, or in double-double arithmetic on the vague
-   !> ones, while the others stand still. Then bound all values again.
-   subroutine refine(p, pairs, double_double, most_work, is_spent, run)
+   pure logical function has_status(pairs, status)
+      type(pairs_t), intent(in) :: pairs
+      integer, intent(in) :: status
+      has_status = any(pairs%diagnostics(:pairs%count)%status == status)
+   end function has_status
+
+   !> Take back the bounds of the values inside a cluster, which spoils their vectors and so their radii.
+   pure subroutine doubt_neighbours(pairs)
+      type(pairs_t), intent(inout) :: pairs
+      integer :: i, j
+
+      associate (w => pairs%values(:pairs%count), own => pairs%diagnostics(:pairs%count))
+         do i = 1, pairs%count
+            if (own(i)%status /= unverified) cycle
+            do j = 1, pairs%count
+               if (abs1(w(j) - w(i)) < min(isolation*own(i)%radius, most_push)*abs1(w(i))) own(j)%bound = infinity
+            end do
+         end do
+      end associate
+   end subroutine doubt_neighbours
+
+   !> Run Aberth's iteration on one kind of pairs, while the others stand still. Then bound all values again.
+   subroutine refine(p, pairs, kind, most_work, is_spent, run)
       type(polynomial_t), intent(inout) :: p
       type(pairs_t), intent(inout) :: pairs
-      logical, intent(in) :: double_double
+      integer, intent(in) :: kind
       real(wp), intent(in) :: most_work
       logical, intent(out) :: is_spent
       type(run_t), intent(inout) :: run
-      ! Each value is first pushed aside, to part it from its double or the real axis.
-      real(wp), parameter :: least_push = 1.0e-11_wp, most_push = 1.0e-2_wp
       type(pairs_t) :: chosen
       complex(wp) :: w
       real(wp) :: push
-      logical :: has_converged
+      logical :: double_double, has_converged
       integer :: kept, i
 
       is_spent = .false.
+      double_double = kind /= improvable_pairs
+      if (run%status /= 0) return
+      if (.not. any(is_chosen(pairs%diagnostics(:pairs%count), kind))) return
       call make_pairs(0, pairs%count, .false., chosen, run)
       if (run%status /= 0) return
       kept = 0
       do i = 1, pairs%count
          associate (own => pairs%diagnostics(i))
-            if (merge(is_vague(own), can_improve(own), double_double)) then
+            if (is_chosen(own, kind)) then
                push = min(own%radius, merge(own%gap/4, 1.0_wp, is_settled(own)), most_push)
                w = pairs%values(i)*(1 + times(direction(i*golden), max(push, least_push)))
                call append_value(chosen, merge(conjg(w), w, own%mirrored .and. w%im < 0), own%mirrored)

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ._chebyshev import palindromic, to_circle
+from ._chebyshev.basis import palindromic, to_circle
 from ._core.measures import measure
 from ._input.conversion import as_numbers, check_entries, coefficients
 from ._input.options import BASES, check_choice

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from ._chebyshev import solve_chebyshev, tolerances
+from ._chebyshev.basis import tolerances
+from ._chebyshev.solver import solve_chebyshev
 from ._core.flags import warn
 from ._core.plan import tolerance
 from ._core.solver import Solution, solve

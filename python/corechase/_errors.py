@@ -11,7 +11,7 @@ class ConvergenceError(LinAlgError):
 
 
 class AccuracyWarning(LinAlgWarning):
-    """Some eigenpairs miss the promised backward error, or the set of them is incomplete."""
+    """Some eigenpairs miss the promised backward error, or could not be verified."""
 
     __module__ = "corechase"
 

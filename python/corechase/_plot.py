@@ -13,6 +13,8 @@ from ._typing import Array
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+_VISIBLE = 0.003  # of the extent of the spectrum; a smaller disc would hide behind its point
+
 
 @in_own_arithmetic
 def plot_spectrum(
@@ -24,6 +26,7 @@ def plot_spectrum(
 ) -> "Axes":
     """Draw the finite eigenvalues in the complex plane. The title counts the infinite ones.
 
+    A value whose error bound is large enough to see gets a disc of that radius.
     Needs matplotlib, which the extra ``plot`` installs.
 
     Parameters
@@ -55,7 +58,7 @@ def plot_spectrum(
     if getattr(result, color, None) is None:
         raise ValueError("the result has no condition numbers: call polyeig with left=True")
     try:
-        from matplotlib import colors, patches, pyplot
+        from matplotlib import collections, colors, patches, pyplot
     except ImportError as error:
         raise ImportError("plot_spectrum needs matplotlib: install the extra 'plot'") from error
 
@@ -72,6 +75,17 @@ def plot_spectrum(
     points = ax.scatter(
         values.real, values.imag, c=shades.clip(low, high), s=14, norm=colors.LogNorm(low, high)
     )
+    if isinstance(result, PolyeigResult) and result.error_bound is not None and len(values):
+        radii = result.error_bound[finite]
+        extent = max(np.ptp(values.real), np.ptp(values.imag)) or abs(values).max()
+        seen = np.isfinite(radii) & (radii > _VISIBLE * extent)
+        discs = [
+            patches.Circle((w.real, w.imag), radius, fc="#80808018", ec="0.5", linewidth=0.6)
+            for w, radius in zip(values[seen], radii[seen], strict=True)
+        ]
+        if discs:
+            ax.add_collection(collections.PatchCollection(discs, match_original=True, zorder=0))
+            ax.autoscale_view()
     ax.figure.colorbar(points, ax=ax, label=color.replace("_", " "))
     title = f"{len(values)} finite and {finite.size - len(values)} infinite eigenvalues"
     if isinstance(result, NonlinearResult):

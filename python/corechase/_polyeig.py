@@ -62,7 +62,7 @@ def polyeig(
     Warns
     -----
     AccuracyWarning
-        If a pair misses the tolerance, or an eigenvalue is missing or doubled.
+        If a pair misses the tolerance, or an eigenvalue could not be verified.
     SingularPolynomialWarning
         If det P is identically zero.
 

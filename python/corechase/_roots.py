@@ -6,7 +6,7 @@ import numpy as np
 from numpy.polynomial import Chebyshev, Legendre, Polynomial
 
 from ._bases import solve_and_warn
-from ._chebyshev import from_legendre
+from ._chebyshev.basis import from_legendre
 from ._input.conversion import as_numbers, check_entries, is_series
 from ._input.limits import check_size
 from ._runtime.environment import in_own_arithmetic

@@ -18,8 +18,14 @@ foreach field, sources : chase_sources
   endforeach
 endforeach
 
+test(
+  'stages',
+  executable('stages', 'test_stages.f90', fortran_args: '-Wno-uninitialized', link_with: engines + support, dependencies: system),
+)
+
 traps = '-ffpe-trap=invalid,zero,overflow'
 test('interface', executable('interface', 'test_interface.f90', fortran_args: traps, dependencies: corechase_dep))
+test('structs', executable('structs', 'test_structs.c', dependencies: corechase_dep))
 # It stands in for glibc's allocator.
 if host_machine.system() == 'linux'
   test('environment', executable('environment', 'test_environment.c', dependencies: [corechase_dep] + system), timeout: 300)

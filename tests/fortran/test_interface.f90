@@ -49,6 +49,11 @@ program test_interface
    call expect("conditions", status == corechase_success .and. all(abs(errors(:2) - 6) < 1.0e-12_wp))
    call roots([2.0_wp, -2.0_wp, 1.0_wp], w(:2), status, method=corechase_aberth)
    call expect("aberth", status == corechase_success .and. abs(w(1) - (1, 1)) < 1.0e-14_wp .and. w(2) == conjg(w(1)))
+   call roots([2.0_wp, -5.0_wp, 4.0_wp, -1.0_wp], w(:3), status, error_bounds=errors(:3))
+   call expect("error bounds", status == corechase_success .and. all(abs(w(:3) - [1, 1, 2]) <= errors(:3)) &
+               .and. all(errors(:3) < [1.0e-5_wp, 1.0e-5_wp, 1.0e-12_wp]) .and. all(errors(:2) > 1.0e-8_wp))
+   call polyeig(p, w, status, error_bounds=errors(:5))
+   call expect("short error bounds", status == corechase_bad_shape)
    call roots([2.0_wp, -3.0_wp, 1.0_wp], w(:2), status, conditions=errors)
    call expect("long conditions", status == corechase_bad_shape)
    call roots([2.0_wp, -3.0_wp, 1.0_wp], w(:2), status, method=3)

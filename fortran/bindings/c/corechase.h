@@ -9,6 +9,8 @@
 #ifndef CORECHASE_H
 #define CORECHASE_H
 
+#include <stddef.h>
+
 #ifdef __cplusplus
 #include <complex>
 typedef std::complex<double> corechase_complex;
@@ -31,6 +33,25 @@ enum corechase_status {
 
 enum corechase_method { CORECHASE_AUTO = 0, CORECHASE_CHASE = 1, CORECHASE_ABERTH = 2 };
 
+/* Zero both structs, set `size` to their sizeof, and fill in what you need. Later versions may add members. */
+struct corechase_options {
+    size_t size;
+    int is_complex; /* the coefficients are corechase_complex, not double */
+    int method, workers;
+};
+
+struct corechase_outputs {
+    size_t size;
+    corechase_complex *eigenvalues, *right, *left;
+    double *backward_errors, *conditions;
+    double *error_bounds; /* radii of discs round the eigenvalues, which hold one true eigenvalue each */
+};
+
+/* The general entry point. With NULL for `options`, the coefficients are real and the rest the defaults. */
+int corechase_solve(int k, int d, const void *coefficients, const struct corechase_options *options,
+                    const struct corechase_outputs *outputs);
+
+/* The same without error bounds. */
 int corechase_solve_real(int k, int d, const double *coefficients, corechase_complex *eigenvalues,
                          corechase_complex *right, corechase_complex *left, double *backward_errors,
                          double *conditions, int method, int workers);
@@ -39,7 +60,7 @@ int corechase_solve_complex(int k, int d, const corechase_complex *coefficients,
                             corechase_complex *left, double *backward_errors, double *conditions,
                             int method, int workers);
 
-/* The same without condition numbers, and with CORECHASE_AUTO. */
+/* Also without condition numbers, and with CORECHASE_AUTO. */
 int corechase_polyeig_real(int k, int d, const double *coefficients, corechase_complex *eigenvalues,
                            corechase_complex *right, corechase_complex *left,
                            double *backward_errors, int workers);

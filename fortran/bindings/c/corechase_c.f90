@@ -1,86 +1,46 @@
 !> The C interface; see corechase.h. A NULL pointer arrives as an absent argument, and each solver returns a status code.
 module corechase_c
    use, intrinsic :: iso_c_binding, only: c_char, c_double, c_double_complex, c_int, c_loc, c_null_char, c_ptr
-   use corechase, only: polyeig, corechase_auto, corechase_bad_shape, corechase_success, corechase_too_large
+   use corechase, only: polyeig, corechase_bad_shape, corechase_success, corechase_too_large
    use corechase_base, only: message_number, messages
    use corechase_request, only: is_too_large
    implicit none(type, external)
    private
-   public :: solve_real, solve_complex, polyeig_real, polyeig_complex, roots_real, roots_complex, message
+   public :: solve_real, solve_complex, message
 
 contains
 
    !> All d k eigenvalues of a real k-by-k polynomial of degree d, and whichever other outputs are not NULL.
-   integer(c_int) function solve_real(k, d, coefficients, eigenvalues, right, left, backward_errors, conditions, method, &
-                                       workers) result(status) bind(c, name="corechase_solve_real")
+   integer(c_int) function solve_real(k, d, coefficients, eigenvalues, right, left, backward_errors, conditions, &
+                                       error_bounds, method, workers) result(status) bind(c, name="corechase_fortran_real")
       integer(c_int), value :: k, d, method, workers
       real(c_double), intent(in), optional :: coefficients(k, k, 0:d)
       complex(c_double_complex), intent(out), optional :: eigenvalues(d*k), right(k, d*k), left(k, d*k)
-      real(c_double), intent(out), optional :: backward_errors(d*k), conditions(d*k)
+      real(c_double), intent(out), optional :: backward_errors(d*k), conditions(d*k), error_bounds(d*k)
       complex(c_double_complex) :: no_values(0)
 
       status = admit(k, d, present(coefficients) .and. (present(eigenvalues) .or. d == 0))
       if (status /= corechase_success) return
       if (d == 0) call polyeig(coefficients, no_values, status, method=method)
-      if (d > 0) call polyeig(coefficients, eigenvalues, status, right, left, backward_errors, workers, conditions, method)
+      if (d == 0) return
+      call polyeig(coefficients, eigenvalues, status, right, left, backward_errors, workers, conditions, method, error_bounds)
    end function solve_real
 
    !> All d k eigenvalues of a complex k-by-k polynomial of degree d, and whichever other outputs are not NULL.
-   integer(c_int) function solve_complex(k, d, coefficients, eigenvalues, right, left, backward_errors, conditions, method, &
-                                          workers) result(status) bind(c, name="corechase_solve_complex")
+   integer(c_int) function solve_complex(k, d, coefficients, eigenvalues, right, left, backward_errors, conditions, &
+                                          error_bounds, method, workers) result(status) bind(c, name="corechase_fortran_complex")
       integer(c_int), value :: k, d, method, workers
       complex(c_double_complex), intent(in), optional :: coefficients(k, k, 0:d)
       complex(c_double_complex), intent(out), optional :: eigenvalues(d*k), right(k, d*k), left(k, d*k)
-      real(c_double), intent(out), optional :: backward_errors(d*k), conditions(d*k)
+      real(c_double), intent(out), optional :: backward_errors(d*k), conditions(d*k), error_bounds(d*k)
       complex(c_double_complex) :: no_values(0)
 
       status = admit(k, d, present(coefficients) .and. (present(eigenvalues) .or. d == 0))
       if (status /= corechase_success) return
       if (d == 0) call polyeig(coefficients, no_values, status, method=method)
-      if (d > 0) call polyeig(coefficients, eigenvalues, status, right, left, backward_errors, workers, conditions, method)
+      if (d == 0) return
+      call polyeig(coefficients, eigenvalues, status, right, left, backward_errors, workers, conditions, method, error_bounds)
    end function solve_complex
-
-   !> `solve_real` with the automatic method and no condition numbers.
-   integer(c_int) function polyeig_real(k, d, coefficients, eigenvalues, right, left, backward_errors, workers) &
-      result(status) bind(c, name="corechase_polyeig_real")
-      integer(c_int), value :: k, d, workers
-      real(c_double), intent(in), optional :: coefficients(k, k, 0:d)
-      complex(c_double_complex), intent(out), optional :: eigenvalues(d*k), right(k, d*k), left(k, d*k)
-      real(c_double), intent(out), optional :: backward_errors(d*k)
-
-      status = solve_real(k, d, coefficients, eigenvalues, right, left, backward_errors, method=corechase_auto, workers=workers)
-   end function polyeig_real
-
-   !> `solve_complex` with the automatic method and no condition numbers.
-   integer(c_int) function polyeig_complex(k, d, coefficients, eigenvalues, right, left, backward_errors, workers) &
-      result(status) bind(c, name="corechase_polyeig_complex")
-      integer(c_int), value :: k, d, workers
-      complex(c_double_complex), intent(in), optional :: coefficients(k, k, 0:d)
-      complex(c_double_complex), intent(out), optional :: eigenvalues(d*k), right(k, d*k), left(k, d*k)
-      real(c_double), intent(out), optional :: backward_errors(d*k)
-
-      status = solve_complex(k, d, coefficients, eigenvalues, right, left, backward_errors, method=corechase_auto, workers=workers)
-   end function polyeig_complex
-
-   !> The d roots of a real scalar polynomial, whose coefficients are in ascending powers.
-   integer(c_int) function roots_real(d, coefficients, values, backward_errors, workers) bind(c, name="corechase_roots_real")
-      integer(c_int), value :: d, workers
-      real(c_double), intent(in), optional :: coefficients(0:d)
-      complex(c_double_complex), intent(out), optional :: values(d)
-      real(c_double), intent(out), optional :: backward_errors(d)
-
-      roots_real = polyeig_real(1, d, coefficients, values, backward_errors=backward_errors, workers=workers)
-   end function roots_real
-
-   !> The d roots of a complex scalar polynomial, whose coefficients are in ascending powers.
-   integer(c_int) function roots_complex(d, coefficients, values, backward_errors, workers) bind(c, name="corechase_roots_complex")
-      integer(c_int), value :: d, workers
-      complex(c_double_complex), intent(in), optional :: coefficients(0:d)
-      complex(c_double_complex), intent(out), optional :: values(d)
-      real(c_double), intent(out), optional :: backward_errors(d)
-
-      roots_complex = polyeig_complex(1, d, coefficients, values, backward_errors=backward_errors, workers=workers)
-   end function roots_complex
 
    !> A pointer to the static, null-terminated text for a status code.
    type(c_ptr) function message(status) bind(c, name="corechase_status_message")

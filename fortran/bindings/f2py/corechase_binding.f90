@@ -257,12 +257,14 @@ contains
    !> Map the eigenvalues z of m Chebyshev problems to w = (z + 1/z) / 2, keeping one of each z and 1/z.
    !> `chosen` is the index of each w's z, from 0 and through the whole stack. `is_mirrored` marks a w that
    !> is the conjugate of that z's image, and `has_moved` one that differs from both by more than rounding.
-   subroutine fold(twice, m, z, is_real, values, chosen, is_mirrored, has_moved, status)
+   subroutine fold(twice, m, z, z_bounds, is_real, values, bounds, chosen, is_mirrored, has_moved, status)
       use corechase_base, only: run_t
       use corechase_dispatch, only: fold_one => fold
       integer, intent(in) :: twice, m
       complex(wp), intent(in) :: z(twice, m)
+      real(wp), intent(in) :: z_bounds(twice, m)
       logical, intent(in) :: is_real(m)
+      real(wp), intent(out) :: bounds(twice/2, m)
       complex(wp), intent(out) :: values(twice/2, m)
       integer, intent(out) :: chosen(twice/2, m), status
       logical, intent(out) :: is_mirrored(twice/2, m), has_moved(twice/2, m)
@@ -270,7 +272,8 @@ contains
       integer :: i
 
       do i = 1, m
-         call fold_one(z(:, i), is_real(i), values(:, i), chosen(:, i), is_mirrored(:, i), has_moved(:, i), run)
+         call fold_one(z(:, i), z_bounds(:, i), is_real(i), values(:, i), bounds(:, i), chosen(:, i), is_mirrored(:, i), &
+                       has_moved(:, i), run)
          if (run%status /= 0) exit
          chosen(:, i) = chosen(:, i) - 1 + twice*(i - 1)
       end do

@@ -2,7 +2,8 @@
 interface = static_library(
   'interface',
   '../c/corechase_c.f90',
-  '../c/corechase_first_symbols.c',
+  '../c/corechase_earlier_symbols.c',
+  '../c/corechase_entry_points.c',
   '../corechase.f90',
   link_with: [dispatch, support] + engines,
   fortran_args: strict_args,

@@ -36,6 +36,7 @@ class Folded(NamedTuple):
     """The values w = (z + 1/z) / 2, and how each relates to the z at a flat index."""
 
     values: Array
+    bounds: Array
     chosen: Array
     is_mirrored: Array
     has_moved: Array
@@ -109,11 +110,11 @@ def sample(p: Array, ratios: Array, points: Array) -> Array:
     return np.asarray(values.transpose(2, 0, 1))
 
 
-def fold(z: Array, is_real: Array) -> Folded:
+def fold(z: Array, bounds: Array, is_real: Array) -> Folded:
     """One of each z and 1/z, for rows of eigenvalues of palindromic polynomials."""
-    values, chosen, is_mirrored, has_moved, status = binding.fold(z.T, is_real)
+    *folded, status = binding.fold(z.T, bounds.T, is_real)
     _check(status)
-    return Folded(values.T, chosen.T, is_mirrored.T, has_moved.T)
+    return Folded(*[array.T for array in folded])
 
 
 def chase(p: Array, shortcuts: bool) -> tuple[Array, int]:

@@ -8,7 +8,7 @@ eigenvalues out of the piece, as Kumaresan and Tufts showed for scalars.
 import numpy as np
 from numpy.polynomial import chebyshev, polynomial
 
-from .._chebyshev import solve_chebyshev
+from .._chebyshev.solver import solve_chebyshev
 from .._core.solver import solve
 from .._typing import Array
 from .regions import Piece

@@ -1,54 +1,16 @@
-"""The Chebyshev basis, through the Joukowski map w = (z + 1/z) / 2.
-
-Then T_i(w) = (z^i + z^-i) / 2, so z^d P(w) is a palindromic polynomial in z with P's own
-coefficients. It has P's eigenvectors and backward errors, and each eigenvalue as z and as 1/z.
-"""
+"""The eigenpairs of a Chebyshev series, from those of its palindromic polynomial in z."""
 
 import numpy as np
 
-from ._core import binding
-from ._core.flags import INACCURATE
-from ._core.measures import measure
-from ._core.plan import tolerance
-from ._core.solver import Solution, solve
-from ._input.conversion import check_entries
-from ._input.limits import check_size
-from ._runtime.floats import EPS, max_parts
-from ._typing import Array, Progress
-
-
-def palindromic(c: Array) -> Array:
-    """The coefficients in z, of shape (..., 2 d + 1, k, k)."""
-    d = c.shape[-3] - 1
-    p = np.ascontiguousarray(np.concatenate([c[..., :0:-1, :, :], c], axis=-3))
-    if not abs(p.view(float)).max(initial=0) < 1e300:
-        check_entries(c)
-        p /= 4
-    p[..., d, :, :] *= 2
-    return p
-
-
-def to_circle(w: Array) -> Array:
-    """The z of modulus 1 or more."""
-    return np.where(np.isinf(w), np.inf, w + np.sqrt(w - 1) * np.sqrt(w + 1))
-
-
-def tolerances(degree: int, w: Array) -> Array:
-    """The promised backward errors. Near 1 and -1, rounding w alone costs d^2 eps."""
-    floor = tolerance(0)
-    steepness = np.fmin(degree, 1 + abs(w / (np.sqrt(w - 1) * np.sqrt(w + 1))))
-    return np.asarray(floor + (tolerance(2 * degree) - floor) * np.where(np.isinf(w), 2, steepness))
-
-
-def from_legendre(c: Array) -> Array:
-    """The same series in Chebyshev polynomials. All weights are positive, so nothing cancels."""
-    n = np.arange(1, len(c))
-    binomials = np.cumprod(np.r_[1, 1 - 0.5 / n])  # binom(2 m, m) / 4^m
-    series = np.zeros_like(c)
-    for m in range((len(c) + 1) // 2):
-        series[: len(c) - 2 * m] += 2 * binomials[m] * binomials[m : len(c) - m] * c[2 * m :]
-    series[0] /= 2
-    return series
+from .._core import binding
+from .._core.flags import INACCURATE
+from .._core.measures import measure
+from .._core.solver import Solution, solve
+from .._input.limits import check_size
+from .._runtime.floats import EPS, max_parts
+from .._typing import Array, Progress
+from .basis import palindromic, to_circle, tolerances
+from .near_zero import count_blurred, solve_near_zero
 
 
 def solve_chebyshev(
@@ -66,25 +28,36 @@ def solve_chebyshev(
     is_real = np.ones(len(z), bool)
     if p.dtype.kind == "c":
         is_real[:] = ~p.imag.any(axis=(1, 2, 3))
-    w, chosen, is_mirrored, has_moved = binding.fold(z, is_real)
-    errors, bounds = errors.take(chosen), bounds.take(chosen)
+    w, bounds, chosen, is_mirrored, has_moved = binding.fold(z, bounds, is_real)
+    errors, degree = errors.take(chosen), c.shape[-3] - 1
     right, left = (v.reshape(z.size, -1)[chosen] if v.size else v[:, ::2] for v in (right, left))
     conditions = conditions.take(chosen) if left.size else conditions
+    blurred = [count_blurred(w[i], bounds[i], degree) if refine else 0 for i in range(len(w))]
     # The solver has measured the pairs at z. Without vectors that will do, if no value has moved.
-    if sides or np.count_nonzero(has_moved) or np.count_nonzero(flags):
-        for i, problem in enumerate(p):
+    if sides or any(blurred) or np.count_nonzero(has_moved) or np.count_nonzero(flags):
+        for i, (problem, m) in enumerate(zip(p, blurred, strict=True)):
             for rows in (right[i], left[i])[: sides * int(is_real[i])]:
-                _restore_symmetry(rows, w[i], is_mirrored[i] != 0)
-            _measure_again(problem, w[i], right[i], left[i], errors[i], has_moved[i] != 0)
+                _restore_symmetry(rows, w[i], bounds[i], is_mirrored[i] != 0)
             if left.size:
                 at = z.take(chosen[i]), w[i], right[i], left[i]
                 conditions[i] = _conditions(problem, *at, conditions[i])
-        is_accurate = (errors <= tolerances(c.shape[-3] - 1, w)).all(axis=1)
+            if m:
+                series = c.reshape(len(p), *c.shape[-3:])[i]
+                near = solve_near_zero(series, w[i, :m], bounds[i, :m], method, workers)
+                w[i, :m], bounds[i, :m], has_moved[i, :m] = near.values, near.bounds, True
+                for old, new in zip((right, left, conditions), (*near[1:3], near[5]), strict=True):
+                    if old.size:
+                        old[i, :m] = new
+                flags[i] |= near.flags[0]
+            _measure_again(problem, w[i], right[i], left[i], errors[i], has_moved[i] != 0)
+        is_accurate = (errors <= tolerances(degree, w)).all(axis=1)
         flags = flags & ~INACCURATE | INACCURATE * ~is_accurate
     return Solution(w, right, left, errors, bounds, conditions, iterations, flags, outcome)
 
 
 class _Halved:
+    """A progress callback that counts each pair of z and 1/z once."""
+
     def __init__(self, progress: Progress) -> None:
         self.progress, self.last = progress, -1
 
@@ -97,6 +70,7 @@ class _Halved:
 def _measure_again(
     p: Array, w: Array, right: Array, left: Array, errors: Array, has_moved: Array
 ) -> None:
+    """Set the errors of one problem at the values w, or without vectors at those that moved."""
     z = to_circle(w)
     if right.size:
         errors[:] = measure(p, z, right)
@@ -106,12 +80,13 @@ def _measure_again(
         np.maximum(errors, measure(p.swapaxes(1, 2), z, left.conj()), out=errors)
 
 
-def _restore_symmetry(rows: Array, values: Array, is_mirrored: Array) -> None:
+def _restore_symmetry(rows: Array, values: Array, bounds: Array, is_mirrored: Array) -> None:
     """Conjugate vectors for conjugate values, and real ones for real values."""
     rows[is_mirrored] = rows[is_mirrored].conj()
-    real = np.flatnonzero(values.imag == 0)
+    real = np.flatnonzero((values.imag == 0) & np.isfinite(values))
     real = real[values.real[real].argsort(kind="stable")]
-    steps = np.diff(values.real[real]) > binding.MULTIPLE_DISTANCE * (1 + abs(values[real[1:]]))
+    reach = np.fmin(bounds[real], binding.MULTIPLE_DISTANCE * (1 + abs(values[real])))
+    steps = np.diff(values.real[real]) > reach[1:] + reach[:-1]
     for group in np.split(real, 1 + np.flatnonzero(steps)) if not steps.all() else ():
         if len(group) > 1 and rows[group].imag.any():
             _, sizes, basis = np.linalg.svd(np.vstack([rows[group].real, rows[group].imag]))

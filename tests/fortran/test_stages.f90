@@ -1,0 +1,189 @@
+!> The structure, Aberth and verify stages on their own, against known spectra.
+program test_stages
+   use corechase_base, only: wp, eps, infinity, run_t
+   use corechase_blocks_generic, only: blocks_t, find_blocks
+   use corechase_counts_generic, only: count_zero_and_infinite
+   use corechase_pairs_generic, only: append_value, make_pairs
+   use corechase_scaling_generic, only: gather_whole
+   use corechase_simultaneous_generic, only: effort_t, iterate
+   use corechase_starts_generic, only: place_starts
+   use corechase_types, only: pairs_t, polynomial_t, clustered, isolated, resolved, unverified
+   use corechase_verification_generic, only: verify, exhausted, miscounted, verified
+   implicit none(type, external)
+
+   complex(wp), parameter :: spectrum(5) = [(1.0_wp, 1.0_wp), (-2.0_wp, 0.5_wp), (3.0_wp, -1.0_wp), (0.25_wp, 0.0_wp), &
+                                            (0.0_wp, -4.0_wp)]
+   type(run_t) :: run
+
+   call check_structure()
+   call check_aberth()
+   call check_statuses()
+   call check_spoiled("wrong", 2, spectrum(2)*(1 + 1.0e-5_wp))
+   call check_spoiled("missing", 2, (1.0e6_wp, 3.0_wp))
+   call check_spoiled("doubled", 2, spectrum(1))
+   call check_false_zero()
+
+contains
+
+   subroutine expect(what, holds)
+      character(len=*), intent(in) :: what
+      logical, intent(in) :: holds
+
+      if (holds .and. run%status == 0) return
+      print *, "failed: ", what
+      error stop 1
+   end subroutine expect
+
+   !> L (J - w I) U with small integers in L and U. J has `chain` ones above its diagonal.
+   function pencil(diagonal, chain) result(c)
+      complex(wp), intent(in) :: diagonal(:)
+      integer, intent(in) :: chain
+      complex(wp) :: c(size(diagonal), size(diagonal), 0:1), lower(size(diagonal), size(diagonal))
+      integer :: i, j
+
+      c = 0
+      do j = 1, size(diagonal)
+         lower(:, j) = [(merge(1, merge(mod(i + 2*j, 3) - 1, 0, i > j), i == j), i=1, size(diagonal))]
+         c(j, j, :) = [diagonal(j), (-1.0_wp, 0.0_wp)]
+         if (j <= chain) c(j, j + 1, 0) = 1
+      end do
+      do i = 0, 1
+         c(:, :, i) = matmul(lower, matmul(c(:, :, i), transpose(lower)))
+      end do
+   end function pencil
+
+   !> True if every true eigenvalue is within this distance of a value.
+   logical function are_found(truth, pairs, distance)
+      complex(wp), intent(in) :: truth(:)
+      type(pairs_t), intent(in) :: pairs
+      real(wp), intent(in) :: distance
+      integer :: i
+
+      are_found = pairs%count == size(truth) .and. &
+                  all([(any(abs(pairs%values(:pairs%count) - truth(i)) <= distance), i=1, size(truth))])
+   end function are_found
+
+   subroutine run_verify(p, values, most_work, pairs, outcome)
+      type(polynomial_t), intent(inout) :: p
+      complex(wp), intent(in) :: values(:)
+      real(wp), intent(in) :: most_work
+      type(pairs_t), intent(out) :: pairs
+      integer, intent(out) :: outcome
+      integer :: i
+
+      call make_pairs(p%k, p%k, .false., pairs, run)
+      do i = 1, size(values)
+         call append_value(pairs, values(i), .false.)
+      end do
+      call verify(p, pairs, .false., infinity, most_work, outcome, run)
+   end subroutine run_verify
+
+   subroutine check_structure()
+      complex(wp) :: c(5, 5, 0:1)
+      type(blocks_t) :: blocks
+      type(polynomial_t) :: p
+
+      c = 1
+      c([2, 4], [1, 2, 5], :) = 0
+      call find_blocks(c, blocks, run)
+      call expect("two blocks", blocks%count == 2 .and. all(blocks%rows == [1, 3, 5, 2, 4]) &
+                  .and. all(blocks%columns == [1, 2, 5, 3, 4]))
+      c = pencil([0*spectrum(:3), spectrum(4:)], 1)
+      call gather_whole(c, p, run)
+      call count_zero_and_infinite(p, run)
+      call expect("chains at zero", p%zeros == 3 .and. p%infinite == 0 .and. all(p%rounded == 0))
+      call gather_whole(c(:, :, [1, 0])/3, p, run)
+      call count_zero_and_infinite(p, run)
+      call expect("rounded chains at infinity", p%zeros == 0 .and. p%infinite == 3 .and. .not. p%is_singular)
+      c(:, 1, :) = c(:, 2, :) - 2*c(:, 5, :)
+      call gather_whole(c, p, run)
+      call count_zero_and_infinite(p, run)
+      call expect("singular", p%is_singular)
+   end subroutine check_structure
+
+   !> The second pencil is so far from normal that its last pivot is below rounding over the whole spectrum.
+   subroutine check_aberth()
+      integer, parameter :: k = 40
+      complex(wp) :: c(k, k, 0:1)
+      type(polynomial_t) :: p
+      type(pairs_t) :: pairs
+      logical :: has_converged
+      integer :: i
+
+      call gather_whole(pencil(spectrum, 0), p, run)
+      call make_pairs(0, size(spectrum), .false., pairs, run)
+      call place_starts(p, pairs, run)
+      call iterate(p, pairs, 1, effort_t(most_steps=7), has_converged, run)
+      call expect("the limit on steps", .not. has_converged .and. run%steps <= 7)
+      call iterate(p, pairs, 1, effort_t(), has_converged, run)
+      call expect("convergence", has_converged .and. are_found(spectrum, pairs, 1.0e-13_wp))
+      c = 0
+      do i = 1, k
+         c(i, i, :) = [(3.0_wp, 1.0_wp), (-1.0_wp, 0.0_wp)]
+         if (i < k) c(i + 1, i, 0) = 16
+         if (i < k) c(i, i + 1, 0) = 0.0625_wp
+      end do
+      call gather_whole(c, p, run)
+      call make_pairs(0, k, .false., pairs, run)
+      call place_starts(p, pairs, run)
+      call iterate(p, pairs, 1, effort_t(), has_converged, run)
+      call expect("tiny pivots", has_converged .and. &
+                  are_found([(c(1, 1, 0) + 2*cos(i*acos(-1.0_wp)/(k + 1)), i=1, k)], pairs, 1.0e-12_wp))
+   end subroutine check_aberth
+
+   !> A Jordan block of size 3, a semisimple double eigenvalue, and a simple one.
+   subroutine check_statuses()
+      complex(wp), parameter :: truth(6) = spectrum([1, 1, 1, 2, 2, 3])
+      type(polynomial_t) :: p
+      type(pairs_t) :: pairs
+      integer :: outcome, i
+
+      call gather_whole(pencil(truth, 2), p, run)
+      call run_verify(p, truth + [(1.0e-9_wp*i, i=1, 6)]*[1.0e4_wp, 1.0e4_wp, 1.0e4_wp, eps, eps, 1.0_wp], 1.0e9_wp, pairs, outcome)
+      call expect("statuses", outcome == verified .and. &
+                  all([(count(pairs%diagnostics%status == i), i=isolated, resolved)] == [1, 2, 3]))
+      do i = 1, 6
+         associate (own => pairs%diagnostics(i), w => pairs%values(i))
+            call expect("bounds hold", minval(abs(truth - w)) <= own%bound*abs(w))
+            call expect("bounds are tight", own%bound < merge(1.0e-3_wp, 1.0e-11_wp, own%status > clustered))
+         end associate
+      end do
+   end subroutine check_statuses
+
+   !> A spoiled value must be mended, and must not be accepted if there is no work to mend it with.
+   subroutine check_spoiled(what, i, w)
+      character(len=*), intent(in) :: what
+      integer, intent(in) :: i
+      complex(wp), intent(in) :: w
+      complex(wp) :: values(size(spectrum))
+      type(polynomial_t) :: p
+      type(pairs_t) :: pairs
+      integer :: outcome
+
+      values = spectrum
+      values(i) = w
+      call gather_whole(pencil(spectrum, 0), p, run)
+      call run_verify(p, values, 1.0e9_wp, pairs, outcome)
+      call expect(what//" is mended", outcome == verified .and. are_found(spectrum, pairs, 1.0e-12_wp))
+      ! Newton's method, which has no limit, mends a value that is nearly right.
+      if (abs(w - spectrum(i)) < 0.1_wp) return
+      call run_verify(p, values, 0.0_wp, pairs, outcome)
+      call expect(what//" is caught", outcome == exhausted .and. any(pairs%diagnostics%status == unverified))
+   end subroutine check_spoiled
+
+   !> An eigenvalue that was taken for zero, although all other values are right.
+   subroutine check_false_zero()
+      type(polynomial_t) :: p
+      type(pairs_t) :: pairs
+      integer :: outcome, i
+
+      do i = 0, 40, 8
+         call gather_whole(pencil([spectrum(:4), spectrum(5)/2.0_wp**i], 0), p, run)
+         p%zeros = 1
+         p%rounded(1) = 1
+         call run_verify(p, spectrum(:4), 1.0e9_wp, pairs, outcome)
+         call expect("a false zero", outcome == miscounted)
+      end do
+   end subroutine check_false_zero
+
+end program test_stages
