@@ -80,7 +80,8 @@ contains
 
       call allocate_copy([1, 1, size(coefficients)], p, status)
       if (status == corechase_success) p(1, 1, :) = coefficients
-      call solve_copy(p, values, status, null(), null(), backward_errors, workers, conditions, method, error_bounds)
+      call solve_copy(p, values, status, backward_errors=backward_errors, workers=workers, conditions=conditions, method=method, &
+                      error_bounds=error_bounds)
    end subroutine roots_for_complex
 
    !> `roots` for real coefficients, with the arguments of `roots_for_complex`.
@@ -94,7 +95,8 @@ contains
 
       call allocate_copy([1, 1, size(coefficients)], p, status)
       if (status == corechase_success) p(1, 1, :) = coefficients
-      call solve_copy(p, values, status, null(), null(), backward_errors, workers, conditions, method, error_bounds)
+      call solve_copy(p, values, status, backward_errors=backward_errors, workers=workers, conditions=conditions, method=method, &
+                      error_bounds=error_bounds)
    end subroutine roots_for_real
 
    !> The text for a status code. It is empty if it cannot be allocated.
