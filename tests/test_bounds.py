@@ -184,6 +184,12 @@ def test_exact_zeros_and_multiple_roots_of_a_chebyshev_series():
     assert (corechase.polyroots(np.polynomial.Chebyshev.basis(101)) == 0).sum() == 1
 
 
+def test_a_cluster_at_the_edge_of_the_taylor_series_spoils_no_tiny_root():
+    diagonals = np.c_[[1e-20, 0, 0, 1], chebyshev.chebfromroots([1 / 3, 1 / 3, 0.9])]
+    w = corechase.polyeigvals(diagonals[:, :, None] * np.eye(2), basis="chebyshev")
+    assert w[0] == pytest.approx(1e-20 / 3, rel=1e-12, abs=0)
+
+
 def test_infinity_keeps_its_own_vector_in_the_chebyshev_basis():
     c = np.array([[[0, 0], [0, 2]], [[1, 1], [-1, 1]], [[1, 1], [-1, -1]]]) / 2
     w, x = corechase.polyeig(c, basis="chebyshev")

@@ -42,7 +42,7 @@ contains
          do lane = 1, count
             is_suspect(lane) = .not. lengths(lane) < pairs%diagnostics(members(first + lane - 1))%step/2
          end do
-         ! The rounding of w, and that of a scalar's value, are known without a test.
+         ! Two cases are noise without the test: a correction of a few eps, and a scalar P(w) below its rounding.
          is_noise = is_suspect .and. (lengths <= 16*eps .or. (p%k == 1 .and. least**2 <= 4*(p%d + 4)*roundoff**2))
          is_suspect = is_suspect .and. .not. is_noise .and. (lengths < short_step .or. least < tiny_pivot)
          if (any(is_suspect)) then

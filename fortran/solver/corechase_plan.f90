@@ -18,7 +18,8 @@ module corechase_plan
    !> Aberth's iteration counts as stalled after `chase_share` times the chase's time or `dense_share` times the
    !> dense method's, which bounds the loss. It always gets at least `unlucky_run` times its expected steps.
    real(wp), parameter :: chase_share = 0.5_wp, dense_share = 1.5_wp, unlucky_run = 1.2_wp
-   !> A refinement gives up after the work of so many seconds, or of so many chases if that is more.
+   !> A refinement may do the work of `least_patience` estimated seconds, or of `chases_of_patience` times
+   !> the core-chasing method if that is more.
    real(wp), parameter :: least_patience = 15, chases_of_patience = 4
    !> Upper estimates of the peak memory: for each entry of the coefficients, for each entry of P(w) in
    !> each thread, and for each entry of the dense method's real or complex companion matrix.

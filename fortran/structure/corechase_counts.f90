@@ -45,7 +45,7 @@ contains
          call probe_for_singularity(p, run)
       end if
       if (p%is_singular) return
-      ! Rounding grows from stair to stair, until a regular polynomial can look singular.
+      ! The staircase amplifies rounding at each step. If it took a regular P for singular, only its first step counts.
       rounded = max(exact, merge(first_stair, rounded, rounded == unbounded))
       if (sum(rounded) > p%k*p%d) rounded = exact
       p%zeros = rounded(1)

@@ -17,6 +17,7 @@ module corechase_bounds
 contains
 
    !> Set the bound of every measured pair as far as first order allows, and accept those that it can.
+   !> A pair that was accepted before stays so, since its value has not moved.
    subroutine bound_values(p, pairs, run)
       type(polynomial_t), intent(in) :: p
       type(pairs_t), intent(inout) :: pairs

@@ -108,7 +108,7 @@ contains
    end subroutine merge_circles
 
    !> Mark as resolved the pairs from `first` on that have as many eigenvalues as values beside them, and
-   !> as undetermined the lone ones that even this arithmetic cannot place.
+   !> as undetermined the lone ones that fail this count because they are so ill-conditioned.
    !> At a point z near w, (z - w) times the logarithmic derivative of det P over the product of the z - w_j
    !> is the difference of those two numbers. The reciprocal of that derivative is Aberth's correction.
    subroutine count_in_double_double(p, pairs, first, run)

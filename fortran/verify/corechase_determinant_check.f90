@@ -19,7 +19,7 @@ module corechase_determinant_check
    real(wp), parameter :: most_noise = 0.1_wp
 
    type, public :: fit_t
-      logical :: is_known = .false.   !! det P was well above its rounding at some point
+      logical :: is_known = .false.   !! det P was well above its rounding at two points or more
       real(wp) :: log_quotient = 0    !! the logarithm of the constant's modulus
       real(wp) :: mismatch = 0        !! how much that logarithm varies, beyond what rounding and small bounds explain
    end type fit_t
@@ -54,7 +54,7 @@ contains
       span = [heights(order(1)) - 2, heights(order(n)) + 2]
       low = -huge(low)
       high = huge(high)
-      least = most_noise
+      least = infinity
       call take_probes([span, (heights(order(1 + nint((n - 1.0_wp)*i/(probes - 3)))), i=0, probes - 3)])
       ! An eigenvalue that was wrongly taken for zero shows most clearly just before det P sinks into its rounding.
       do side = 1, 2
@@ -96,7 +96,8 @@ contains
             end do
             low = max(low, logs(i) - slack)
             high = min(high, logs(i) + slack)
-            if (noises(i) <= least) fit = fit_t(.true., logs(i))
+            fit%is_known = least < infinity
+            if (noises(i) <= least) fit%log_quotient = logs(i)
             least = min(least, noises(i))
          end do
       end subroutine take_probes

@@ -77,6 +77,7 @@ contains
       call copy_group(p, pairs, group, trial)
       if (trial%count == 1 .or. trial%count > p%k) return
       call list_members(1, trial%count, everyone, run)
+      if (run%status /= 0) return
       call orthonormalise(trial%right(:, :trial%count), run)
       call orthonormalise(trial%left(:, :trial%count), run)
       associate (own => trial%diagnostics(:trial%count), values => trial%values(:trial%count))

@@ -141,6 +141,7 @@ contains
       call evaluate_entries(p, w, at, run)
       if (run%failed(stat)) return
       is_far = abs1(diagnostics%correction) > max(far_off, diagnostics%noise)
+      image(:) = 0
       call expand_entries(p, at, factors%lu)
       do step = 1, steps
          call multiply_moduli(p, at%bounds, .false., x, sizes)

@@ -5,7 +5,7 @@
 !>    isolated       Its first-order disc is clear of all other values, and tiny or mostly due to rounding.
 !>    clustered      It shares a disc of relative radius 1e-6 or less with as many eigenvalues as values.
 !>    resolved       Double-double arithmetic finds as many eigenvalues as values within 1e-7 of it.
-!>    undetermined   It lies alone, where det P is noise even in that arithmetic, and the set passes the determinant check.
+!>    undetermined   It lies alone, rounding could move it by its whole modulus, and the set passes the determinant check.
 module corechase_verification
    use corechase_base, only: wp, infinity, int64, run_t
    use corechase_bounds, only: accurate, bound_values
@@ -22,7 +22,8 @@ module corechase_verification
    public :: verify
 
    !> How the stage ends. After `stalled` or `miscounted` the caller must find the values again.
-   integer, parameter, public :: verified = 0, unsettled = 1
+   integer, parameter, public :: verified = 0
+   integer, parameter, public :: unsettled = 1    !! some pairs are not accepted, although work was left
    integer, parameter, public :: exhausted = 2    !! some pairs are unverified, and the refinement reached its limit
    integer, parameter, public :: stalled = 3      !! another method would be cheaper than refining these values
    integer, parameter, public :: miscounted = 4   !! det P refutes the zero or infinite values that rest on rounding
@@ -45,7 +46,7 @@ contains
       type(run_t), intent(inout) :: run
       type(fit_t) :: fit
       real(wp) :: sweep
-      logical :: is_spent
+      logical :: is_spent, fits
 
       outcome = verified
       call polish(p, pairs, 1, has_vectors, from_method, run)
@@ -63,7 +64,7 @@ contains
          if (sweep*min(fit%mismatch, real(most_sweeps, wp)) > stall_work) outcome = stalled
          if (outcome == stalled) return
          if (p%k > 1) call doubt_neighbours(pairs)
-         ! Jitter would split the zero and infinite eigenvalues that rest on cancellation, so those problems try without it.
+         ! Jitter, a tiny change of the entries, would move zero and infinite eigenvalues that rest on cancellation.
          p%has_jitter = .not. p%has_cancellation
          call refine(p, pairs, vague_pairs, most_work, is_spent, run)
          if (.not. p%has_jitter .and. has_status(pairs, unverified)) then
@@ -73,12 +74,14 @@ contains
          call check_determinant(p, pairs, fit, run)
          call bound_by_circles(p, pairs, fit, infinity, run)
       end if
-      if (fit%mismatch > 0 .and. has_status(pairs, undetermined)) outcome = unsettled
+      fits = fit%is_known .and. fit%mismatch == 0
+      if (has_status(pairs, undetermined) .and. (is_spent .or. .not. fits)) outcome = unsettled
       if (has_status(pairs, unverified)) outcome = merge(exhausted, unsettled, is_spent)
-      if (any(p%rounded > 0) .and. (fit%mismatch > 0 .or. outcome == unsettled)) outcome = miscounted
+      if (any(p%rounded > 0) .and. (outcome == unsettled .or. .not. fits)) outcome = miscounted
    end subroutine verify
 
-   !> True if a pair is of this kind. It can improve if it is not accepted, and rounding is not the reason.
+   !> True if a refinement of this kind moves the pair. Improvable pairs are unverified, for another reason than
+   !> rounding. Vague clusters are the vague pairs that have a neighbour within `lone_gap`.
    elemental logical function is_chosen(diagnostics, kind)
       type(diagnostics_t), intent(in) :: diagnostics
       integer, intent(in) :: kind
@@ -88,7 +91,7 @@ contains
       is_chosen = diagnostics%status == unverified .and. (diagnostics%radius <= sharp .or. .not. is_settled(diagnostics))
    end function is_chosen
 
-   !> True if a pair is not accepted, or only because the entries do not determine its value.
+   !> True if a pair is unverified, or its relative bound is above `accurate`.
    elemental logical function is_vague(diagnostics)
       type(diagnostics_t), intent(in) :: diagnostics
       is_vague = diagnostics%status == unverified .or. .not. diagnostics%bound <= accurate
@@ -100,7 +103,8 @@ contains
       has_status = any(pairs%diagnostics(:pairs%count)%status == status)
    end function has_status
 
-   !> Take back the bounds of the values inside a cluster, which spoils their vectors and so their radii.
+   !> Set to infinity the bound of each value near an unverified one, so that it is refined too.
+   !> A cluster spoils the vectors of the values inside it, and so their radii.
    pure subroutine doubt_neighbours(pairs)
       type(pairs_t), intent(inout) :: pairs
       integer :: i, j
@@ -158,7 +162,7 @@ contains
       call polish(p, pairs, kept + 1, .false., from_refinement, run)
       if (double_double .and. chosen%count*step_cost(p, .true.) <= most_work) call count_in_double_double(p, pairs, kept + 1, run)
       call bound_values(p, pairs, run)
-      ! Vectors that were sought entry by entry may have missed the least residual.
+      ! Componentwise inverse iteration may miss the least residual, so redo the vectors that miss the goal.
       if (double_double .and. run%status == 0) call polish(p, pairs, kept + 1, .true., from_bounds, run)
    end subroutine refine
 

@@ -35,7 +35,7 @@ def tolerances(degree: int, w: Array) -> Array:
 
 
 def from_legendre(c: Array) -> Array:
-    """The same series in Chebyshev polynomials. All weights are positive, so nothing cancels."""
+    """The same series in Chebyshev polynomials. The weights are positive and add up to 1."""
     n = np.arange(1, len(c))
     binomials = np.cumprod(np.r_[1, 1 - 0.5 / n])  # binom(2 m, m) / 4^m
     series = np.zeros_like(c)

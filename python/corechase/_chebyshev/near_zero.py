@@ -9,19 +9,22 @@ import math
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
+from .._core.flags import UNVERIFIED
 from .._core.solver import Solution, solve
 from .._runtime.floats import EPS, max_parts, times_power_of_two
 from .._typing import Array
 
 _TERMS = 19  # for |w| < 1 / d, the first one left out is below 1 / 19!, and so below rounding
 _SHARP = 1e-9  # a relative error bound that is not worth improving
+_PROMISED = 1e-6  # the relative accuracy of a value that the entries determine
 _ISOLATION = 8  # a first-order radius is valid if the next value is this many radii away
 
 
 def count_blurred(w: Array, bounds: Array, degree: int) -> int:
     """How many of the smallest values to find again. `w` is sorted by modulus.
 
-    They include those below 1 / d with a wide relative bound. Their discs are clear of the rest.
+    Their discs are clear of the rest. As far as that allows, they include all below 1 / d that
+    have a wide relative bound.
     """
     moduli = abs(w)
     near = int(np.searchsorted(moduli, 1 / degree))
@@ -33,8 +36,14 @@ def count_blurred(w: Array, bounds: Array, degree: int) -> int:
     outer = np.maximum.accumulate(moduli + bounds)
     inner = np.minimum.accumulate(np.r_[moduli - bounds, np.inf][::-1])[::-1]
     cuts = np.flatnonzero(outer[:near] < inner[1 : near + 1])
-    cuts = cuts[cuts >= blurred[-1]]
-    return int(cuts[0]) + 1 if cuts.size else 0
+    if not cuts.size or cuts[-1] < blurred[0]:
+        return 0
+    return int(cuts[min(int(np.searchsorted(cuts, blurred[-1])), len(cuts) - 1)]) + 1
+
+
+def has_cancelled(w: Array, bounds: Array) -> bool:
+    """Whether a value misses the promised accuracy, although its z is as sharp as can be."""
+    return bool(((bounds > _PROMISED * abs(w)) & (bounds < _SHARP**1.5)).any())
 
 
 def solve_near_zero(
@@ -67,13 +76,15 @@ def solve_near_zero(
     distances = abs(unit * u[:, None] - w)
     rows, columns = linear_sum_assignment(np.nan_to_num(distances, posinf=1))
     from_z = distances[rows, columns] + bounds[columns]
+    agree = (distances[rows, columns] <= bounds[columns] + unit * radii).all()
     is_valid = (sizes <= abs(taylor)).all() | (_ISOLATION * wider <= gaps)
     radii = np.where(radii == 0, 0, np.where(is_valid, np.fmin(unit * wider, from_z), from_z))
 
+    flags = whole.flags | UNVERIFIED * (not agree)
     size = np.linalg.norm(c, 2, axis=(1, 2)).sum()
     first_order = size / (slopes * np.where(u == 0, 1 / unit, abs(u)))
     conditions = np.where(np.isinf(conditions), np.inf, first_order)
-    return Solution(unit * u, x, y, errors, radii, conditions, *whole[6:])
+    return Solution(unit * u, x, y, errors, radii, conditions, *whole[6:])._replace(flags=flags)
 
 
 def _forms(y: Array, matrices: Array, x: Array) -> Array:

@@ -3,14 +3,14 @@
 import numpy as np
 
 from .._core import binding
-from .._core.flags import INACCURATE
+from .._core.flags import INACCURATE, UNVERIFIED
 from .._core.measures import measure
 from .._core.solver import Solution, solve
 from .._input.limits import check_size
 from .._runtime.floats import EPS, max_parts
 from .._typing import Array, Progress
 from .basis import palindromic, to_circle, tolerances
-from .near_zero import count_blurred, solve_near_zero
+from .near_zero import count_blurred, has_cancelled, solve_near_zero
 
 
 def solve_chebyshev(
@@ -33,6 +33,10 @@ def solve_chebyshev(
     right, left = (v.reshape(z.size, -1)[chosen] if v.size else v[:, ::2] for v in (right, left))
     conditions = conditions.take(chosen) if left.size else conditions
     blurred = [count_blurred(w[i], bounds[i], degree) if refine else 0 for i in range(len(w))]
+    for i, m in enumerate(blurred):
+        is_near = refine and m < w.shape[1] and abs(w[i, m]) * degree < 1
+        if is_near and has_cancelled(w[i, m:], bounds[i, m:]):
+            flags[i] |= UNVERIFIED
     # The solver has measured the pairs at z. Without vectors that will do, if no value has moved.
     if sides or any(blurred) or np.count_nonzero(has_moved) or np.count_nonzero(flags):
         for i, (problem, m) in enumerate(zip(p, blurred, strict=True)):

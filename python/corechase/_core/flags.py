@@ -8,7 +8,7 @@ from .._errors import AccuracyWarning, SingularPolynomialWarning
 from .._input.conversion import name_problem
 from .._typing import Array
 
-SINGULAR, INACCURATE, _UNVERIFIED, _OUT_OF_RANGE, _EXHAUSTED = 1, 2, 4, 8, 16
+SINGULAR, INACCURATE, UNVERIFIED, _OUT_OF_RANGE, _EXHAUSTED = 1, 2, 4, 8, 16
 _LISTED = 8
 _CALLERS_FRAME = 5
 
@@ -44,7 +44,7 @@ def _describe(flags: int, errors: Array, tolerances: Array) -> str:
         )
     elif flags & INACCURATE:
         reasons.append("a backward error is so near the tolerance that rounding could hide a miss")
-    if flags & _UNVERIFIED:
+    if flags & UNVERIFIED:
         reasons.append(
             "some eigenvalues could not be verified, so one may be wrong, missing or doubled "
             "(see error_bound)"

@@ -19,7 +19,7 @@ T = TypeVar("T")
 
 _FOUND, _CANCEL = 0, 1
 _POLL_SECONDS = 0.05
-_THREAD_BYTES = 2**25  # a stack, and plenty for what Python needs to start on it
+_THREAD_BYTES = 2**27  # a stack, glibc's 64 MB arena, and what Python needs to start the thread
 BRIEF_SECONDS = 0.003  # starting threads would cost a noticeable share of less than this
 
 
