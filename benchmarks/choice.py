@@ -23,13 +23,13 @@ COSTS = DOCS.parent / "fortran/solver/corechase_costs.f90"
 SIZES = (1, 2, 3, 5, 10, 20, 30, 50, 100)
 DEGREES = (1, 2, 3, 5, 8, 12, 20, 50)
 LARGEST = 600
-# Below these sizes a method's time is that of the call, or of QZ, and its rates would not fit it.
-SMALLEST = {"chase": 20, "aberth": 1, "dense": 45, "qz": 1}
+# Below these sizes a method's time is that of the call, and its rates would not fit it.
+SMALLEST = {"chase": 20, "aberth": 1, "dense": 4, "qz": 1}
 
 
 def method_times(field, k, d, methods=METHODS):
     """Taking turns between the methods cancels the machine's noise."""
-    seconds, end = {method: [] for method in methods}, time.perf_counter() + 0.3
+    seconds, end = {method: [] for method in methods}, time.perf_counter() + 0.2
     for seed in count():
         p = gaussian(k, d, field, seed)
         for method in methods:
@@ -47,18 +47,21 @@ def shapes():
 def fit():
     """Least squares on the relative errors, for the three rates of each method and field."""
     seconds, text = {shape: method_times(*shape, OPTIONS) for shape in shapes()}, COSTS.read_text()
-    for code, method in enumerate(OPTIONS, 1):
-        rates = []
-        for field in FIELDS:
-            rows = [
-                corechase_binding.cost_terms(k, d, field == "real", code) / times[method]
-                for (own, k, d), times in seconds.items()
-                if own == field and k * d >= SMALLEST[method]
-            ]
-            rates.append(nnls(np.array(rows), np.ones(len(rows)))[0])
-        names = re.findall(rf":: ({method}_per_\w+)", text)
-        for name, real, complex_ in zip(names, *rates, strict=True):
-            text = re.sub(rf"(:: {name}\(2\) = ).*", rf"\1[{real:.2e}_wp, {complex_:.2e}_wp]", text)
+    rates = {}
+    for (code, method), field in product(enumerate(OPTIONS, 1), FIELDS):
+        rows = [
+            corechase_binding.cost_terms(k, d, field == "real", code) / times[method]
+            for (own, k, d), times in seconds.items()
+            if own == field and k * d >= SMALLEST[method]
+        ]
+        rates[method, field] = nnls(np.array(rows), np.ones(len(rows)))[0]
+    # The fixed time of Aberth's iteration is that of Python's call, which no method can save.
+    for method, field in product(("dense", "qz", "aberth"), FIELDS):
+        rates[method, field][0] = max(rates[method, field][0] - rates["aberth", field][0], 0)
+    for method in OPTIONS:
+        for i, name in enumerate(re.findall(rf":: ({method}_per_\w+)", text)):
+            pair = ", ".join(f"{rates[method, field][i]:.2e}_wp" for field in FIELDS)
+            text = re.sub(rf"(:: {name}\(2\) = ).*", rf"\1[{pair}]", text)
     COSTS.write_text(text)
 
 

@@ -38,7 +38,8 @@ support = static_library(
 
 # In dependency order. A folder's name stands for the field.
 chase_modules = [
-  '@0@/corechase_field',
+  '../linalg/@0@/corechase_field',
+  '../linalg/corechase_francis',
   'corechase_cores',
   'corechase_lanes',
   'corechase_product',
@@ -59,6 +60,16 @@ complex_modules = [
   'complex/corechase_forms',
 ]
 
+dense_modules = files(
+  'linalg/corechase_numbers.f90',
+  'dense/corechase_lapack.f90',
+  'dense/corechase_dense_algebra.f90',
+  'dense/corechase_dense_lanes.f90',
+  'dense/corechase_resolvent.f90',
+  'dense/corechase_modes.f90',
+  'dense/corechase_dense_method.f90',
+)
+
 # Aberth's step, which is compiled in two arithmetics. A folder's name stands for the arithmetic.
 step_modules = [
   'linalg/corechase_numbers',
@@ -77,6 +88,7 @@ solver_modules = [
   'polynomial/corechase_sharing',
   'polynomial/corechase_matrices',
   'polynomial/corechase_entrywise',
+  'polynomial/corechase_powers',
   'polynomial/corechase_norms',
   'polynomial/corechase_polygon',
   'structure/corechase_blocks',
@@ -88,6 +100,7 @@ solver_modules = [
   'structure/corechase_counts',
   'chase/corechase_companion',
   'aberth/corechase_starts',
+  'aberth/corechase_differences',
   'aberth/corechase_stepping',
   'aberth/corechase_conjugates',
   'aberth/corechase_simultaneous',
@@ -124,13 +137,15 @@ engine_args = strict_args + [
   '-fno-signed-zeros',
   '-fno-trapping-math',
 ]
+# Without these, GCC fills and copies a few vectors with string instructions, which are slow to start.
+string_args = ['-mmemset-strategy=vector_loop:512:noalign,libcall:-1:noalign', '-mmemcpy-strategy=vector_loop:512:noalign,libcall:-1:noalign']
 x86 = host_machine.cpu_family() == 'x86_64'
 instruction_sets = {
   'generic': {'width': '2', 'args': []},
-  'avx2': {'width': '4', 'args': ['-mavx2', '-mfma']},
+  'avx2': {'width': '4', 'args': ['-mavx2', '-mfma'] + string_args},
   'avx512': {
     'width': '8',
-    'args': ['-mavx512f', '-mavx512dq', '-mavx512vl', '-mfma', '-mprefer-vector-width=512'],
+    'args': ['-mavx512f', '-mavx512dq', '-mavx512vl', '-mfma', '-mprefer-vector-width=512'] + string_args,
   },
 }
 
@@ -145,8 +160,8 @@ foreach field : ['real', 'complex']
   foreach name, set : instruction_sets
     suffix = field + '_' + name
     joined = custom_target(
-      input: sources,
-      output: 'chase_' + suffix + '.f90',
+      input: sources + dense_modules,
+      output: 'field_' + suffix + '.f90',
       command: [specialise, field, set['width'], suffix, '@OUTPUT@', '@INPUT@'],
     )
     engines += static_library(

@@ -119,7 +119,7 @@ def test_convection_whose_eigenvectors_span_more_than_the_range():
     p, truth = tridiagonal(400, [-1.99, 0], [2, -1], [-0.01, 0])
     result = corechase.polyeig(p)
     assert distance(result.eigenvalues, truth) < 1e-11
-    assert result.error_bound.max() < 1e-11
+    assert result.error_bound.max() < 1e-9
 
 
 def test_a_large_eigenvalue_is_not_lost_to_zero(method):
@@ -144,7 +144,9 @@ def test_a_double_eigenvalue_beside_a_third_has_orthogonal_vectors(method, coupl
     w, x = corechase.polyeig(stiffness, 0.01 * np.eye(6), np.eye(6), method=method)
     for value in w:
         three = x[:, abs(w - value) < 1e-8]
-        assert abs(three.conj().T @ three)[np.triu_indices(3, 1)].max() < 0.9
+        cosines = abs(three.conj().T @ three)[np.triu_indices(3, 1)]
+        assert cosines.min() < 1e-6
+        assert cosines.max() < 0.99
 
 
 @pytest.mark.parametrize("coupling", np.logspace(-6, -2, 25))

@@ -1,24 +1,25 @@
-"""The dense method: its routes, and its candidates before the verify stage sees them."""
+"""The dense method and its routes. tests/fortran checks its pairs before the verify stage."""
 
 import numpy as np
 import pytest
-from truth import assert_promise, distance, gaussian, lapack, left_residuals, residuals, unitary
+from spy import integer, lend_through
+from truth import assert_promise, distance, gaussian, lapack, unitary
 
 import corechase
-from corechase._dense import lapack as routines
-from corechase._dense import method as dense
+from corechase._core import lapack as lent
 
 
 @pytest.fixture
 def calls(monkeypatch):
-    """The name and size of each LAPACK eigenproblem."""
-    made, call = [], routines._call
+    """The name and size of each LAPACK eigenproblem. Sizes are read as an ILP64 LAPACK would."""
+    made, sizes = [], {"hseqr": 2, "ggev": 2, "sygvd": 3, "hegvd": 3}
 
-    def recording(name, size, *arguments):
-        made.append((name[1:], size))
-        return call(name, size, *arguments)
+    def record(name, arguments, routine):
+        if name[1:] in sizes:
+            made.append((name[1:], integer(arguments[sizes[name[1:]]]).value))
+        routine(*arguments)
 
-    monkeypatch.setattr(routines, "_call", recording)
+    monkeypatch.setattr(lent, "_addresses", lend_through(record))
     return made
 
 
@@ -31,7 +32,7 @@ def free_chain(seed, k):
 def with_ranks(p, first, last):
     p = p.copy()
     for end, rank in ((0, first), (-1, last)):
-        p[end] = p[end][:, :rank] @ gaussian(9, len(p[0]), 0)[0, :rank] / rank**0.5
+        p[end] = p[end][:, :rank] @ gaussian(9 + end, len(p[0]), 0)[0, :rank] / rank**0.5
     return p
 
 
@@ -50,23 +51,46 @@ def with_ranks(p, first, last):
         (16, 4, 5, 9),
     ],
 )
-def test_corrected_pairs_need_no_factorization(real, k, d, first, last):
-    p = with_ranks(gaussian(k + d, k, d, real), first, last) / (3 * k**0.5)
-    with np.errstate(all="ignore"):
-        w, x, y = dense.dense_pairs(p, (k - first, k - last), 2, 3e-15)
-    assert len(w) == d * k
-    chosen = np.argsort(abs(w), kind="stable")[k - first : d * k - (k - last)]
-    chosen = chosen[w[chosen].imag >= 0] if real else chosen
-    assert residuals(p, w[chosen], x[chosen].T).max() < 6e-15
-    assert left_residuals(p, w[chosen], y[chosen].T).max() < 6e-15
-
-
-def test_null_spaces_make_the_eigenproblem_smaller(real, calls):
-    p = with_ranks(gaussian(0, 40, 2, real), 11, 6)
+def test_small_problems_need_no_lapack(instruction_set, real, calls, k, d, first, last):
+    p = with_ranks(gaussian(k + d, k, d, real), first, last)
     result = corechase.polyeig(p, left=True, method="dense")
-    assert calls == [("geev", 17)]
     assert_promise(p, result)
-    assert [(result.eigenvalues == 0).sum(), np.isinf(result.eigenvalues).sum()] == [29, 34]
+    w = result.eigenvalues
+    assert [(w == 0).sum(), np.isinf(w).sum()] == [k - first, k - last]
+    assert not calls
+
+
+def test_a_large_problem_goes_to_lapack_without_its_null_spaces(real, calls):
+    p = with_ranks(gaussian(0, 90, 6, real), 70, 80)
+    w, x = corechase.polyeig(p, method="dense")
+    assert calls == [("hseqr", 510)]
+    assert corechase.backward_error(p, w, x).max() < 1.6e-14
+    assert distance(w[20:-10], corechase.polyeigvals(p, method="chase")[20:-10]) < 1e-9
+
+
+def test_a_large_definite_pencil_goes_to_the_hermitian_solver(real, calls):
+    a, b = (x @ x.conj().T for x in gaussian(0, 140, 1, real))
+    p = np.array([a + a.conj().T, -b - b.conj().T])
+    w, x = corechase.polyeig(p)
+    assert calls == [("sygvd" if real else "hegvd", 140)]
+    assert not w.imag.any()
+    assert corechase.backward_error(p, w, x).max() < 1.1e-14
+
+
+def test_without_lapack_the_chase_stands_behind_it(monkeypatch):
+    monkeypatch.setattr(lent, "_addresses", lambda: lent.NONE)
+    p = unitary(0, 30) * np.logspace(0, -13, 30) @ unitary(1, 30) @ gaussian(0, 30, 2)
+    result = corechase.polyeig(p, left=True, method="dense")
+    assert_promise(p, result, condition=1e15, spread=0.05)
+
+
+def test_failure_to_converge_names_the_problem(monkeypatch):
+    def fail(name, arguments, routine):
+        integer(arguments[16]).value = 1
+
+    monkeypatch.setattr(lent, "_addresses", lend_through(fail))
+    with pytest.raises(corechase.ConvergenceError, match=r"problem 0: .* did not converge"):
+        corechase.polyeigvals(gaussian(0, 2, 2)[None], method="dense", refine=False)
 
 
 def test_constraints_of_index_three(calls):
@@ -76,7 +100,7 @@ def test_constraints_of_index_three(calls):
     p[:, :40, :40] = stiffness + 1e4 * np.eye(40), 1e-4 * stiffness, mass
     p[0, 40:, :40], p[0, :40, 40:] = ties, ties.T
     result = corechase.polyeig(p, left=True, method="dense")
-    assert [name for name, _ in calls] == ["geev"]
+    assert not calls
     assert_promise(p, result)
     assert np.isinf(result.eigenvalues).sum() == 24
 
@@ -89,10 +113,10 @@ def test_an_ill_conditioned_transformation_falls_back_to_qz(calls):
 
 
 def test_a_polynomial_in_a_power_makes_a_small_eigenproblem(calls):
-    p = np.zeros((15, 30, 30))
-    p[::7] = gaussian(0, 30, 2)
-    assert corechase.polyeigvals(p, method="dense").shape == (420,)
-    assert calls == [("geev", 60)]
+    p = np.zeros((19, 30, 30))
+    p[::9] = gaussian(0, 30, 2)
+    assert corechase.polyeigvals(p, method="dense").shape == (540,)
+    assert not calls
 
 
 def test_without_refinement_it_is_plain_qz(calls):
@@ -111,7 +135,7 @@ def test_a_free_chain_is_exactly_stable(calls, seed):
     assert not squares.imag.any()
     assert squares[0] == 0
     assert np.all(squares[1:].real > 0)
-    assert {name for name, _ in calls} == {"sygvd"}
+    assert not calls
     assert result.method == "dense"
 
 
@@ -130,7 +154,7 @@ def test_hermitian_definite_pencils_in_any_units(real, calls, massless, rigid):
     assert [(w == 0).sum(), np.isinf(w).sum()] == [rigid, massless]
     expected = np.sort(abs(lapack(p)))[rigid : 20 - massless]
     assert distance(w[rigid : 20 - massless], expected) < 1e-8
-    assert {name[2:] for name, _ in calls} == {"gvd"}
+    assert not calls
 
 
 def test_an_indefinite_pencil_keeps_its_complex_eigenvalues():
@@ -139,7 +163,7 @@ def test_an_indefinite_pencil_keeps_its_complex_eigenvalues():
     assert distance(corechase.polyeigvals(p), lapack(p)) < 1e-10
 
 
-@pytest.mark.parametrize("k", [25, 50])
+@pytest.mark.parametrize("k", [25, 60])
 def test_a_stack_is_its_problems_one_by_one(k):
     stack = np.array([gaussian(seed, k, 2) for seed in range(6)])
     found = corechase.polyeig(stack, workers=2)

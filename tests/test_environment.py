@@ -4,6 +4,7 @@ import ctypes
 import platform
 import sys
 import threading
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -12,7 +13,6 @@ from processes import run_script
 from truth import gaussian
 
 import corechase
-from corechase._dense import lapack
 from corechase._fortran import corechase_binding
 from corechase._input import options
 
@@ -22,24 +22,25 @@ on_linux = pytest.mark.skipif(sys.platform != "linux", reason="needs Linux's lim
 def test_nothing_runs_on_after_ctrl_c_in_lapack():
     script = """
 import os, signal, threading, numpy as np, corechase
-from corechase._dense import lapack
+from corechase._core import lapack
+from spy import lend_through
 signal.signal(signal.SIGINT, signal.default_int_handler)
-standard_eig, steps = lapack.standard_eig, []
-def interrupted(*arguments):
-    for _ in range(3):  # an impatient user
+steps = []
+def interrupt(name, arguments, routine):
+    for _ in range(3 * (not steps)):  # an impatient user
         os.kill(os.getpid(), signal.SIGINT)
         threading.Event().wait(0.1)
-    steps.append("waited")
-    return standard_eig(*arguments), steps.append("went on")
-lapack.standard_eig = interrupted
+    routine(*arguments)
+    steps.append(name)
+lapack._addresses = lend_through(interrupt)
 try:
-    corechase.polyeig(np.random.default_rng(0).standard_normal((3, 200, 200)))
+    corechase.polyeig(np.random.default_rng(0).standard_normal((3, 300, 300)), method="dense")
 except KeyboardInterrupt:
     print(steps, threading.active_count(), flush=True)
 if os.fork():
     os.wait()
 """
-    assert run_script(script) == "['waited'] 1\n"
+    assert run_script(script, PYTHONPATH=str(Path(__file__).parent)) == "['dgesv'] 1\n"
 
 
 @on_linux
@@ -165,39 +166,3 @@ def test_a_quota_on_a_parent_group_counts(tmp_path, groups, files, expected):
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).write_text(text + "\n")
     assert corechase_binding.quotas(str(tmp_path)) == expected
-
-
-@pytest.fixture
-def exports(monkeypatch):
-    """Stand-ins for SciPy's LAPACK routines, as a function and the type of its integers."""
-    table = {}
-
-    def export(name):
-        function, integer = table[name]
-        types = [f"{integer} *"] * len(function.argtypes)
-        return ctypes.cast(function, ctypes.c_void_p).value, types
-
-    monkeypatch.setattr(lapack, "_export", export)
-    for cached in (lapack._integer, lapack._routine):
-        monkeypatch.setattr(lapack, cached.__name__, cached.__wrapped__)
-    return table
-
-
-def test_lapack_with_wide_integers_gets_wide_ones(exports):
-    wide, seen = ctypes.POINTER(ctypes.c_int64), []
-
-    def version(*numbers):
-        for number in numbers:
-            number[0] = 3
-
-    def routine(n, info):
-        seen.append(n[0])
-        info[0] = 2**32
-
-    exports["ilaver"] = ctypes.CFUNCTYPE(None, wide, wide, wide)(version), "int64_t"
-    exports["dgges"] = ctypes.CFUNCTYPE(None, wide, wide)(routine), "int64_t"
-    exports["dggev"] = exports["dgges"][0], "int"
-    assert not lapack._call("dgges", 1, -7)
-    assert seen == [-7]
-    with pytest.raises(RuntimeError, match="ILP64"):
-        lapack._call("dggev", 1, -7)

@@ -6,8 +6,8 @@ from graphlib import TopologicalSorter
 from pathlib import Path
 
 ROOT = Path(__file__).parent.parent
-FORTRAN = "base runtime linalg polynomial structure chase|aberth verify solver bindings"
-PYTHON = "_errors|_typing|_fortran _runtime _input _dense _core _chebyshev _nonlinear public"
+FORTRAN = "base runtime linalg polynomial structure chase|aberth|dense verify solver bindings"
+PYTHON = "_errors|_typing|_fortran _runtime _input _core _chebyshev _nonlinear public"
 
 
 def assert_layered(order, uses, folder_of):

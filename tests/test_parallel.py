@@ -10,36 +10,46 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 from processes import run_script
-from threadpoolctl import threadpool_info, threadpool_limits
 from truth import gaussian
 
 import corechase
-from corechase._dense import lapack
 from corechase._runtime import threads as runtime
 
 
-def test_a_stack_has_one_blas_thread_for_each_problem_and_gives_the_others_back(monkeypatch):
-    def counts():
-        return [pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"]
+@pytest.mark.skipif(sys.platform != "linux", reason="reads the threads' affinity")
+def test_the_workers_of_a_stack_are_not_tied_to_one_processor():
+    script = """
+import os
+allowed = os.sched_getaffinity(0)
+from corechase._runtime import threads
+print(threads.run([lambda _: os.sched_getaffinity(0)], 1) == [allowed])
+"""
+    assert run_script(script, OMP_PROC_BIND="true") == "True\n"
 
-    def watched(*arguments):
-        seen.append(min(counts()))
-        if len(seen) == 10:
-            raise ZeroDivisionError
-        return standard_eig(*arguments)
 
-    seen, standard_eig = [], lapack.standard_eig
-    monkeypatch.setattr(lapack, "standard_eig", watched)
-    stack = np.array([gaussian(seed, 30, 2) for seed in range(8)])
-    with threadpool_limits(2, "blas"):
-        before = counts()
-        assert min(before) == 2
-        corechase.polyeig(stack, method="dense", workers=2)
-        assert seen == [1] * 8
-        assert counts() == before
-        with pytest.raises(ZeroDivisionError):
-            corechase.polyeig(stack, method="dense", workers=2)
-        assert counts() == before
+def test_an_exception_from_a_signal_handler_arrives_unchanged():
+    script = """
+import signal, numpy as np, corechase
+def ring(*_):
+    raise TimeoutError
+signal.signal(signal.SIGALRM, ring)
+p, caught = np.random.default_rng(0).standard_normal((3, 24, 24)), 0
+for i in range(100):
+    try:
+        signal.setitimer(signal.ITIMER_REAL, 1e-3 + 1e-5 * i)
+        while True:
+            corechase.polyeig(p, method="dense")
+    except TimeoutError:
+        caught += 1
+print(caught)
+"""
+    assert run_script(script) == "100\n"
+
+
+def test_the_dense_method_does_not_depend_on_the_threads(real):
+    p = gaussian(0, 70, 2, real)
+    first, other = (corechase.polyeig(p, method="dense", workers=count) for count in (1, 3))
+    assert all(map(np.array_equal, first, other))
 
 
 @pytest.mark.parametrize("method", ["chase", "aberth"])

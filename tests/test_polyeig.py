@@ -18,7 +18,7 @@ from truth import (
 )
 
 import corechase
-from corechase._core import flags, hook
+from corechase._core import flags
 
 
 @pytest.mark.parametrize(("k", "d"), [(1, 1), (1, 80), (2, 1), (3, 7), (5, 30), (12, 1), (45, 2)])
@@ -176,28 +176,6 @@ def test_no_warning_quotes_an_error_within_the_tolerance(flag, words):
             np.array([flag]), np.array([[1.1e-14, 1e-16]]), np.full((1, 2), 1.2e-14), True, ()
         )
     assert "e-1" not in str(caught[0].message)
-
-
-@pytest.mark.parametrize("wrong", ["doubled", "zero", "infinite", "far"])
-def test_a_wrong_eigenvalue_is_noticed_and_repaired(monkeypatch, wrong):
-    dense_pairs, calls = hook.dense_pairs, []
-
-    def spoiled(*arguments):
-        values, *vectors = dense_pairs(*arguments)
-        calls.append(wrong)
-        values[0] = {"doubled": values[1], "zero": 0, "infinite": np.inf, "far": 1e30}[wrong]
-        return values, *vectors
-
-    monkeypatch.setattr(hook, "dense_pairs", spoiled)
-    p = gaussian(0, 3, 6, real=False)
-    assert distance(corechase.polyeigvals(p, method="dense"), lapack(p)) < 1e-11
-    assert calls == [wrong]
-
-
-def test_failure_to_converge_names_the_problem(monkeypatch):
-    monkeypatch.setattr(corechase._dense.lapack, "_call", lambda *_: False)
-    with pytest.raises(corechase.ConvergenceError, match=r"problem 0: .* did not converge"):
-        corechase.polyeigvals(gaussian(0, 2, 2)[None], method="dense")
 
 
 def test_auto_follows_the_shape():

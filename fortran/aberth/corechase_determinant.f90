@@ -22,6 +22,7 @@ module corechase_determinant
       real(wp), allocatable :: scales(:, :)           !! (lane, row), factors that bring each row's terms to about 1
       integer, allocatable :: starts(:)               !! the first stored column in each row of L
       integer, allocatable :: exchanges(:, :)         !! (3, :), the row exchanges so far: a lane and two rows
+      integer, allocatable :: used(:)                 !! the rows in which the present column of U is not zero
       integer, allocatable :: bottoms(:)              !! the last row that each step of the elimination reaches
       integer, allocatable :: oldest(:)               !! the first step that affects each column or a later one
       integer :: expired, exchanged                   !! the exchanges before that step, and all so far
@@ -39,7 +40,8 @@ contains
       k = p%k
       if (k == 1) return
       allocate (tableau%lower(batch, limbs, 2, k, k), tableau%column(batch, limbs, 2, k), tableau%scales(batch, k), &
-                tableau%starts(k), tableau%bottoms(0:k), tableau%oldest(k + 1), tableau%exchanges(3, batch*k), stat=stat)
+                tableau%starts(k), tableau%used(k), tableau%bottoms(0:k), tableau%oldest(k + 1), &
+                tableau%exchanges(3, batch*k), stat=stat)
       if (run%failed(stat)) return
       tableau%bottoms(0) = 0
       do j = 1, k
@@ -64,7 +66,7 @@ contains
       real(wp), intent(out) :: least(batch)            !! the smallest pivot, relative to the terms of its row; 1 at most
       real(wp) :: pivot(batch, limbs, 2), sizes(batch)
       real(wp), parameter :: least_factor = 1.0e-200_wp
-      integer :: top, lane, i, j
+      integer :: top, first, count, lane, i, j
 
       derivatives = 0
       least = 1
@@ -92,8 +94,19 @@ contains
       tableau%expired = 0
       do j = 1, p%k
          call evaluate_column(p, j, points, tableau, top)
-         do i = top + 1, tableau%bottoms(j)
-            call add_products(max(top, tableau%starts(i)), min(i, j) - 1, tableau%lower(:, :, :, :, i), tableau%column, i)
+         count = 0
+         do i = top, tableau%bottoms(j)
+            first = 1
+            if (count > 0) first = max(count + 1 - (i - tableau%starts(i)), 1)
+            do while (first <= count)
+               if (tableau%used(first) >= tableau%starts(i)) exit
+               first = first + 1
+            end do
+            if (first <= count) call add_products(tableau%used(first:count), tableau%lower(:, :, :, :, i), tableau%column, i)
+            if (i >= j) cycle
+            if (all(tableau%column(:, :, :, i) == 0)) cycle
+            count = count + 1
+            tableau%used(count) = i
          end do
          call choose_pivots(tableau, j)
          pivot = tableau%column(:, :, :, j)
@@ -193,21 +206,22 @@ contains
       call rescale(pivot, factors)
    end subroutine take_pivot
 
-   !> Add the sum of row(c) column(c) over c = first, ..., last to column(i), with the product rule for the slope.
-   pure subroutine add_products(first, last, row, column, i)
-      integer, intent(in) :: first, last, i
-      real(wp), intent(in) :: row(batch, limbs, 2, last)
+   !> Add the sum of row(c) column(c) over c in `used` to column(i), with the product rule for the slope.
+   pure subroutine add_products(used, row, column, i)
+      integer, contiguous, intent(in) :: used(:)
+      integer, intent(in) :: i
+      real(wp), intent(in) :: row(batch, limbs, 2, used(size(used)))
       real(wp), intent(inout) :: column(batch, limbs, 2, i)
       ! The two terms of the product rule have separate sums, so that the processor can overlap them.
       real(wp), dimension(batch, limbs) :: values, slopes, others
       type(number_t) :: a, b
-      integer :: c, lane
+      integer :: term, c, lane
 
-      if (first > last) return
       values = column(:, :, 1, i)
       slopes = column(:, :, 2, i)
       others = 0
-      do c = first, last
+      do term = 1, size(used)
+         c = used(term)
          !GCC$ vector
          do lane = 1, batch
             a = load(row(:, :, 1, c), lane)

@@ -8,6 +8,7 @@ module corechase_simultaneous
    use corechase_conjugates, only: pair_conjugates
    use corechase_correction, only: find_corrections
    use corechase_correction_double_double_isa, only: find_corrections_dd => find_corrections
+   use corechase_differences, only: correct_by_differences, prefers_differences
    use corechase_numbers, only: times
    use corechase_pairs, only: append_value
    use corechase_polynomial, only: finite_nonzero_count
@@ -132,6 +133,8 @@ contains
       end do
       if (effort%double_double) then
          call share(find_corrections_dd, p, pairs, members(:count), step_cost(p, .true.), run)
+      else if (prefers_differences(p, count)) then
+         call share(correct_by_differences, p, pairs, members(:count), 2*p%elimination_cost, run, singly=.true.)
       else
          call share(find_corrections, p, pairs, members(:count), step_cost(p, .false.), run)
       end if

@@ -23,8 +23,7 @@ module corechase_base
    integer, parameter, public :: corechase_bad_method = 8
    integer, parameter, public :: corechase_cancelled = -1   !! only Python can ask for this
 
-   integer, parameter, public :: corechase_auto = 0, corechase_chase = 1, corechase_aberth = 2
-   integer, parameter, public :: dense_method = 3   !! needs LAPACK, so only Python has it
+   integer, parameter, public :: corechase_auto = 0, corechase_chase = 1, corechase_aberth = 2, corechase_dense = 3
 
    character(len=*), parameter, public :: messages(10) = [character(len=80) :: &
       "success", &
@@ -35,7 +34,7 @@ module corechase_base
       "the polynomial is singular to working precision", &
       "the problem is too large: d k^2 may be 2^27 at most", &
       "out of memory", &
-      "the method is none of auto, chase and aberth", &
+      "the method is none of auto, chase, aberth and dense", &
       "unknown status"]
 
    !> Entries of the monitor array, through which another thread watches and stops a solve.
@@ -50,7 +49,6 @@ module corechase_base
       integer(int64) :: shifts = 0       !! shifts chased so far
       integer(int64) :: turnovers = 0    !! turnovers in the reduction and the iteration
       integer(int64) :: steps = 0        !! Aberth steps so far, over all eigenvalues
-      real(wp) :: least_shared = 0       !! work on eigenpairs uses threads from so many multiplications on
    contains
       procedure :: stopped, report, note_allocation, failed
    end type run_t

@@ -54,6 +54,15 @@ module corechase_types
       logical :: has_cancellation = .false.   !! the counts rest on cancellation, not on the pattern of zeros
    end type polynomial_t
 
+   !> Bases of the right and left null spaces of a square matrix A. They are valid only if nullity > 0.
+   type, public :: null_space_t
+      integer :: nullity = 0
+      !> (k, nullity): A right = 0 and left^T A = 0. Both have the identity in their free rows.
+      complex(wp), allocatable :: right(:, :), left(:, :)
+      integer, allocatable :: free_columns(:), free_rows(:)   !! the columns and rows of A without a pivot
+      logical :: is_doubtful = .false.                        !! A is singular, or nearly
+   end type null_space_t
+
    !> The grounds on which a pair is accepted; see corechase_verification.
    integer, parameter, public :: unverified = 0, isolated = 1, clustered = 2, resolved = 3, undetermined = 4
 

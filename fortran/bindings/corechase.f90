@@ -6,7 +6,7 @@ module corechase
    use corechase_base, only: wp, run_t, corechase_success, corechase_inaccurate, corechase_no_convergence, &
                              corechase_bad_shape, corechase_not_finite, corechase_singular, corechase_too_large, &
                              corechase_out_of_memory, corechase_bad_method, corechase_auto, corechase_chase, corechase_aberth, &
-                             message_number, messages
+                             corechase_dense, message_number, messages
    use corechase_dispatch, only: chosen_engine, engine_t, full_shape, make_plan
    use corechase_environment, only: allowed_threads, restore_arithmetic, set_arithmetic, state_words
    use corechase_request, only: answer_t, plan_t, request_t, is_too_large
@@ -16,7 +16,7 @@ module corechase
    public :: polyeig, roots, corechase_message
    public :: corechase_success, corechase_inaccurate, corechase_no_convergence, corechase_bad_shape
    public :: corechase_not_finite, corechase_singular, corechase_too_large, corechase_out_of_memory, corechase_bad_method
-   public :: corechase_auto, corechase_chase, corechase_aberth
+   public :: corechase_auto, corechase_chase, corechase_aberth, corechase_dense
 
    !> Solve P(w) x = 0 and y^H P(w) = 0, where P(w) is the sum of coefficients(:, :, i) w^i.
    interface polyeig
@@ -151,7 +151,7 @@ contains
       if (is_misfitting(backward_errors, n) .or. is_misfitting(conditions, n) .or. is_misfitting(error_bounds, n)) return
       status = corechase_bad_method
       if (present(method)) request%method = method
-      if (all(request%method /= [corechase_auto, corechase_chase, corechase_aberth])) return
+      if (all(request%method /= [corechase_auto, corechase_chase, corechase_aberth, corechase_dense])) return
       answer%values => eigenvalues
       if (present(right)) answer%right => right
       if (present(left)) answer%left => left

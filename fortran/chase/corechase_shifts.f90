@@ -4,9 +4,9 @@ module corechase_shifts
    use corechase_chase, only: shifts_per_lane
    use corechase_entries, only: apply_factor, apply_unitary, corner_at, diagonal, start_dense
    use corechase_field, only: scalar, parts
+   use corechase_francis, only: first_to_deflate
    use corechase_lanes, only: width
    use corechase_product, only: product_t
-   use corechase_small, only: first_to_deflate
    implicit none(type, external)
    private
    public :: train_shifts, window_shifts, splitting_shift, exceptional_shift
@@ -51,6 +51,7 @@ contains
       type(run_t), intent(inout) :: run
       complex(scalar), allocatable :: block(:, :), carried(:, :), h(:, :)
       complex(wp) :: values(max_shifts + 1)
+      integer, parameter :: patience = 20   ! sweeps; a poor shift does no harm
       integer :: m, factor, found, stat
 
       count = 0
@@ -64,7 +65,7 @@ contains
       call apply_unitary(product, hi - m + 1, block)
       h(:, :) = transpose(block(m - window + 1:, m - window + 1:))
       ! Shifts less accurate than the deflations would stall on a cluster.
-      call first_to_deflate(h, product%negligible, wanted, values, found)
+      call first_to_deflate(h, product%negligible, patience, wanted, values, found)
       if (.not. all(is_finite(values(:found)))) return
       if (parts == 1) then
          call pair_up(values(:found), shifts(:wanted), count)

@@ -6,6 +6,7 @@
 module corechase_ranks
    use corechase_base, only: wp, eps, run_t
    use corechase_numbers, only: abs1, modulus, reciprocal, scale_factor, times
+   use corechase_types, only: null_space_t
    implicit none(type, external)
    private
    public :: find_null_space
@@ -18,15 +19,6 @@ module corechase_ranks
    real(wp), parameter :: above_noise = 16
    !> After cancellation to this fraction of its terms, only exact arithmetic can tell a number from zero.
    real(wp), parameter :: doubtful_cancellation = 1.0e-8_wp
-
-   !> Bases of the right and left null spaces of a square matrix A. They are valid only if nullity > 0.
-   type, public :: null_space_t
-      integer :: nullity = 0
-      !> (k, nullity): A right = 0 and left^T A = 0. Both have the identity in their free rows.
-      complex(wp), allocatable :: right(:, :), left(:, :)
-      integer, allocatable :: free_columns(:), free_rows(:)   !! the columns and rows of A without a pivot
-      logical :: is_doubtful = .false.                        !! A is singular, or nearly
-   end type null_space_t
 
    !> A partial LU factorization of an equilibrated matrix. The pivots' rows and columns come first.
    type :: partial_t

@@ -10,6 +10,8 @@ module corechase_norms
 
    !> So many Lanczos steps give a 2-norm to 0.5%.
    integer, parameter :: lanczos_steps = 24
+   !> Below this many coefficients, a loop over them is too short to fill vector lanes.
+   integer, parameter :: few_terms = 6
 
 contains
 
@@ -37,7 +39,7 @@ contains
       type(run_t), intent(inout) :: run
       complex(wp), allocatable :: u(:, :), v(:, :), factor(:)
       real(wp), allocatable :: lengths(:, :), scales(:)
-      integer :: steps, step, entry, i, j, stat
+      integer :: steps, step, i, j, stat
 
       steps = 2*min(p%k, lanczos_steps)
       allocate (u(0:p%d, p%k), v(0:p%d, p%k), factor(0:p%d), lengths(0:p%d, 0:steps), scales(0:p%d), stat=stat)
@@ -57,16 +59,11 @@ contains
          end do
          do j = 1, p%k
             factor(:) = times(v(:, j), scales)
-            do entry = p%starts(j), p%starts(j + 1) - 1
-               u(:, p%rows(entry)) = u(:, p%rows(entry)) + p%entries(:, entry)*factor
-            end do
+            call add_column(p%d + 1, p%k, p%starts(j), p%starts(j + 1) - 1, p%rows, p%entries, factor, u)
          end do
          call normalise_all(u, lengths(:, step))
          do j = 1, p%k
-            factor(:) = 0
-            do entry = p%starts(j), p%starts(j + 1) - 1
-               factor(:) = factor + conjg(p%entries(:, entry))*u(:, p%rows(entry))
-            end do
+            call multiply_column(p%d + 1, p%k, p%starts(j), p%starts(j + 1) - 1, p%rows, p%entries, u, factor)
             v(:, j) = times(factor, scales) - times(v(:, j), lengths(:, step))
          end do
          call normalise_all(v, lengths(:, step + 1))
@@ -75,6 +72,42 @@ contains
          p%norms(i, 0) = largest_singular_value(lengths(i, 1:))/scales(i)
       end do
    end subroutine bidiagonalise
+
+   !> For each of the m coefficients, add its entries `first` to `last`, times its factor, to its vector u.
+   pure subroutine add_column(m, k, first, last, rows, entries, factors, u)
+      integer, intent(in) :: m, k, first, last, rows(last)
+      complex(wp), intent(in) :: entries(m, last), factors(m)
+      complex(wp), intent(inout) :: u(m, k)
+      integer :: entry, i
+
+      ! The longer of the two loops goes inside.
+      do i = 1, merge(m, 0, m < few_terms)
+         do entry = first, last
+            u(i, rows(entry)) = u(i, rows(entry)) + entries(i, entry)*factors(i)
+         end do
+      end do
+      do entry = first, merge(0, last, m < few_terms)
+         u(:, rows(entry)) = u(:, rows(entry)) + entries(:, entry)*factors
+      end do
+   end subroutine add_column
+
+   !> For each of the m coefficients, the inner product of its entries `first` to `last` with its vector u.
+   pure subroutine multiply_column(m, k, first, last, rows, entries, u, products)
+      integer, intent(in) :: m, k, first, last, rows(last)
+      complex(wp), intent(in) :: entries(m, last), u(m, k)
+      complex(wp), intent(out) :: products(m)
+      integer :: entry, i
+
+      products = 0
+      do i = 1, merge(m, 0, m < few_terms)
+         do entry = first, last
+            products(i) = products(i) + conjg(entries(i, entry))*u(i, rows(entry))
+         end do
+      end do
+      do entry = first, merge(0, last, m < few_terms)
+         products = products + conjg(entries(:, entry))*u(:, rows(entry))
+      end do
+   end subroutine multiply_column
 
    !> Scale each row of `vectors` to unit length, and return the old lengths. A negligible row becomes zero.
    pure subroutine normalise_all(vectors, lengths)

@@ -56,7 +56,7 @@ contains
       step = batch*(1 + int(portion/(batch*cost)))
       if (present(singly)) step = merge(1, step, singly .and. cost > portion)
       count = (size(members) - 1)/step + 1
-      threads = merge(min(run%workers, count), 1, size(members)*cost >= run%least_shared)
+      threads = min(run%workers, count)
       call run_tasks(portions_t(kernel, p, pairs, members, run, step), count, threads, run)
    end subroutine share
 

@@ -4,7 +4,7 @@ module corechase_tasks
    use corechase_base, only: run_t
    implicit none(type, external)
    private
-   public :: run_tasks, end_pool
+   public :: run_tasks, end_pool, spread_self
 
    !> A set of numbered tasks. An extension holds their data, and `perform` runs one of them.
    type, abstract, public :: tasks_t
@@ -45,6 +45,11 @@ module corechase_tasks
          implicit none(type, external)
          type(c_ptr), intent(inout) :: pool
       end subroutine end_pool
+
+      !> Let the calling thread run in all of OpenMP's places, if there are any.
+      subroutine spread_self() bind(c, name="corechase_spread_self")
+         implicit none(type, external)
+      end subroutine spread_self
    end interface
 
 contains

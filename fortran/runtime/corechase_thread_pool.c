@@ -112,6 +112,11 @@ static void spread_over_places(pthread_t thread)
 #endif
 }
 
+void corechase_spread_self(void)
+{
+    spread_over_places(pthread_self());
+}
+
 /* Grow the pool to `wanted` helpers, or until the system refuses one. */
 static void start_helpers(struct pool *pool, int wanted)
 {

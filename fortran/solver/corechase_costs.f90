@@ -2,7 +2,7 @@
 !>
 !> The rates are seconds, for real and for complex coefficients. benchmarks/choice.py --fit rewrites them.
 module corechase_costs
-   use corechase_base, only: wp, corechase_aberth, corechase_chase, dense_method
+   use corechase_base, only: wp, corechase_aberth, corechase_chase, corechase_dense
    use corechase_polynomial, only: finite_nonzero_count
    use corechase_simultaneous, only: step_cost
    use corechase_starts, only: moves_in_pairs
@@ -11,21 +11,21 @@ module corechase_costs
    private
    public :: cost_terms, seconds, step_seconds
 
-   !> The method code for plain QZ, which the dense method uses for small problems and when there is no refinement.
-   integer, parameter, public :: plain_qz = dense_method + 1
+   !> The method code for plain QZ, which stands for the dense method when there is no refinement.
+   integer, parameter, public :: plain_qz = corechase_dense + 1
 
-   real(wp), parameter :: chase_per_value(2) = [1.60e-06_wp, 2.55e-06_wp]
-   real(wp), parameter :: chase_per_reduction_step(2) = [3.48e-08_wp, 5.57e-08_wp]
-   real(wp), parameter :: chase_per_iteration_step(2) = [8.70e-09_wp, 1.39e-08_wp]
-   real(wp), parameter :: aberth_per_call(2) = [2.00e-06_wp, 2.00e-06_wp]
-   real(wp), parameter :: aberth_per_value(2) = [3.00e-07_wp, 5.00e-07_wp]
-   real(wp), parameter :: aberth_per_multiplication(2) = [2.90e-10_wp, 2.90e-10_wp]
-   real(wp), parameter :: dense_per_call(2) = [6.09e-04_wp, 1.13e-03_wp]
-   real(wp), parameter :: dense_per_square(2) = [5.22e-07_wp, 1.15e-06_wp]
-   real(wp), parameter :: dense_per_cube(2) = [4.35e-10_wp, 9.57e-10_wp]
-   real(wp), parameter :: qz_per_call(2) = [1.74e-04_wp, 1.74e-04_wp]
-   real(wp), parameter :: qz_per_square(2) = [0.00e+00_wp, 0.00e+00_wp]
-   real(wp), parameter :: qz_per_cube(2) = [1.60e-08_wp, 3.51e-08_wp]
+   real(wp), parameter :: chase_per_value(2) = [1.90e-06_wp, 3.04e-06_wp]
+   real(wp), parameter :: chase_per_reduction_step(2) = [3.17e-09_wp, 4.46e-08_wp]
+   real(wp), parameter :: chase_per_iteration_step(2) = [1.71e-08_wp, 2.48e-08_wp]
+   real(wp), parameter :: aberth_per_call(2) = [0.00e+00_wp, 0.00e+00_wp]
+   real(wp), parameter :: aberth_per_value(2) = [1.92e-06_wp, 2.71e-06_wp]
+   real(wp), parameter :: aberth_per_multiplication(2) = [3.59e-10_wp, 3.03e-10_wp]
+   real(wp), parameter :: dense_per_call(2) = [2.08e-05_wp, 1.41e-05_wp]
+   real(wp), parameter :: dense_per_square(2) = [1.72e-07_wp, 4.09e-07_wp]
+   real(wp), parameter :: dense_per_cube(2) = [1.55e-09_wp, 4.60e-09_wp]
+   real(wp), parameter :: qz_per_call(2) = [1.23e-04_wp, 1.21e-04_wp]
+   real(wp), parameter :: qz_per_square(2) = [4.34e-07_wp, 9.88e-07_wp]
+   real(wp), parameter :: qz_per_cube(2) = [6.91e-09_wp, 2.14e-08_wp]
 
    !> All rates, indexed by (real or complex, term, method).
    real(wp), parameter :: rates(2, 3, corechase_chase:plain_qz) = &
@@ -55,7 +55,9 @@ contains
          terms = (p%k + 1.5_wp)*n*[1.0_wp, real(p%k, wp), n]
       case (corechase_aberth)
          ! The starts are further from the eigenvalues at large k and at low degree.
-         steps = (6 + p%k/4.0_wp)*(1 + 1.5_wp/max(p%d, 1))*finite_nonzero_count(p)*merge(0.55_wp, 1.0_wp, moves_in_pairs(p))
+         steps = (6 + p%k/4.0_wp)*(1 + 1.5_wp/max(p%d, 1))*merge(0.55_wp, 1.0_wp, moves_in_pairs(p))
+         ! Idle vector lanes cost as much as busy ones.
+         steps = steps*max(finite_nonzero_count(p), min(8, p%k*p%d))
          terms = [1.0_wp, n, steps*step_work(p)]
       case default
          terms = [1.0_wp, n**2, n**3]

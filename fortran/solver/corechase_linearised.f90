@@ -3,18 +3,22 @@
 !> Their errors are small only relative to the largest coefficient. So a strongly graded polynomial
 !> is cut at corners of its Newton polygon, and each piece is solved at its own scale.
 module corechase_linearised
-   use corechase_base, only: wp, complex_infinity, dense_method, eps, is_finite, run_t
+   use corechase_base, only: wp, complex_infinity, corechase_dense, eps, is_finite, run_t
    use corechase_companion, only: chase
+   use corechase_dense_method_complex_isa, only: qz_complex => solve_by_qz, standard_complex => solve_standard
+   use corechase_dense_method_complex_isa, only: triangularise_complex => triangularise_ends
+   use corechase_dense_method_real_isa, only: qz_real => solve_by_qz, standard_real => solve_standard
+   use corechase_dense_method_real_isa, only: triangularise_real => triangularise_ends
    use corechase_elimination, only: factors_t, factorise, make_factors, solve
-   use corechase_numbers, only: abs1, floor_log2, is_finite_nonzero, pseudo_random, scaled, times
+   use corechase_numbers, only: abs1, floor_log2, is_finite_nonzero, modulus_bound, pseudo_random, scaled, times
    use corechase_pairs, only: copy_pair
    use corechase_polygon, only: polygon_t, find_grading, find_polygon, log_radius
    use corechase_polynomial, only: expand_coefficient
-   use corechase_ranks, only: value_noise
-   use corechase_request, only: job_t, request_t, dense_pairs, triangular_ends
+   use corechase_ranks, only: find_null_space, value_noise
+   use corechase_request, only: request_t
    use corechase_sorting, only: sort_order
    use corechase_tolerance, only: goal
-   use corechase_types, only: diagnostics_t, pairs_t, polynomial_t
+   use corechase_types, only: diagnostics_t, null_space_t, pairs_t, polynomial_t
    use corechase_vectors, only: standardise
    implicit none(type, external)
    private
@@ -30,8 +34,6 @@ module corechase_linearised
    integer, parameter :: least_triangular_size = 8
    !> A value that comes out as 0 or infinity at a cut belongs to the next piece, and restarts about this factor away.
    real(wp), parameter :: lost_distance = 2.0_wp**26
-   !> BLAS threads spin for milliseconds after a call. Until they stop, only work above this many multiplications is threaded.
-   real(wp), parameter :: work_after_blas = 5.0e7_wp
 
 contains
 
@@ -39,7 +41,7 @@ contains
    !> problem's conjugate pairs, only the upper value is kept.
    subroutine solve_linearised(p, method, request, pairs, has_vectors, run)
       type(polynomial_t), intent(in) :: p
-      integer, intent(in) :: method           !! the chase, or the dense method, which needs request%hook
+      integer, intent(in) :: method           !! the chase or the dense method
       type(request_t), intent(in) :: request
       type(pairs_t), intent(inout) :: pairs   !! with room for k d pairs
       logical, intent(out) :: has_vectors     !! the method gave right and left vectors too
@@ -75,32 +77,26 @@ contains
          integer, intent(in) :: first, last
          logical, intent(in) :: is_mild   !! the grading allows the chase's shortcuts
          complex(wp), allocatable :: piece(:, :, :)
-         type(job_t) :: job
          real(wp) :: slope
-         integer :: i
+         logical :: is_solved
+         integer :: d, i
 
-         job = job_t(triangular_ends, p%k, polygon%powers(last) - polygon%powers(first), merge(1, 0, p%is_real))
+         d = polygon%powers(last) - polygon%powers(first)
          slope = log_radius(polygon, first, last)
          ! Prefer a power of two, which scales exactly, if that unbalances the end coefficients by at most a factor of 4.
-         if (job%d*abs(slope - anint(slope)) <= 2) slope = anint(slope)
-         call extract_piece(p, polygon%powers(first), job%d, slope, piece, run)
+         if (d*abs(slope - anint(slope)) <= 2) slope = anint(slope)
+         call extract_piece(p, polygon%powers(first), d, slope, piece, run)
          if (run%stopped()) return
-         associate (values => pairs%values(pairs%count + 1:pairs%count + p%k*job%d))
-            if (method == dense_method) then
-               job%task = dense_pairs
-               if (job%d == p%d) job = job_t(dense_pairs, p%k, p%d, job%is_real, merge(2, 1, request%left), p%zeros, &
-                                             p%infinite, goal=goal(p%d)/2)
-               call request%hook(job, piece, values, pairs%right, pairs%left)
-               run%status = job%status
-               if (job%woke_blas /= 0) run%least_shared = work_after_blas
-               has_vectors = job%sides == 2
-               call run%report(size(values))
-            else
-               if (associated(request%hook) .and. p%k >= least_triangular_size) then
-                  call request%hook(job, piece)
-                  run%status = job%status
+         associate (values => pairs%values(pairs%count + 1:pairs%count + p%k*d))
+            is_solved = .false.
+            if (method == corechase_dense) call solve_densely(p, piece, request, pairs, is_solved, run)
+            has_vectors = is_solved .and. d == p%d
+            if (.not. (is_solved .or. run%stopped())) then
+               if (request%lapack%is_lent .and. p%k >= least_triangular_size) then
+                  if (p%is_real) call triangularise_real(piece, request%lapack, run)
+                  if (.not. p%is_real) call triangularise_complex(piece, request%lapack, run)
                end if
-               call chase(piece, p%is_real, is_mild .and. job%d == p%d .and. has_regular_ends, values, run)
+               call chase(piece, p%is_real, is_mild .and. d == p%d .and. has_regular_ends, values, run)
             end if
             do i = 1, size(values)
                if (values(i) == 0 .and. first > 1) values(i) = (2 + pseudo_random(i, first))/lost_distance
@@ -108,10 +104,63 @@ contains
                values(i) = merge(times(values(i), 2**slope), complex_infinity, is_finite(values(i)))
             end do
          end associate
-         pairs%count = pairs%count + p%k*job%d
+         pairs%count = pairs%count + p%k*d
       end subroutine solve_piece
 
    end subroutine solve_linearised
+
+   !> Write the eigenpairs of a piece of `p` after the last of `pairs`, by the dense method. If the standard
+   !> eigenproblem does not serve and no LAPACK is lent, the piece is not solved.
+   subroutine solve_densely(p, piece, request, pairs, is_solved, run)
+      type(polynomial_t), intent(in) :: p
+      complex(wp), contiguous, intent(in) :: piece(:, :, 0:)
+      type(request_t), intent(in) :: request
+      type(pairs_t), intent(inout) :: pairs
+      logical, intent(out) :: is_solved
+      type(run_t), intent(inout) :: run
+      procedure(standard_real), pointer :: solve_standard
+      procedure(qz_real), pointer :: solve_by_qz
+      type(null_space_t) :: spaces(2)
+      integer :: counts(2), d, first, last, side
+
+      d = ubound(piece, 3)
+      counts = merge([p%zeros, p%infinite], 0, d == p%d)
+      do side = 1, 2
+         if (counts(side) > 0) call find_end_space(piece(:, :, d*(side - 1)), counts(side), spaces(side), run)
+      end do
+      solve_standard => standard_complex
+      solve_by_qz => qz_complex
+      if (p%is_real) solve_standard => standard_real
+      if (p%is_real) solve_by_qz => qz_real
+      first = pairs%count + 1
+      last = pairs%count + p%k*d
+      is_solved = .false.
+      if (run%stopped()) return
+      is_solved = solve_standard(piece, request%lapack, counts, spaces, goal(p%d)/2, request%left, pairs%values(first:last), &
+                                 pairs%right(:, first:last), pairs%left(:, first:last), run)
+      if (request%lapack%is_lent .and. .not. (is_solved .or. run%stopped())) then
+         call solve_by_qz(piece, request%lapack, pairs%values(first:last), pairs%right(:, first:last), &
+                          pairs%left(:, first:last), run)
+         is_solved = .true.
+      end if
+      if (is_solved) call run%report(p%k*d)
+   end subroutine solve_densely
+
+   !> The null space of an end coefficient that gives `count` eigenvalues, or nothing if it seems larger than that.
+   subroutine find_end_space(a, count, space, run)
+      complex(wp), contiguous, intent(in) :: a(:, :)
+      integer, intent(in) :: count
+      type(null_space_t), intent(out) :: space
+      type(run_t), intent(inout) :: run
+      real(wp), allocatable :: bound(:, :)
+      integer :: stat
+
+      allocate (bound(size(a, 1), size(a, 2)), stat=stat)
+      if (run%failed(stat)) return
+      bound(:, :) = modulus_bound(a)
+      call find_null_space(a, bound, value_noise, space, run)
+      if (space%nullity > count) space%nullity = 0
+   end subroutine find_end_space
 
    !> True if the polygon should be cut at this corner, whose grading is `excess`. A piece has about the
    !> eigenvalues of the whole only if the corner is sharp, the more so the worse its coefficient's condition (Pellet).

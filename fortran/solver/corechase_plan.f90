@@ -2,10 +2,10 @@
 !>
 !> It follows from the shape and the pattern of zeros, never from the clock or the threads, so results repeat.
 module corechase_plan
-   use corechase_base, only: wp, corechase_aberth, corechase_auto, corechase_chase, dense_method, int64
+   use corechase_base, only: wp, corechase_aberth, corechase_auto, corechase_chase, corechase_dense, int64
    use corechase_costs, only: plain_qz, seconds, step_seconds
    use corechase_environment, only: fits_in_memory
-   use corechase_request, only: plan_t, request_t, unlimited_steps
+   use corechase_request, only: plan_t, request_t, largest_own_size, unlimited_steps
    use corechase_simultaneous, only: step_cost
    use corechase_tolerance, only: tolerance
    use corechase_types, only: polynomial_t
@@ -39,23 +39,23 @@ contains
       plan%bytes = (coefficient_bytes*(p%d + 1) + thread_bytes*workers)*real(p%k, wp)**2
       matrix_bytes = dense_bytes(merge(1, 2, p%is_real))*(real(p%k, wp)*p%d)**2
       chase = seconds(p, corechase_chase)
-      dense = seconds(p, plain_qz)
-      if (request%refine) dense = min(dense, seconds(p, dense_method))
+      dense = seconds(p, merge(corechase_dense, plain_qz, request%refine))
 
-      plan%pencil_method = merge(dense_method, corechase_chase, request%method == dense_method)
-      if (request%method == corechase_auto .and. p%k > 1 .and. request%has_lapack) then
+      plan%pencil_method = merge(corechase_dense, corechase_chase, request%method == corechase_dense)
+      if (request%method == corechase_auto .and. p%k > 1 .and. (request%refine .or. request%lapack%is_lent)) then
          ! Only the dense method keeps the eigenvalues of a definite pencil exactly real.
          if (p%d == 1 .and. p%is_hermitian) dense = 0
-         if (dense < chase) plan%pencil_method = merge(dense_method, corechase_chase, fits_in_memory(plan%bytes + matrix_bytes))
+         if (dense < chase) plan%pencil_method = merge(corechase_dense, corechase_chase, fits_in_memory(plan%bytes + matrix_bytes))
       end if
-      if (plan%pencil_method == dense_method) plan%bytes = plan%bytes + matrix_bytes
-      plan%seconds = merge(dense, chase, plan%pencil_method == dense_method)
+      if (plan%pencil_method == corechase_dense) plan%bytes = plan%bytes + matrix_bytes
+      plan%has_blas_threads = plan%pencil_method == corechase_dense .and. request%lapack%is_lent .and. p%k*p%d > largest_own_size
+      plan%seconds = merge(dense, chase, plan%pencil_method == corechase_dense)
 
       speed = step_cost(p, .false.)/step_seconds(p)
       plan%most_work = max(least_patience, chases_of_patience*chase)*speed
       aberth = seconds(p, corechase_aberth)
       ! Hermitian problems tend to have repeated eigenvalues along lines, far from the starting circles.
-      if (plan%pencil_method == dense_method .and. p%is_hermitian) aberth = 2*aberth
+      if (plan%pencil_method == corechase_dense .and. p%is_hermitian) aberth = 2*aberth
       if (request%method == corechase_aberth) then
          plan%aberth_steps = unlimited_steps
       else if (request%method == corechase_auto .and. request%refine .and. aberth <= aberth_advantage*plan%seconds) then

@@ -4,9 +4,9 @@ module corechase_counts
    use corechase_entrywise, only: entries_t, evaluate_entries, expand_entries
    use corechase_modular, only: find_exact_order, primes
    use corechase_numbers, only: direction, floor_log2, golden, max_part, times
-   use corechase_ranks, only: null_space_t, find_null_space, value_noise
+   use corechase_ranks, only: find_null_space, value_noise
    use corechase_staircase, only: find_rounded_order, unbounded
-   use corechase_types, only: polynomial_t
+   use corechase_types, only: null_space_t, polynomial_t
    implicit none(type, external)
    private
    public :: count_zero_and_infinite

@@ -11,8 +11,8 @@ module corechase_staircase
    use corechase_elimination, only: factors_t, factorise, make_factors, solve
    use corechase_numbers, only: modulus, pseudo_random, scale_factor, times
    use corechase_polynomial, only: expand_coefficient
-   use corechase_ranks, only: null_space_t, find_null_space
-   use corechase_types, only: polynomial_t
+   use corechase_ranks, only: find_null_space
+   use corechase_types, only: null_space_t, polynomial_t
    implicit none(type, external)
    private
    public :: find_rounded_order

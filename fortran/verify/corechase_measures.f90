@@ -4,8 +4,9 @@
 module corechase_measures
    use corechase_arithmetic, only: batch, limbs, load, multiply_add, store
    use corechase_base, only: wp, complex_infinity, eps, infinity, run_t
-   use corechase_evaluation, only: points_t, evaluate_entry, evaluate_size, place
+   use corechase_evaluation, only: points_t, evaluate_size, place
    use corechase_numbers, only: abs1, modulus, modulus_bound, reciprocal
+   use corechase_powers, only: evaluate_scalar, sum_powers, tabulate_powers
    use corechase_sharing, only: share
    use corechase_tolerance, only: limit
    use corechase_types, only: diagnostics_t, pairs_t, polynomial_t
@@ -41,12 +42,15 @@ contains
    end subroutine measure
 
    !> True if a measured pair needs no refinement: its backward error passes, and its radius is tiny
-   !> or within a modest factor of the part that rounding the entries causes.
+   !> or within a modest factor of the part that rounding the entries causes. It may be 100 times
+   !> less tiny if Newton's method has nothing to add.
    elemental logical function is_settled(diagnostics)
       type(diagnostics_t), intent(in) :: diagnostics
       real(wp), parameter :: modest = 64
 
-      is_settled = diagnostics%has_small_error .and. diagnostics%radius <= max(sharp, modest*diagnostics%noise)
+      is_settled = diagnostics%radius <= max(sharp, modest*diagnostics%noise)
+      if (abs1(diagnostics%correction) <= sharp/10) is_settled = is_settled .or. diagnostics%radius <= 100*sharp
+      is_settled = is_settled .and. diagnostics%has_small_error
    end function is_settled
 
    subroutine measure_each(p, pairs, members, run)
@@ -54,14 +58,14 @@ contains
       type(pairs_t), intent(inout) :: pairs
       integer, contiguous, intent(in) :: members(:)
       type(run_t), intent(inout) :: run
-      real(wp), allocatable :: x(:, :, :), y(:, :, :), image(:, :, :), moduli(:, :, :), sizes(:)
+      real(wp), allocatable :: x(:, :, :), y(:, :, :), image(:, :, :), moduli(:, :, :), powers(:, :, :)
       logical, allocatable :: is_zero(:, :)
       type(points_t) :: points
       type(products_t) :: products
       integer :: first, last, lane, i, stat
 
       allocate (x(batch, limbs, p%k), y(batch, limbs, p%k), image(batch, limbs, p%k), moduli(batch, p%k, 2), is_zero(p%k, 2), &
-                sizes(0:p%d), stat=stat)
+                powers(batch, 5, 0:merge(p%d, 0, p%k > 1)), stat=stat)
       if (run%failed(stat)) return
       do first = 1, size(members), batch
          last = min(first + batch - 1, size(members))
@@ -78,7 +82,7 @@ contains
             moduli(:, i, 2) = modulus_bound(y(:, 1, i), y(:, 2, i))
             is_zero(i, :) = [all(moduli(:, i, 1) == 0), all(moduli(:, i, 2) == 0)]
          end do
-         call multiply(p, points, x, y, moduli, is_zero, image, sizes, products)
+         call multiply(p, points, x, y, moduli, is_zero, image, powers, products)
          do lane = 1, last - first + 1
             call read_products(products, points, lane, p%d, pairs%two_sided, pairs%diagnostics(members(first + lane - 1)))
          end do
@@ -86,37 +90,33 @@ contains
    end subroutine measure_each
 
    !> All products for one batch, in one pass over the entries.
-   pure subroutine multiply(p, points, x, y, moduli, is_zero, image, sizes, products)
+   pure subroutine multiply(p, points, x, y, moduli, is_zero, image, powers, products)
       type(polynomial_t), intent(in) :: p
       type(points_t), intent(in) :: points
       real(wp), intent(in) :: x(batch, limbs, p%k), y(batch, limbs, p%k)   !! y is conjugated
       real(wp), intent(in) :: moduli(batch, p%k, 2)                        !! of x and of y
       logical, intent(in) :: is_zero(p%k, 2)                               !! in all lanes, as most of a null vector is
-      real(wp), intent(out) :: image(batch, limbs, p%k), sizes(0:p%d)      !! workspace
+      real(wp), intent(out) :: image(batch, limbs, p%k)                    !! workspace
+      real(wp), contiguous, intent(out) :: powers(:, :, 0:)                !! workspace
       type(products_t), intent(out) :: products
-      real(wp) :: sums(batch, limbs, 2), column(batch, limbs, 2), weights(batch), bounds(batch), factors(batch)
-      integer :: entry, limb, j
+      real(wp) :: sums(batch, 5), column(batch, limbs, 2), factors(batch)
+      integer :: entry, j
 
-      call evaluate_size(p%d, p%norms(:, 0), points, weights)
-      factors = 1/weights
-      bounds = weights
+      call evaluate_size(p%d, p%norms(:, 0), points, factors)
+      factors = 1/factors
+      if (p%k > 1) call tabulate_powers(p%d, points, factors, powers)
       image = 0
       products = products_t(0, 0, 0, 0, 0)
       do j = 1, p%k
          column = 0
          do entry = p%starts(j), p%starts(j + 1) - 1
             if (is_zero(j, 1) .and. is_zero(p%rows(entry), 2)) cycle
-            call evaluate_entry(p, entry, points, sums)
-            call accumulate(image(:, :, p%rows(entry)), sums(:, :, 1), x(:, :, j))
-            call accumulate(column(:, :, 1), sums(:, :, 1), y(:, :, p%rows(entry)))
-            call accumulate(column(:, :, 2), sums(:, :, 2), y(:, :, p%rows(entry)))
-            if (p%k > 1) sizes = modulus_bound(p%entries(:, entry))
-            if (p%k > 1) call evaluate_size(p%d, sizes, points, bounds)
-            products%bound = products%bound + bounds*factors*moduli(:, p%rows(entry), 2)*moduli(:, j, 1)
-         end do
-         do limb = 1, limbs
-            column(:, limb, 1) = column(:, limb, 1)*factors
-            column(:, limb, 2) = column(:, limb, 2)*factors
+            if (p%k > 1) call sum_powers(p%d, p%entries(:, entry), powers, sums)
+            if (p%k == 1) call evaluate_scalar(p, points, factors, sums)
+            call accumulate(image(:, :, p%rows(entry)), sums(:, 1:2), x(:, :, j))
+            call accumulate(column(:, :, 1), sums(:, 1:2), y(:, :, p%rows(entry)))
+            call accumulate(column(:, :, 2), sums(:, 3:4), y(:, :, p%rows(entry)))
+            products%bound = products%bound + sums(:, 5)*moduli(:, p%rows(entry), 2)*moduli(:, j, 1)
          end do
          products%squares(:, 2) = products%squares(:, 2) + column(:, 1, 1)**2 + column(:, 2, 1)**2
          products%residuals(:, 2) = products%residuals(:, 2) + modulus_bound(column(:, 1, 1), column(:, 2, 1))*moduli(:, j, 1)
@@ -124,8 +124,8 @@ contains
          call accumulate(products%slope, column(:, :, 2), x(:, :, j))
       end do
       do j = 1, p%k
-         products%squares(:, 1) = products%squares(:, 1) + (image(:, 1, j)*factors)**2 + (image(:, 2, j)*factors)**2
-         products%residuals(:, 1) = products%residuals(:, 1) + modulus_bound(image(:, 1, j), image(:, 2, j))*factors*moduli(:, j, 2)
+         products%squares(:, 1) = products%squares(:, 1) + image(:, 1, j)**2 + image(:, 2, j)**2
+         products%residuals(:, 1) = products%residuals(:, 1) + modulus_bound(image(:, 1, j), image(:, 2, j))*moduli(:, j, 2)
       end do
    end subroutine multiply
 

@@ -6,8 +6,8 @@ module corechase_null_vectors
    use corechase_numbers, only: modulus
    use corechase_pairs, only: append_value, copy_pair, list_members
    use corechase_polynomial, only: expand_coefficient
-   use corechase_ranks, only: null_space_t, find_null_space, value_noise
-   use corechase_types, only: pairs_t, polynomial_t
+   use corechase_ranks, only: find_null_space, value_noise
+   use corechase_types, only: null_space_t, pairs_t, polynomial_t
    use corechase_vectors, only: orthonormalise
    implicit none(type, external)
    private

@@ -83,30 +83,12 @@ contains
          end if
          if (p%is_real .and. .not. own%mirrored) next%im = 0
          if (.not. is_finite_nonzero(next) .or. next == w .or. (own%mirrored .and. .not. next%im > 0)) return
-         if (length > sharp) then
-            if (.not. may_go_far) return
-            if (length > safe_share*own%gap .and. .not. (own%gap >= 1 .and. stays_alone(pairs, i, next))) return
-         end if
-         if (own%gap < 1) own%gap = own%gap - length/safe_share
+         if (length > max(sharp, merge(safe_share*own%gap, 0.0_wp, may_go_far))) return
+         own%gap = own%gap - length/safe_share
          own%bound = own%bound + length
          w = next
          has_moved = .true.
       end associate
    end subroutine take_newton_step
-
-   !> True if no other value comes near in modulus while value i moves to `next`, which is not too far.
-   pure logical function stays_alone(pairs, i, next)
-      type(pairs_t), intent(in) :: pairs
-      integer, intent(in) :: i
-      complex(wp), intent(in) :: next
-      real(wp), parameter :: longest_step = 8   ! a longer one is the attraction of a zero or infinite eigenvalue
-      real(wp) :: low, high
-
-      low = min(abs1(next), abs1(pairs%values(i)))
-      high = max(abs1(next), abs1(pairs%values(i)))
-      associate (w => pairs%values(:pairs%count))
-         stays_alone = high < longest_step*low .and. count(abs1(w) > safe_share*low .and. abs1(w) < high/safe_share) == 1
-      end associate
-   end function stays_alone
 
 end module corechase_polishing

@@ -30,8 +30,8 @@ def polyeig(
     left : bool
         Also find left eigenvectors and condition numbers.
     method : {"auto", "chase", "aberth", "dense"}
-        Core chasing takes O(d^2 k^3) time, Aberth's iteration O(d^2 k^3 + d k^4), and LAPACK on
-        the companion pencil O(d^3 k^3). "auto" starts with the fastest for the shape, and leaves
+        Core chasing takes O(d^2 k^3) time, Aberth's iteration O(d^2 k^3 + d k^4), and the dense
+        method O(d^3 k^3). "auto" starts with the fastest for the shape, and leaves
         Aberth's iteration if that stalls.
     refine : bool
         Check every pair, and improve those whose backward error exceeds ``1e-14 + 4 d eps``.

@@ -41,7 +41,7 @@ class PolyeigResult:
         ``"chase"``, ``"aberth"`` or ``"dense"``, whichever gave most of the values.
     iterations : int
         The number of shifts chased, or of Aberth's steps for all eigenvalues together; 0 for the
-        dense method, since LAPACK does not tell.
+        dense method.
     alpha, beta : (n,) complex ndarray
         ``w = alpha / beta`` exactly, with both at most about 1. Infinity is 1 / 0.
     """

@@ -4,7 +4,7 @@ program test_interface
    use, intrinsic :: ieee_arithmetic, only: ieee_quiet_nan, ieee_value
    use corechase, only: polyeig, roots, corechase_message, corechase_bad_shape, corechase_inaccurate, &
                         corechase_not_finite, corechase_singular, corechase_success, corechase_bad_method, corechase_chase, &
-                        corechase_aberth
+                        corechase_aberth, corechase_dense
    implicit none(type, external)
 
    real(wp) :: p(2, 2, 0:3), errors(6)
@@ -49,6 +49,8 @@ program test_interface
    call expect("conditions", status == corechase_success .and. all(abs(errors(:2) - 6) < 1.0e-12_wp))
    call roots([2.0_wp, -2.0_wp, 1.0_wp], w(:2), status, method=corechase_aberth)
    call expect("aberth", status == corechase_success .and. abs(w(1) - (1, 1)) < 1.0e-14_wp .and. w(2) == conjg(w(1)))
+   call roots([2.0_wp, -2.0_wp, 1.0_wp], w(:2), status, method=corechase_dense)
+   call expect("dense", status == corechase_success .and. abs(w(1) - (1, 1)) < 1.0e-14_wp .and. w(2) == conjg(w(1)))
    call roots([2.0_wp, -5.0_wp, 4.0_wp, -1.0_wp], w(:3), status, error_bounds=errors(:3))
    call expect("error bounds", status == corechase_success .and. all(abs(w(:3) - [1, 1, 2]) <= errors(:3)) &
                .and. all(errors(:3) < [1.0e-5_wp, 1.0e-5_wp, 1.0e-12_wp]) .and. all(errors(:2) > 1.0e-8_wp))
@@ -56,7 +58,7 @@ program test_interface
    call expect("short error bounds", status == corechase_bad_shape)
    call roots([2.0_wp, -3.0_wp, 1.0_wp], w(:2), status, conditions=errors)
    call expect("long conditions", status == corechase_bad_shape)
-   call roots([2.0_wp, -3.0_wp, 1.0_wp], w(:2), status, method=3)
+   call roots([2.0_wp, -3.0_wp, 1.0_wp], w(:2), status, method=4)
    call expect("unknown method", status == corechase_bad_method .and. index(corechase_message(status), "method") > 0)
 
    p = 0

@@ -1,22 +1,34 @@
-!> The structure, Aberth and verify stages on their own, against known spectra.
+!> The structure, Aberth, dense and verify stages on their own, against known spectra.
 program test_stages
    use corechase_base, only: wp, eps, infinity, run_t
    use corechase_blocks_generic, only: blocks_t, find_blocks
    use corechase_counts_generic, only: count_zero_and_infinite
+   use corechase_dense_method_complex_generic, only: standard_complex => solve_standard
+   use corechase_dense_method_real_generic, only: standard_real => solve_standard
+   use corechase_numbers_generic, only: pseudo_random
    use corechase_pairs_generic, only: append_value, make_pairs
+   use corechase_ranks_generic, only: find_null_space
+   use corechase_request, only: lapack_t
    use corechase_scaling_generic, only: gather_whole
    use corechase_simultaneous_generic, only: effort_t, iterate
    use corechase_starts_generic, only: place_starts
-   use corechase_types, only: pairs_t, polynomial_t, clustered, isolated, resolved, unverified
+   use corechase_types, only: null_space_t, pairs_t, polynomial_t, clustered, isolated, resolved, unverified
    use corechase_verification_generic, only: verify, exhausted, miscounted, verified
    implicit none(type, external)
 
    complex(wp), parameter :: spectrum(5) = [(1.0_wp, 1.0_wp), (-2.0_wp, 0.5_wp), (3.0_wp, -1.0_wp), (0.25_wp, 0.0_wp), &
                                             (0.0_wp, -4.0_wp)]
    type(run_t) :: run
+   integer :: degree, ranks
 
    call check_structure()
    call check_aberth()
+   do degree = 1, 3
+      do ranks = 0, 3
+         call check_dense(degree, [3*mod(ranks, 2), 2*(ranks/2)], .true.)
+         call check_dense(degree, [2*mod(ranks, 2), 3*(ranks/2)], .false.)
+      end do
+   end do
    call check_statuses()
    call check_spoiled("wrong", 2, spectrum(2)*(1 + 1.0e-5_wp))
    call check_spoiled("missing", 2, (1.0e6_wp, 3.0_wp))
@@ -130,6 +142,49 @@ contains
       call expect("tiny pivots", has_converged .and. &
                   are_found([(c(1, 1, 0) + 2*cos(i*acos(-1.0_wp)/(k + 1)), i=1, k)], pairs, 1.0e-12_wp))
    end subroutine check_aberth
+
+   !> The dense method's own pairs, with null spaces of these sizes at the two ends. P_0 and P_d are ill-conditioned
+   !> enough that the pairs are this good only after their corrections.
+   subroutine check_dense(d, counts, is_real)
+      integer, intent(in) :: d, counts(2)
+      logical, intent(in) :: is_real
+      integer, parameter :: k = 21
+      complex(wp) :: c(k, k, 0:d), w(k*d), x(k, k*d), y(k, k*d), a(k, k), slope(k, k)
+      type(null_space_t) :: spaces(2)
+      logical :: is_solved
+      integer :: side, i, j
+
+      c = reshape([(cmplx(pseudo_random(i, d), merge(0.0_wp, pseudo_random(i, 9), is_real), wp), i=1, size(c))], shape(c))/k
+      do side = 1, 2
+         associate (e => c(:, :, d*(side - 1)))
+            e(:, k) = e(:, k - 1) + e(:, k)/50
+            e(:, side:side + counts(side) - 1) = e(:, 8:7 + counts(side)) - 2*e(:, 12:11 + counts(side))
+            call find_null_space(e, abs(e), 8*eps, spaces(side), run)
+         end associate
+      end do
+      if (is_real) is_solved = standard_real(c, lapack_t(), counts, spaces, 2*eps, .true., w, x, y, run)
+      if (.not. is_real) is_solved = standard_complex(c, lapack_t(), counts, spaces, 2*eps, .true., w, x, y, run)
+      call expect("dense", is_solved .and. all(spaces%nullity == counts))
+      do j = 1, k*d
+         if (count(abs(w) < abs(w(j))) < counts(1) .or. count(abs(w) > abs(w(j))) < counts(2)) cycle
+         if (is_real .and. w(j)%im < 0) cycle
+         a = c(:, :, d)
+         slope = 0
+         do i = d - 1, 0, -1
+            slope = slope*w(j) + a
+            a = a*w(j) + c(:, :, i)
+         end do
+         x(:, j) = x(:, j)/norm2(abs(x(:, j)))
+         y(:, j) = y(:, j)/norm2(abs(y(:, j)))
+         associate (noise => eps*max(1.0_wp, abs(w(j)))**d, turned => matmul(conjg(y(:, j)), slope))
+            call expect("dense right vectors", norm2(abs(matmul(a, x(:, j)))) < 6*noise)
+            ! The left vector tends to that of the exact eigenvalue, which differs from w by its condition times eps.
+            call expect("dense left vectors", norm2(abs(matmul(conjg(y(:, j)), a))) < &
+                        noise*(3 + norm2(abs(turned))/abs(sum(turned*x(:, j)))))
+         end associate
+         call expect("distinct values", count(abs(w - w(j)) < 1.0e-6_wp) == 1)
+      end do
+   end subroutine check_dense
 
    !> A Jordan block of size 3, a semisimple double eigenvalue, and a simple one.
    subroutine check_statuses()

@@ -31,7 +31,7 @@ enum corechase_status {
     CORECHASE_BAD_METHOD = 8
 };
 
-enum corechase_method { CORECHASE_AUTO = 0, CORECHASE_CHASE = 1, CORECHASE_ABERTH = 2 };
+enum corechase_method { CORECHASE_AUTO = 0, CORECHASE_CHASE = 1, CORECHASE_ABERTH = 2, CORECHASE_DENSE = 3 };
 
 /* Zero both structs, set `size` to their sizeof, and fill in what you need. Later versions may add members. */
 struct corechase_options {

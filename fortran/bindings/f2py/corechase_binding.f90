@@ -4,11 +4,18 @@ module corechase_binding
    use corechase_base, only: int64, wp
    implicit none(type, external)
    private
-   public :: instruction_sets, allowed_threads, quotas, memory, set_arithmetic, restore_arithmetic
+   public :: spread_over_places, instruction_sets, allowed_threads, quotas, memory, set_arithmetic, restore_arithmetic
    public :: plan, cost_terms, multiple_distance, solve, count_zero_and_infinite, deliver_unrefined, backward_errors, sample, fold
-   public :: norm_exponent, chase, schur, reorder, eigenvectors, expand
+   public :: norm_exponent, triangularise_ends, qz, chase, schur, reorder, eigenvectors, expand
 
 contains
+
+   !> Let the calling thread run in all of OpenMP's places, if there are any.
+   subroutine spread_over_places()
+      use corechase_tasks, only: spread_self
+
+      call spread_self()
+   end subroutine spread_over_places
 
    !> The instruction set in use, and the best one of this processor: 1 generic, 2 AVX2, 3 AVX-512.
    subroutine instruction_sets(chosen, best)
@@ -73,17 +80,19 @@ contains
 
    !> Plan a solve for coefficients of this shape with no zero entry. Return the method for the
    !> companion pencil (chase or dense), the expected time and memory, and the promised backward error.
-   subroutine plan(k, d, is_real, method, refine, workers, pencil_method, seconds, bytes, tolerance)
+   subroutine plan(k, d, is_real, method, refine, workers, pencil_method, has_blas_threads, seconds, bytes, tolerance)
       use corechase_dispatch, only: full_shape, make_plan
-      use corechase_request, only: plan_t, request_t
+      use corechase_request, only: lapack_t, plan_t, request_t
       integer, intent(in) :: k, d, method, workers
       logical, intent(in) :: is_real, refine
       integer, intent(out) :: pencil_method
+      logical, intent(out) :: has_blas_threads
       real(wp), intent(out) :: seconds, bytes, tolerance
       type(plan_t) :: made
 
-      made = make_plan(full_shape(k, d, is_real), request_t(method, refine, has_lapack=.true.), workers)
+      made = make_plan(full_shape(k, d, is_real), request_t(method, refine, lapack=lapack_t(.true.)), workers)
       pencil_method = made%pencil_method
+      has_blas_threads = made%has_blas_threads
       seconds = made%seconds
       bytes = made%bytes
       tolerance = made%tolerance
@@ -108,21 +117,20 @@ contains
    end subroutine multiple_distance
 
    !> Solve a stack of m problems, with no vectors, right ones or both, for `sides` 0, 1 or 2. Stop at the first failure.
-   !> `numbers` is NumPy's array of coefficients, with two reals for a complex entry, and `hook` is the address of a
-   !> `lapack_hook`. From the lowest bit up, a problem's warning flags mean: singular, inaccurate, unverified,
+   !> `numbers` is NumPy's array of coefficients, with two reals for a complex entry, and `lapack` holds the addresses
+   !> of the lent routines. From the lowest bit up, a problem's warning flags mean: singular, inaccurate, unverified,
    !> out of range, limit on work reached.
-   subroutine solve(width, k, terms, m, numbers, method, sides, hook, workers, monitor, &
+   subroutine solve(width, k, terms, m, numbers, method, sides, lapack, workers, monitor, &
                     values, right, left, errors, bounds, conditions, iterations, flags, outcome)
-      use, intrinsic :: iso_c_binding, only: c_f_procpointer, c_null_funptr
       use corechase_base, only: corechase_aberth, run_t
       use corechase_dispatch, only: chosen_engine, engine_t
       use corechase_request, only: answer_t, request_t
       use corechase_tasks, only: end_pool
-      use corechase_transfer, only: import_coefficients
+      use corechase_transfer, only: import_coefficients, import_lapack
       !f2py threadsafe
       integer, intent(in) :: width, k, terms, m, method, sides, workers
       real(wp), intent(in) :: numbers(width, k, terms, m)
-      integer(int64), intent(in) :: hook
+      integer(int64), intent(in) :: lapack(16)
       integer, target, intent(inout) :: monitor(2)
       complex(wp), target, intent(out) :: values(k*(terms - 1), m), right(k*min(sides, 1), k*(terms - 1), m)
       complex(wp), target, intent(out) :: left(k*max(sides - 1, 0), k*(terms - 1), m)
@@ -140,8 +148,7 @@ contains
       integer :: i, stat
 
       engine = chosen_engine(k*(terms - 1))
-      request = request_t(method, right=sides > 0, left=sides > 1, has_lapack=.true.)
-      call c_f_procpointer(transfer(hook, c_null_funptr), request%hook)
+      request = request_t(method, right=sides > 0, left=sides > 1, lapack=import_lapack(lapack))
       outcome = 0
       allocate (p(k, k, terms), stat=stat)
       call run%note_allocation(stat)
@@ -253,6 +260,45 @@ contains
 
       power = exponent_of(p)
    end subroutine norm_exponent
+
+   !> Overwrite each coefficient with Q^H P_i Z, where the two `vectors` Q and Z make the end coefficients triangular.
+   subroutine triangularise_ends(k, terms, p, is_real, lapack, vectors, status)
+      use corechase_base, only: run_t
+      use corechase_dispatch, only: triangularise_complex, triangularise_real
+      use corechase_transfer, only: import_lapack
+      !f2py threadsafe
+      integer, intent(in) :: k, terms
+      complex(wp), intent(inout) :: p(k, k, terms)
+      logical, intent(in) :: is_real
+      integer(int64), intent(in) :: lapack(16)
+      complex(wp), intent(out) :: vectors(k, k, 2)
+      integer, intent(out) :: status
+      type(run_t) :: run
+
+      if (is_real) call triangularise_real(p, import_lapack(lapack), run, vectors)
+      if (.not. is_real) call triangularise_complex(p, import_lapack(lapack), run, vectors)
+      status = run%status
+   end subroutine triangularise_ends
+
+   !> The eigenvalues by QZ on the companion pencil, and the vectors of so many sides.
+   subroutine qz(k, terms, p, is_real, sides, lapack, values, right, left, status)
+      use corechase_base, only: run_t
+      use corechase_dispatch, only: qz_complex, qz_real
+      use corechase_transfer, only: import_lapack
+      !f2py threadsafe
+      integer, intent(in) :: k, terms, sides
+      complex(wp), intent(in) :: p(k, k, terms)
+      logical, intent(in) :: is_real
+      integer(int64), intent(in) :: lapack(16)
+      complex(wp), intent(out) :: values(k*(terms - 1)), right(k, k*(terms - 1)*min(sides, 1))
+      complex(wp), intent(out) :: left(k, k*(terms - 1)*max(sides - 1, 0))
+      integer, intent(out) :: status
+      type(run_t) :: run
+
+      if (is_real) call qz_real(p, import_lapack(lapack), values, right, left, run)
+      if (.not. is_real) call qz_complex(p, import_lapack(lapack), values, right, left, run)
+      status = run%status
+   end subroutine qz
 
    !> Map the eigenvalues z of m Chebyshev problems to w = (z + 1/z) / 2, keeping one of each z and 1/z.
    !> `chosen` is the index of each w's z, from 0 and through the whole stack. `is_mirrored` marks a w that

@@ -1,12 +1,26 @@
 !> Coefficients and triangular Schur forms, from and to the plain arrays that Python keeps.
 module corechase_transfer
-   use corechase_base, only: wp, run_t
+   use corechase_base, only: wp, int64, run_t
+   use corechase_request, only: lapack_t, gges
    use corechase_types, only: form_t
    implicit none(type, external)
    private
-   public :: import_coefficients, import_cores, import_vectors, export_form
+   public :: import_lapack, import_coefficients, import_cores, import_vectors, export_form
 
 contains
+
+   !> The lent routines from their addresses, the real ones first. Zeros mean that none is lent.
+   type(lapack_t) function import_lapack(addresses) result(lapack)
+      integer(int64), intent(in) :: addresses(gges, 2)
+      integer :: routine, field
+
+      lapack%is_lent = all(addresses /= 0)
+      do field = 1, 2
+         do routine = 1, size(addresses, 1)
+            lapack%routines(routine, field) = transfer(addresses(routine, field), lapack%routines(routine, field))
+         end do
+      end do
+   end function import_lapack
 
    !> Copy one problem's real or complex coefficients from NumPy's row-major layout into p(row, column, power).
    pure subroutine import_coefficients(numbers, p)

@@ -12,7 +12,7 @@ module corechase_chase
    use corechase_lanes, only: train_t, rough_deflation, alight, board, lanes, misfit_in, padded_lanes, put_misfit, start_train
    use corechase_passing, only: accumulate, keep_pace, pass_leftwards, pass_unitary
    use corechase_product, only: product_t, q_core, set_q_core
-   use corechase_small, only: double_shift_column
+   use corechase_francis, only: double_shift_column
    use corechase_pipeline, only: signals_t
    implicit none(type, external)
    private

@@ -9,6 +9,7 @@ from .._fortran import corechase_binding as binding
 from .._runtime.environment import allowed_threads
 from .._runtime.threads import Control
 from .._typing import Array
+from . import lapack
 
 INSTRUCTION_SETS = ("generic", "avx2", "avx512")
 MULTIPLE_DISTANCE = float(binding.multiple_distance())
@@ -48,7 +49,6 @@ def error_for(status: int) -> BaseException:
         return ConvergenceError("the iteration did not converge")
     if status == _OUT_OF_MEMORY:
         return MemoryError("corechase could not allocate its working memory")
-    # Without a request to stop, only Ctrl-C can end a hook before its own handler is in place.
     return KeyboardInterrupt() if status == _CANCELLED else ValueError("the input was refused")
 
 
@@ -80,6 +80,25 @@ def count_zero_and_infinite(p: Array, control: Control) -> tuple[tuple[int, int]
 def norm_exponent(p: Array) -> int:
     """The power of two nearest the Frobenius norm of all coefficients: the paper's scaling."""
     return int(binding.norm_exponent(_columns_first(p)))
+
+
+def triangularise_ends(p: Array) -> tuple[Array, Array, Array]:
+    """Q^H P Z, Q and Z, from the QZ decomposition of the end coefficients."""
+    if p.shape[-1] == 1:
+        return p.copy(), np.ones_like(p[0]), np.ones_like(p[0])
+    columns, is_real = _columns_first(p).copy("F"), np.isrealobj(p)
+    vectors, status = binding.triangularise_ends(columns, is_real, lapack.require(8 * p[0].nbytes))
+    _check(status)
+    p, (q, z) = ((a.real if is_real else a).transpose(2, 0, 1) for a in (columns, vectors))
+    return p, q, z
+
+
+def qz(p: Array, sides: int) -> tuple[Array, Array, Array]:
+    """The eigenvalues by QZ, and the vectors of so many sides as rows."""
+    lent = lapack.require(4 * len(p) * p.nbytes)
+    values, right, left, status = binding.qz(_columns_first(p), np.isrealobj(p), sides, lent)
+    _check(status)
+    return values, right.T, left.T
 
 
 def deliver_unrefined(

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from .._dense.lapack import check_ready, singular_values
 from .._runtime.floats import max_parts, times_power_of_two
 from .._typing import Array
+from . import lapack
 from .binding import backward_errors, sample
 
 _HELD_ENTRIES = 2**18  # of the values of P, beyond as many as the coefficients have
@@ -15,9 +15,9 @@ def measure(p: Array, values: Array, vectors: Array | None = None) -> Array:
     errors = np.zeros(len(values))
     if not len(values):
         return errors
-    check_ready()
+    lapack.check_room(4 * p.nbytes)
     units = times_power_of_two(p, -np.frexp(max_parts(p))[1][:, None, None])
-    ratios = np.nan_to_num(singular_values(units)[:, 0] / max_parts(units))
+    ratios = np.nan_to_num(np.linalg.norm(units, 2, axis=(1, 2)) / max_parts(units))
     invalid = np.isnan(values) & ~np.isinf(values)
     values = np.where(np.isfinite(values), values, np.inf)
     if vectors is None:

@@ -12,6 +12,7 @@ class Plan(NamedTuple):
     """What one solve with full coefficients should take."""
 
     is_dense: bool  # the dense method runs, unless Aberth's iteration succeeds before it
+    has_blas_threads: bool  # LAPACK does most of that method's work, in its own threads
     seconds: float
     bytes: float
     tolerance: float

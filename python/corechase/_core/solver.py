@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._dense import blas_threads
 from .._errors import ConvergenceError
 from .._fortran import corechase_binding
 from .._input.conversion import check_entries, name_problem
@@ -15,7 +14,7 @@ from .._input.options import check_options, thread_count
 from .._runtime import threads
 from .._runtime.threads import Control
 from .._typing import Array, Progress
-from . import binding, hook
+from . import binding, lapack
 from .flags import SINGULAR
 from .plan import METHOD_CODES, plan
 from .unrefined import solve_unrefined
@@ -27,6 +26,7 @@ class _Options(NamedTuple):
     method: str
     refine: bool
     sides: int
+    lapack: Array
 
 
 class Solution(NamedTuple):
@@ -67,9 +67,10 @@ def solve(
     terms, k = shape[-3], shape[-1]
     flat = np.ascontiguousarray(p).reshape(-1, terms, k, k)
     total = len(flat) * (terms - 1) * k
-    options = _Options(method, refine, sides)
-    each = plan(k, terms - 1, p.dtype.kind == "f", method, refine).seconds
-    is_brief = each * len(flat) < threads.BRIEF_SECONDS
+    each = plan(k, terms - 1, p.dtype.kind == "f", method, refine)
+    lent = lapack.lend(2 * each.bytes + 64 * k * total) if k > 1 else lapack.NONE
+    options = _Options(method, refine, sides, lent)
+    is_brief = each.seconds * len(flat) < threads.BRIEF_SECONDS
     # The Fortran solver finds bad entries itself, which spares small problems a pass in Python.
     if not (is_brief and refine):
         check_entries(p, descending)
@@ -93,7 +94,7 @@ def _solve_in_threads(
     n = (terms - 1) * k
     each = plan(k, terms - 1, p.dtype.kind == "f", options.method, options.refine, workers)
     # Where the BLAS brings threads of its own, the problems take turns.
-    at_once = 1 if each.is_dense and blas_threads.are_used(n) else workers
+    at_once = 1 if each.has_blas_threads else workers
     results = 2 * m * n * (32 + 16 * k * options.sides)
     check_memory(each.bytes * min(m, at_once) + results, f"method {options.method!r}")
     rounds = math.ceil(m * each.seconds / _TASK_SECONDS / at_once)
@@ -113,14 +114,13 @@ def _solve_slice(p: Array, options: _Options, first: int, control: Control) -> S
         p.view(float).T,
         METHOD_CODES[options.method],
         options.sides,
-        hook.ADDRESS,
+        options.lapack,
         control.workers,
         control.monitor,
     )
     solution = Solution(values.T, right.T, left.T, errors.T, bounds.T, conditions.T, *rest)
     if status := solution.outcome[0]:
-        failure, hook.caller.failure = hook.caller.failure, None
-        raise _Failed(failure or binding.error_for(status), first + solution.outcome[1] - 1)
+        raise _Failed(binding.error_for(status), first + solution.outcome[1] - 1)
     return solution
 
 

@@ -2,9 +2,6 @@
 
 import numpy as np
 
-from .._dense import blas_threads
-from .._dense.lapack import transform
-from .._dense.pencil import by_qz, left_block, triangularise_ends
 from .._runtime.floats import EPS, times_power_of_two
 from .._runtime.threads import Control
 from .._typing import Array
@@ -27,12 +24,10 @@ def solve_unrefined(
     inner = times_power_of_two(inner, -binding.norm_exponent(inner))
     inner_counts = counts[0] - k * powers[0], counts[1] - k * (len(p) - 1 - powers[-1])
     w, x, y, shifts = np.empty(0), np.empty((0, k)), np.empty((0, k)), 0
-    if len(inner) > 1:
-        with blas_threads.limited_for(k * (len(inner) - 1)):
-            if is_dense:
-                w, x, y = by_qz(inner, sides)
-            else:
-                w, x, y, shifts = _by_reordering(inner, inner_counts, sides, control)
+    if len(inner) > 1 and is_dense:
+        w, x, y = binding.qz(inner, sides)
+    elif len(inner) > 1:
+        w, x, y, shifts = _by_reordering(inner, inner_counts, sides, control)
     answer = binding.deliver_unrefined(p, counts, sides, w, x, y)
     if is_singular:
         answer[4][:] = np.inf  # the error bounds
@@ -52,10 +47,10 @@ def decompose(
     `counts` are those of the zero and the infinite eigenvalues.
     """
     k, n = p.shape[1], (len(p) - 1) * p.shape[1]
-    p, q, z = triangularise_ends(p)
+    p, q, z = binding.triangularise_ends(p)
     _flush_diagonal(p[0], counts[0])
     _flush_diagonal(p[-1], counts[1])
-    shares = transform(q, shares, z)
+    shares = q.conj().T @ shares @ z if shares.any() else shares.astype(np.result_type(shares, q))
     s_columns = np.concatenate([p[:1], p[1:-1] - shares]).reshape(n, k)
     t_columns = np.concatenate([shares, p[-1:]]).reshape(n, k)
     # U starts as diag(Q, ..., Q) and V as diag(Q, ..., Q, Z).
@@ -88,7 +83,8 @@ def _by_reordering(
         right = binding.eigenvectors(form.cores, form.right[k:], True, control)
     if sides > 1:
         left = binding.eigenvectors(form.cores, form.left, False, control)
-        left = left_block(left, form.values, k)
+        # The pencil's left vector is y times the powers of conj(w); the largest block is best.
+        left = np.where(abs(form.values[:, None]) <= 1, left[:, :k], left[:, -k:])
     if np.isrealobj(p):
         # Each 2-by-2 block was split in complex arithmetic. Its upper half speaks for both.
         first = np.flatnonzero(values.imag > 0)

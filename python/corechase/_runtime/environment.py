@@ -34,6 +34,11 @@ def allowed_threads(asked: int) -> int:
     return int(binding.allowed_threads(asked))
 
 
+def spread_over_places() -> None:
+    """Free a new thread from the one processor to which ``OMP_PROC_BIND`` has tied its parent."""
+    binding.spread_over_places()
+
+
 def has_room(size: float) -> bool:
     """Whether the process's own limits, as from ``ulimit -v``, leave it so many more bytes.
 

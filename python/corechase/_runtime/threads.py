@@ -13,7 +13,7 @@ from typing import Generic, TypeVar
 import numpy as np
 
 from .._typing import Array, Progress
-from .environment import has_room
+from .environment import has_room, spread_over_places
 
 T = TypeVar("T")
 
@@ -32,21 +32,6 @@ class Control:
 
 
 UNWATCHED = Control()  # for brief work, which nobody watches or stops
-
-
-class _Current(threading.local):
-    """The control of this thread's task, for the steps that Fortran calls back."""
-
-    control = UNWATCHED
-
-
-current = _Current()
-
-
-def stop_if_cancelled() -> None:
-    """For use between calls that cannot be interrupted."""
-    if current.control.monitor[_CANCEL]:
-        raise KeyboardInterrupt
 
 
 def run(
@@ -146,7 +131,7 @@ class _Pool(Generic[T]):
                 thread.join()
 
     def _work(self, control: Control) -> None:
-        current.control = control
+        spread_over_places()
         while True:
             with self._change:
                 if not self._waiting:

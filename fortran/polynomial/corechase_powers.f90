@@ -1,0 +1,88 @@
+!> The value, slope and componentwise bound of one entry at a batch of points, divided by a weight.
+!>
+!> All entries share one table of powers, which skips zero coefficients and imaginary parts where Horner's rule cannot.
+!> Sums and table rows hold five reals for each lane: the parts of the value, the parts of the slope, and the bound.
+module corechase_powers
+   use corechase_arithmetic, only: batch, limbs
+   use corechase_base, only: wp
+   use corechase_evaluation, only: points_t, evaluate_entry
+   use corechase_numbers, only: modulus_bound
+   use corechase_types, only: polynomial_t
+   implicit none(type, external)
+   private
+   public :: tabulate_powers, sum_powers, evaluate_scalar
+
+contains
+
+   !> The five reals of each term w^i, or in reversed lanes of z^(d - i), times `factors`.
+   pure subroutine tabulate_powers(d, points, factors, powers)
+      integer, intent(in) :: d
+      type(points_t), intent(in) :: points
+      real(wp), intent(in) :: factors(batch)
+      real(wp), intent(out) :: powers(batch, 5, 0:d)
+      real(wp) :: term(batch, 5), re(batch)
+      integer :: lane, i
+
+      term = 0
+      term(:, 1) = factors
+      term(:, 5) = factors
+      do i = 0, d
+         term(:, 3) = i*term(:, 1) + merge(factors*points%at_zero, 0.0_wp, i == 1)
+         term(:, 4) = i*term(:, 2)
+         if (.not. points%any_reversed) powers(:, :, i) = term
+         do lane = 1, merge(batch, 0, points%any_reversed)
+            powers(lane, :, merge(d - i, i, points%reversed(lane))) = term(lane, :)
+         end do
+         re = term(:, 1)*points%re - term(:, 2)*points%im
+         term(:, 2) = term(:, 1)*points%im + term(:, 2)*points%re
+         term(:, 1) = re
+         term(:, 5) = term(:, 5)*points%moduli
+      end do
+   end subroutine tabulate_powers
+
+   !> The sums for an entry with these coefficients.
+   pure subroutine sum_powers(d, coefficients, powers, sums)
+      integer, intent(in) :: d
+      complex(wp), intent(in) :: coefficients(0:d)
+      real(wp), intent(in) :: powers(5*batch, 0:d)
+      real(wp), intent(out) :: sums(5*batch)
+      real(wp) :: re, im
+      integer :: lane, i
+
+      sums = 0
+      do i = 0, d
+         re = coefficients(i)%re
+         im = coefficients(i)%im
+         if (re == 0 .and. im == 0) cycle
+         !GCC$ vector
+         do lane = 1, 4*batch
+            sums(lane) = sums(lane) + re*powers(lane, i)
+         end do
+         sums(4*batch + 1:) = sums(4*batch + 1:) + modulus_bound(re, im)*powers(4*batch + 1:, i)
+         if (im == 0) cycle
+         !GCC$ vector
+         do lane = 1, batch
+            sums(lane) = sums(lane) - im*powers(lane + batch, i)
+            sums(lane + batch) = sums(lane + batch) + im*powers(lane, i)
+            sums(lane + 2*batch) = sums(lane + 2*batch) - im*powers(lane + 3*batch, i)
+            sums(lane + 3*batch) = sums(lane + 3*batch) + im*powers(lane + 2*batch, i)
+         end do
+      end do
+   end subroutine sum_powers
+
+   !> The sums for a scalar polynomial, which needs no table. `factors` must be the reciprocals of its bounds.
+   pure subroutine evaluate_scalar(p, points, factors, sums)
+      type(polynomial_t), intent(in) :: p
+      type(points_t), intent(in) :: points
+      real(wp), intent(in) :: factors(batch)
+      real(wp), intent(out) :: sums(batch, 5)
+      integer :: i
+
+      call evaluate_entry(p, 1, points, sums(:, :2*limbs))
+      do i = 1, 2*limbs
+         sums(:, i) = sums(:, i)*factors
+      end do
+      sums(:, 5) = 1
+   end subroutine evaluate_scalar
+
+end module corechase_powers
