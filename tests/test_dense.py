@@ -62,10 +62,12 @@ def test_small_problems_need_no_lapack(instruction_set, real, calls, k, d, first
 
 def test_a_large_problem_goes_to_lapack_without_its_null_spaces(real, calls):
     p = with_ranks(gaussian(0, 90, 6, real), 70, 80)
-    w, x = corechase.polyeig(p, method="dense")
+    dense, chase = (corechase.polyeig(p, method=method) for method in ("dense", "chase"))
     assert calls == [("hseqr", 510)]
-    assert corechase.backward_error(p, w, x).max() < 1.6e-14
-    assert distance(w[20:-10], corechase.polyeigvals(p, method="chase")[20:-10]) < 1e-9
+    assert corechase.backward_error(p, *dense).max() < 1.6e-14
+    gaps = abs(dense.eigenvalues[20:-10] - chase.eigenvalues[20:-10])
+    assert np.all(gaps <= (dense.error_bound + chase.error_bound)[20:-10])
+    assert np.all(dense.error_bound[20:-10] < 1e-6 * abs(dense.eigenvalues[20:-10]))
 
 
 def test_a_large_definite_pencil_goes_to_the_hermitian_solver(real, calls):
