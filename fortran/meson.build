@@ -74,6 +74,8 @@ dense_modules = files(
 step_modules = [
   'linalg/corechase_numbers',
   'linalg/@0@/corechase_arithmetic',
+  'linalg/corechase_multipole',
+  'polynomial/corechase_series',
   'polynomial/corechase_evaluation',
   'aberth/corechase_determinant',
   'aberth/corechase_correction',
@@ -81,6 +83,7 @@ step_modules = [
 solver_modules = [
   'linalg/corechase_assignment',
   'linalg/corechase_elimination',
+  'linalg/corechase_fourier',
   'linalg/corechase_ranks',
   'linalg/corechase_vectors',
   'polynomial/corechase_polynomial',
@@ -91,6 +94,7 @@ solver_modules = [
   'polynomial/corechase_powers',
   'polynomial/corechase_norms',
   'polynomial/corechase_polygon',
+  'polynomial/corechase_rings',
   'structure/corechase_blocks',
   'structure/corechase_balancing',
   'structure/corechase_symmetrising',

@@ -4,6 +4,7 @@ module corechase_correction
    use corechase_base, only: wp, eps, run_t
    use corechase_determinant, only: tableau_t, differentiate, prepare
    use corechase_evaluation, only: points_t, place
+   use corechase_multipole, only: find_cauchy_sums
    use corechase_numbers, only: abs1, reciprocal
    use corechase_types, only: pairs_t, polynomial_t
    implicit none(type, external)
@@ -35,7 +36,7 @@ contains
       do first = 1, size(members), batch
          count = min(batch, size(members) - first + 1)
          call place(p, pairs%values, members(first:first + count - 1), points)
-         call find_aberth_sums(pairs%count, pairs%values, points, aberth_sums)
+         call find_cauchy_sums(pairs%values(:pairs%count), pairs%tree, points%w, points%scales, aberth_sums)
          call correct(corrections)
          lengths = abs1(corrections)
          is_suspect = .false.
@@ -71,35 +72,5 @@ contains
       end subroutine correct
 
    end subroutine find_corrections
-
-   !> For each point w, compute the Aberth sum of w / (w - v) over the values v that differ from w.
-   pure subroutine find_aberth_sums(n, values, points, aberth_sums)
-      integer, intent(in) :: n
-      complex(wp), intent(in) :: values(n)
-      type(points_t), intent(in) :: points
-      real(wp), intent(out) :: aberth_sums(batch, 2)   !! real and imaginary parts
-      real(wp), parameter :: far = 1.0e100_wp
-      real(wp), dimension(batch) :: re, im, scales, sum_re, sum_im
-      real(wp) :: x, y, factor
-      integer :: lane, j
-
-      scales = points%scales
-      re = points%w(:, 1)*scales
-      im = points%w(:, 2)*scales
-      sum_re = 0
-      sum_im = 0
-      do j = 1, n
-         !GCC$ vector
-         do lane = 1, batch
-            x = max(min(re(lane) - values(j)%re*scales(lane), far), -far)
-            y = max(min(im(lane) - values(j)%im*scales(lane), far), -far)
-            factor = 1/((tiny(x) + x*x) + y*y)
-            sum_re(lane) = sum_re(lane) + x*factor
-            sum_im(lane) = sum_im(lane) - y*factor
-         end do
-      end do
-      aberth_sums(:, 1) = re*sum_re - im*sum_im
-      aberth_sums(:, 2) = re*sum_im + im*sum_re
-   end subroutine find_aberth_sums
 
 end module corechase_correction

@@ -71,7 +71,7 @@ contains
       derivatives = 0
       least = 1
       if (p%k == 1) then
-         call evaluate_size(p%d, p%norms(:, 0), points, sizes)
+         call evaluate_size(p, 0, points, sizes)
          call evaluate_entry(p, 1, points, pivot)
          sizes = scale_factor(sizes)
          call rescale(pivot, sizes)
@@ -79,7 +79,7 @@ contains
          return
       end if
       do i = 1, p%k
-         call evaluate_size(p%d, p%norms(:, i), points, sizes)
+         call evaluate_size(p, i, points, sizes)
          tableau%scales(:, i) = scale_factor(sizes)
          if (.not. allocated(p%row_orders)) cycle
          if (all(p%row_orders(i, :) == 0)) cycle

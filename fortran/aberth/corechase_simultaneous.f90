@@ -9,13 +9,14 @@ module corechase_simultaneous
    use corechase_correction, only: find_corrections
    use corechase_correction_double_double_isa, only: find_corrections_dd => find_corrections
    use corechase_differences, only: correct_by_differences, prefers_differences
+   use corechase_multipole, only: build_tree, least_sums
    use corechase_numbers, only: times
    use corechase_pairs, only: append_value
    use corechase_polynomial, only: finite_nonzero_count
    use corechase_request, only: unlimited_steps
    use corechase_sharing, only: share
    use corechase_stepping, only: approximation_t, take_step
-   use corechase_types, only: diagnostics_t, pairs_t, polynomial_t
+   use corechase_types, only: diagnostics_t, pairs_t, polynomial_t, tree_t
    implicit none(type, external)
    private
    public :: iterate, step_cost
@@ -111,10 +112,10 @@ contains
    pure real(wp) function step_cost(p, double_double)
       type(polynomial_t), intent(in) :: p
       logical, intent(in) :: double_double
-      real(wp), parameter :: double_double_multiplication = 12, aberth_sum_term = 1.5_wp
+      real(wp), parameter :: double_double_multiplication = 12, aberth_sum_term = 1.5_wp, sum_in_tree = 1500
 
-      step_cost = (p%evaluation_cost + 3*p%elimination_cost)*merge(double_double_multiplication, 1.0_wp, double_double) &
-                  + aberth_sum_term*p%k*p%d
+      step_cost = p%evaluation_cost + 3*p%elimination_cost + merge(sum_in_tree, aberth_sum_term*p%k*p%d, p%is_fast)
+      if (double_double) step_cost = (p%horner_cost + 3*p%elimination_cost)*double_double_multiplication + aberth_sum_term*p%k*p%d
    end function step_cost
 
    !> Take one step for each approximation in moving(:count), and remove those that have stopped.
@@ -136,7 +137,10 @@ contains
       else if (prefers_differences(p, count)) then
          call share(correct_by_differences, p, pairs, members(:count), 2*p%elimination_cost, run, singly=.true.)
       else
-         call share(find_corrections, p, pairs, members(:count), step_cost(p, .false.), run)
+         if (p%is_fast .and. count >= least_sums) call build_tree(pairs%values(:pairs%count), pairs%tree, run)
+         call share(find_corrections, p, pairs, members(:count), step_cost(p, .false.) &
+                    + merge(pairs%count, 0, p%is_fast .and. count < least_sums), run)
+         pairs%tree = tree_t()
       end if
       kept = 0
       found = 0

@@ -4,7 +4,7 @@ module corechase_starts
    use corechase_base, only: wp, run_t
    use corechase_numbers, only: direction, full_turn, golden, times
    use corechase_pairs, only: append_value
-   use corechase_polygon, only: polygon_t, find_polygon, log_radius
+   use corechase_polygon, only: polygon_t, find_grading, find_polygon, log_radius
    use corechase_polynomial, only: finite_nonzero_count
    use corechase_types, only: pairs_t, polynomial_t
    implicit none(type, external)
@@ -26,21 +26,24 @@ contains
       complex(wp) :: w, turn
       real(wp) :: radius, offset
       logical :: in_pairs
-      integer :: count, edge, i
+      integer :: count, edge, next, i
 
       pairs%count = 0
-      call find_polygon(p, polygon, run)
-      do edge = 1, polygon%count - 1
-         count = min(p%k*polygon%powers(edge + 1), p%k*p%d - p%infinite) - max(p%k*polygon%powers(edge), p%zeros)
+      call find_polygon(p%norms(:, 0), polygon, run)
+      next = 1
+      do while (next < polygon%count)
+         edge = next
+         next = next_corner(polygon, edge)
+         count = min(p%k*polygon%powers(next), p%k*p%d - p%infinite) - max(p%k*polygon%powers(edge), p%zeros)
          if (count <= 0) cycle
-         radius = exp(log(2.0_wp)*log_radius(polygon, edge, edge + 1))
+         radius = exp(log(2.0_wp)*log_radius(polygon, edge, next))
          ! Rotate each circle differently, so that the points on neighbouring circles do not line up.
          offset = mod(edge*golden, 1.0_wp)
          in_pairs = count > 1 .and. moves_in_pairs(p)
          if (in_pairs) then
             offset = (0.3_wp + 0.4_wp*offset)/count
          else if (p%k == 1) then
-            offset = (binomial_turns(p, polygon%powers(edge), polygon%powers(edge + 1)) + 0.02_wp*(1 + offset))/count
+            offset = (binomial_turns(p, polygon%powers(edge), polygon%powers(next)) + 0.02_wp*(1 + offset))/count
          else
             offset = offset + 0.07_wp/count
          end if
@@ -52,6 +55,23 @@ contains
          end do
       end do
    end subroutine place_starts
+
+   !> The corner at which the edge from corner `first` ends. Smooth coefficients give a polygon with many corners. A circle
+   !> for each would have too few points to spread them round it, so an edge skips the corners that hardly rise above it.
+   pure integer function next_corner(polygon, first) result(last)
+      type(polygon_t), intent(in) :: polygon
+      integer, intent(in) :: first
+      integer, parameter :: few_corners = 12
+      real(wp) :: excess
+      integer :: corner
+
+      last = merge(first + 1, polygon%count, polygon%count <= few_corners)
+      do
+         call find_grading(polygon, first, last, corner, excess)
+         if (excess <= 1) return
+         last = corner
+      end do
+   end function next_corner
 
    !> True if P is real, and has enough eigenvalues for it to pay to move each conjugate pair as one value.
    pure logical function moves_in_pairs(p)

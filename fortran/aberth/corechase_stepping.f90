@@ -2,6 +2,7 @@
 module corechase_stepping
    use corechase_base, only: wp, eps, infinity
    use corechase_numbers, only: abs1, is_finite_nonzero, reciprocal, times
+   use corechase_polynomial, only: fast_degree
    use corechase_types, only: diagnostics_t
    implicit none(type, external)
    private
@@ -14,6 +15,9 @@ module corechase_stepping
    !> Extrapolate if the ratio q of successive steps varies by less than steady_share (1 - q), which indicates
    !> a cluster. The extrapolated value stops short of the limit by at most `leap_share` of the distance.
    real(wp), parameter :: steady_share = 0.15_wp, leap_share = 0.125_wp
+   !> At high degree a leap spans at most so many times 1 / d. Values that drift towards a circle of
+   !> eigenvalues also take steady steps, and would leap through it.
+   real(wp), parameter :: longest_leap = 4
    !> A conjugate pair that has hit the real axis this many times is probably two real eigenvalues.
    integer, parameter :: most_crossings = 2
 
@@ -53,7 +57,7 @@ contains
       if (length <= 2*eps .or. length**3 <= eps/8*min(previous, 1.0_wp/d)**2) then
          approximation%steps_left = 0
       else if (length > previous/4) then
-         call leap(w, next, approximation)
+         call leap(w, next, approximation, d)
       else
          approximation%step = 0
       end if
@@ -69,10 +73,11 @@ contains
 
    !> Replace `next` by Aitken's extrapolation if the steps shrink at a steady rate. Without it, m
    !> values approach a cluster only linearly, by the factor (m - 1) / (m + 1) per sweep.
-   pure subroutine leap(w, next, approximation)
+   pure subroutine leap(w, next, approximation, d)
       complex(wp), intent(in) :: w
       complex(wp), intent(inout) :: next
       type(approximation_t), intent(inout) :: approximation
+      integer, intent(in) :: d
       complex(wp) :: ratio
       real(wp) :: wobble, share
 
@@ -80,6 +85,7 @@ contains
       if (approximation%step /= 0) ratio = (next - w)*reciprocal(approximation%step)
       approximation%step = next - w
       wobble = abs1(ratio - approximation%ratio) + abs(ratio%im)
+      if (d >= fast_degree .and. d*abs1(next - w) > longest_leap*(1 - ratio%re)*abs1(w)) wobble = infinity
       if (ratio%re > 0 .and. wobble < steady_share*(1 - ratio%re)) then
          ! At the distance R, a cluster of width r makes the ratio vary by (r / R)^m. Stop short by about r.
          share = min(leap_share, max(wobble, eps)**((1 - ratio%re)/(1 + ratio%re)))

@@ -30,6 +30,25 @@ module corechase_types
       complex(wp), allocatable :: eigenvalues(:)             !! in diagonal order
    end type form_t
 
+   !> A ring of the plane, and the terms of a series that matter in it; see corechase_series.
+   type, public :: ring_t
+      integer :: first, last                   !! its terms
+      integer :: pivot = 0, exponent = 0       !! the grid holds their sum over w^pivot 2^exponent
+      real(wp) :: centre = 0, width = 0        !! in log |w|
+      real(wp) :: noise = 0                    !! a bound on the error that the grid brings to an interpolation
+      real(wp), allocatable :: log_sizes(:)    !! unallocated, like the grid, if the terms are few
+      complex(wp), allocatable :: grid(:)      !! at evenly spaced points of the central circle
+   end type ring_t
+
+   !> A scalar polynomial of degree d, prepared for fast evaluation.
+   type, public :: series_t
+      integer :: d = 0, count = 0                     !! `count` rings, from the inside out
+      integer, allocatable :: powers(:)               !! of the non-zero terms, ascending
+      complex(wp), allocatable :: coefficients(:)
+      real(wp), allocatable :: edges(:)               !! log |w| at the outer edge of each ring
+      type(ring_t), allocatable :: rings(:)
+   end type series_t
+
    !> A k-by-k polynomial Q of degree d with Q_0 and Q_d non-zero, stored as compressed sparse columns.
    !> Up to a constant factor, the caller's polynomial or one of its diagonal blocks is
    !> w^lowest R^-1 Q(w^stride / 2^scale_exponent) C^-1, where R and C are diagonal scale factors.
@@ -46,6 +65,9 @@ module corechase_types
       integer, allocatable :: row_orders(:, :)       !! (k, 2), see find_row_orders; unallocated if not needed
       !> Complex multiplications for the value and derivative of Q at one point, and for the LU of that value.
       real(wp) :: evaluation_cost = 0, elimination_cost = 0
+      real(wp) :: horner_cost = 0                    !! the evaluation's cost if it is not fast
+      logical :: is_fast = .false.                   !! evaluate Q from `series`, and sum over the values in a tree
+      type(series_t), allocatable :: series(:)       !! see corechase_rings
       logical :: is_hermitian = .false.       !! every coefficient of Q is exactly Hermitian
       integer :: zeros = 0, infinite = 0      !! numbers of zero and infinite eigenvalues of Q
       integer :: rounded(2) = 0               !! how many of those two counts hold only to within rounding
@@ -74,6 +96,7 @@ module corechase_types
       real(wp) :: condition = 0              !! the eigenvalue's relative condition number
       real(wp) :: radius = 1                 !! the distance to the true eigenvalue, to first order
       real(wp) :: noise = 0                  !! the part of the radius that rounding the entries causes
+      real(wp) :: blur = 0                   !! a bound on what fast evaluation adds to `error`
       real(wp) :: bound = infinity           !! the error bound that the caller gets
       real(wp) :: gap = 0                    !! the distance to the nearest other computed eigenvalue
       real(wp) :: step = 0                   !! in Aberth's iteration: the length of the last step
@@ -86,12 +109,30 @@ module corechase_types
       logical :: mirrored = .false.          !! the pair also stands for its complex conjugate
    end type diagnostics_t
 
+   integer, parameter, public :: moment_count = 10
+
+   !> A disc round some values; see corechase_multipole.
+   type, public :: disc_t
+      complex(wp) :: centre
+      real(wp) :: radius
+      integer :: range(2)                          !! its first and last value
+      integer :: child, next                       !! the first of its two halves, and the disc to visit after it; 0 for none
+      complex(wp) :: moments(0:moment_count - 1)   !! the sums of the powers of (v - centre) / radius
+   end type disc_t
+
+   !> Values in nested discs, of which the first holds all. Both arrays are unallocated if there is no tree.
+   type, public :: tree_t
+      complex(wp), allocatable :: values(:)
+      type(disc_t), allocatable :: discs(:)
+   end type tree_t
+
    !> A list of eigenpairs. Of a real problem's conjugate eigenvalues, only the one in the upper half-plane is held.
    type, public :: pairs_t
       integer :: count = 0
       logical :: two_sided = .false.   !! the errors cover the left vectors too
       complex(wp), allocatable :: values(:), right(:, :), left(:, :)
       type(diagnostics_t), allocatable :: diagnostics(:)
+      type(tree_t) :: tree             !! of the values, during a sweep of Aberth's iteration
    end type pairs_t
 
 end module corechase_types

@@ -1,7 +1,8 @@
 !> P(w) at one point as a sparse matrix, with its slope and its componentwise bound, and products with those.
 module corechase_entrywise
-   use corechase_base, only: wp, run_t
+   use corechase_base, only: wp, eps, run_t
    use corechase_numbers, only: modulus, modulus_bound, reciprocal, times
+   use corechase_series, only: polar_t, sample_t, evaluate_series, polar_form, series_size
    use corechase_types, only: polynomial_t
    implicit none(type, external)
    private
@@ -17,12 +18,14 @@ module corechase_entrywise
 
 contains
 
-   !> Evaluate at a finite w, by Horner's rule.
+   !> Evaluate at a finite w. The error of fast evaluation enters the bounds, in units of eps.
    subroutine evaluate_entries(p, w, at, run)
       type(polynomial_t), intent(in) :: p
       complex(wp), intent(in) :: w
       type(entries_t), intent(out) :: at
       type(run_t), intent(inout) :: run
+      type(polar_t) :: point
+      type(sample_t) :: sample
       complex(wp) :: z
       real(wp) :: length, weight
       logical :: reversed
@@ -33,20 +36,32 @@ contains
       reversed = modulus(w) > 1
       z = merge(reciprocal(w), w, reversed)
       length = modulus(z)
-      at%values(:) = 0
-      at%slopes(:) = 0
-      at%bounds(:) = 0
-      weight = 0
-      do step = 0, p%d
-         i = merge(step, p%d - step, reversed)
-         at%slopes(:) = at%slopes*z + at%values
-         at%values(:) = at%values*z + p%entries(i, :)
-         at%bounds(:) = at%bounds*length + modulus_bound(p%entries(i, :))
-         weight = weight*length + p%norms(i, 0)
-      end do
+      if (p%is_fast .and. allocated(p%series) .and. w /= 0) then
+         point = polar_form(w, reversed)
+         do i = 1, size(p%rows)
+            sample = evaluate_series(p%series(i), point)
+            at%values(i) = sample%value
+            at%slopes(i) = sample%slope
+            at%bounds(i) = sample%bound + sample%error/eps
+         end do
+         weight = series_size(p%series(size(p%series) - ubound(p%norms, 2)), point)
+      else
+         at%values(:) = 0
+         at%slopes(:) = 0
+         at%bounds(:) = 0
+         weight = 0
+         do step = 0, p%d
+            i = merge(step, p%d - step, reversed)
+            at%slopes(:) = at%slopes*z + at%values
+            at%values(:) = at%values*z + p%entries(i, :)
+            at%bounds(:) = at%bounds*length + modulus_bound(p%entries(i, :))
+            weight = weight*length + p%norms(i, 0)
+         end do
+         at%slopes(:) = at%slopes*z
+      end if
       weight = max(weight, tiny(weight))
       at%values(:) = times(at%values, 1/weight)
-      at%slopes(:) = times(at%slopes*z, 1/weight)
+      at%slopes(:) = times(at%slopes, 1/weight)
       at%bounds(:) = at%bounds*(1/weight)
       at%log_weight = log(weight) - merge(p%d*log(length), 0.0_wp, reversed)
    end subroutine evaluate_entries

@@ -1,4 +1,4 @@
-!> Horner's rule at a batch of points, one in each vector lane.
+!> The entries of P at a batch of points: by Horner's rule with one point in each vector lane, or else from p%series.
 !>
 !> Where |w| > p%reach, the reversal is evaluated at z = 1 / w, so that no power overflows.
 !> Elsewhere z = w. A slope is z times the derivative by z, or the derivative itself at z = 0.
@@ -6,6 +6,7 @@ module corechase_evaluation
    use corechase_arithmetic, only: number_t, batch, exactly, jitter, limbs, load, multiply_add, nudged, store
    use corechase_base, only: wp
    use corechase_numbers, only: is_finite_nonzero, modulus, pseudo_random, reciprocal, scale_factor
+   use corechase_series, only: polar_t, sample_t, evaluate_series, polar_form, series_size
    use corechase_types, only: polynomial_t
    implicit none(type, external)
    private
@@ -18,6 +19,8 @@ module corechase_evaluation
       real(wp) :: at_zero(batch)                              !! 1 where z is 0, else 0
       real(wp) :: shake = 0                                   !! evaluation changes each entry by up to this share
       logical :: reversed(batch), any_forward, any_reversed   !! `reversed` is true where z = 1 / w
+      logical :: is_fast                                      !! p%series serves these points
+      type(polar_t) :: polar(batch)                           !! set only if it does
    end type points_t
 
 contains
@@ -47,6 +50,11 @@ contains
       points%reversed = .not. points%moduli <= p%reach
       points%any_forward = .not. all(points%reversed)
       points%any_reversed = any(points%reversed)
+      points%is_fast = p%is_fast .and. allocated(p%series) .and. limbs == 2
+      if (points%is_fast) points%is_fast = all(is_finite_nonzero(cmplx(points%re, points%im, wp)))
+      do lane = 1, merge(batch, 0, points%is_fast)
+         points%polar(lane) = polar_form(cmplx(points%re(lane), points%im(lane), wp), points%reversed(lane))
+      end do
       if (.not. points%any_reversed) return
       do lane = 1, batch
          if (.not. points%reversed(lane)) cycle
@@ -66,8 +74,18 @@ contains
       type(points_t), intent(in) :: points
       real(wp), intent(out) :: sums(batch, limbs, 2)
       real(wp) :: others(batch, limbs, 2)
+      type(sample_t) :: sample
       integer :: seed, lane
 
+      if (points%is_fast) then
+         do lane = 1, batch
+            sample = evaluate_series(p%series(entry), points%polar(lane))
+            if (points%shake > 0) sample%value = sample%value + (points%shake*sample%bound + sample%error)*pseudo_random(entry, 0)
+            call store(sums(:, :, 1), lane, exactly(sample%value%re, sample%value%im))
+            call store(sums(:, :, 2), lane, exactly(sample%slope%re, sample%slope%im))
+         end do
+         return
+      end if
       seed = merge(entry, -entry, p%has_jitter)
       call horner(p%d, p%entries(:, entry), .not. points%any_forward, seed, points, sums)
       if (.not. (points%any_forward .and. points%any_reversed)) return
@@ -128,20 +146,26 @@ contains
 
    end subroutine horner
 
-   !> The sum of sizes(i) |w|^i at each point, divided by |w|^d in reversed lanes. It is at least tiny(), so never zero.
-   pure subroutine evaluate_size(d, sizes, points, totals)
-      integer, intent(in) :: d
-      real(wp), intent(in) :: sizes(0:d)
+   !> The sum of p%norms(i, column) |w|^i at each point, divided by |w|^d in reversed lanes. It is at least tiny().
+   pure subroutine evaluate_size(p, column, points, totals)
+      type(polynomial_t), intent(in) :: p
+      integer, intent(in) :: column
       type(points_t), intent(in) :: points
       real(wp), intent(out) :: totals(batch)
       real(wp) :: forward(batch), backward(batch)
       integer :: i
 
-      forward = sizes(d)
-      backward = sizes(0)
-      do i = 1, d
-         forward = forward*points%moduli + sizes(d - i)
-         backward = backward*points%moduli + sizes(i)
+      if (points%is_fast) then
+         do i = 1, batch
+            totals(i) = max(series_size(p%series(size(p%series) - ubound(p%norms, 2) + column), points%polar(i)), tiny(totals))
+         end do
+         return
+      end if
+      forward = p%norms(p%d, column)
+      backward = p%norms(0, column)
+      do i = 1, p%d
+         forward = forward*points%moduli + p%norms(p%d - i, column)
+         backward = backward*points%moduli + p%norms(i, column)
       end do
       totals = max(merge(backward, forward, points%reversed), tiny(totals))
    end subroutine evaluate_size

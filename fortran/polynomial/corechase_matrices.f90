@@ -43,7 +43,7 @@ contains
       integer :: entry, lane, j
 
       call place(p, values, members, matrices%points)
-      call evaluate_size(p%d, p%norms(:, 0), matrices%points, matrices%weights)
+      call evaluate_size(p, 0, matrices%points, matrices%weights)
       factors = 1/matrices%weights
       do j = 1, p%k
          do entry = p%starts(j), p%starts(j + 1) - 1

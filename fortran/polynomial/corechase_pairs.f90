@@ -6,7 +6,7 @@ module corechase_pairs
    use corechase_types, only: diagnostics_t, pairs_t
    implicit none(type, external)
    private
-   public :: make_pairs, move_pairs, append_value, copy_pair, list_members, find_gaps, along_line
+   public :: make_pairs, move_pairs, append_value, copy_pair, list_members, find_gaps, along_line, sort_along_line
 
 contains
 
@@ -83,6 +83,20 @@ contains
       along_line = 0.57_wp*z%re + 0.41_wp*z%im
    end function along_line
 
+   !> Allocate and set the values' positions along that line, and the order in which those ascend.
+   subroutine sort_along_line(values, positions, order, run)
+      complex(wp), contiguous, intent(in) :: values(:)
+      real(wp), allocatable, intent(out) :: positions(:)
+      integer, allocatable, intent(out) :: order(:)
+      type(run_t), intent(inout) :: run
+      integer :: stat
+
+      allocate (positions(size(values)), order(size(values)), stat=stat)
+      if (run%failed(stat)) return
+      positions(:) = along_line(values)
+      call sort_order(positions, order)
+   end subroutine sort_along_line
+
    !> Set each value's `gap`: the distance to the nearest other value or to its own mirrored conjugate, relative to
    !> its modulus and capped at 1. Zero and infinite values get 0.
    subroutine find_gaps(pairs, run)
@@ -91,13 +105,11 @@ contains
       real(wp), allocatable :: positions(:)
       integer, allocatable :: order(:)
       real(wp) :: gap, length
-      integer :: n, i, j, step, stat
+      integer :: n, i, j, step
 
       n = pairs%count
-      allocate (positions(n), order(n), stat=stat)
-      if (run%failed(stat)) return
-      positions(:) = along_line(pairs%values(:n))
-      call sort_order(positions, order)
+      call sort_along_line(pairs%values(:n), positions, order, run)
+      if (run%status /= 0) return
       do i = 1, n
          associate (w => pairs%values(order(i)), diagnostics => pairs%diagnostics(order(i)))
             diagnostics%gap = 0

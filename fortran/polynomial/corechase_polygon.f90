@@ -2,7 +2,6 @@
 !> the moduli of the eigenvalues if the coefficients are well conditioned.
 module corechase_polygon
    use corechase_base, only: wp, run_t
-   use corechase_types, only: polynomial_t
    implicit none(type, external)
    private
    public :: find_polygon, log_radius, find_grading
@@ -16,20 +15,20 @@ module corechase_polygon
 
 contains
 
-   !> The upper convex hull of the points (i, log2 norm(P_i)). `p%norms` must be set.
-   subroutine find_polygon(p, polygon, run)
-      type(polynomial_t), intent(in) :: p
+   !> The upper convex hull of the points (i, log2 norms(i)).
+   subroutine find_polygon(norms, polygon, run)
+      real(wp), contiguous, intent(in) :: norms(0:)
       type(polygon_t), intent(out) :: polygon
       type(run_t), intent(inout) :: run
       real(wp) :: height
       integer :: i, stat
 
-      allocate (polygon%powers(p%d + 1), polygon%heights(p%d + 1), stat=stat)
+      allocate (polygon%powers(size(norms)), polygon%heights(size(norms)), stat=stat)
       if (run%failed(stat)) return
       associate (n => polygon%count, powers => polygon%powers, heights => polygon%heights)
-         do i = 0, p%d
-            if (p%norms(i, 0) == 0 .and. i > 0 .and. i < p%d) cycle
-            height = log(max(p%norms(i, 0), tiny(height)))*(1/log(2.0_wp))
+         do i = 0, ubound(norms, 1)
+            if (norms(i) == 0 .and. i > 0 .and. i < ubound(norms, 1)) cycle
+            height = log(max(norms(i), tiny(height)))*(1/log(2.0_wp))
             do while (n >= 2)
                if ((heights(n) - heights(n - 1))*(i - powers(n)) > (height - heights(n))*(powers(n) - powers(n - 1))) exit
                n = n - 1

@@ -4,7 +4,10 @@ module corechase_polynomial
    use corechase_types, only: polynomial_t
    implicit none(type, external)
    private
-   public :: gather, expand_coefficient, find_entry, is_hermitian, finite_nonzero_count, full_shape
+   public :: gather, expand_coefficient, find_entry, is_hermitian, finite_nonzero_count, full_shape, choose_evaluation
+
+   !> From this degree on, fast evaluation pays for its tables.
+   integer, parameter, public :: fast_degree = 1000
 
 contains
 
@@ -164,7 +167,18 @@ contains
          p%elimination_cost = p%elimination_cost + real(max(bottom - j, 0), wp)*min(2*(bottom - j), p%k - j)
       end do
       if (allocated(p%rows)) entries = size(p%rows)
-      p%evaluation_cost = (p%d + 2)*(2*entries + p%k)
+      p%horner_cost = (p%d + 2)*(2*entries + p%k)
+      call choose_evaluation(p, p%d >= fast_degree)
    end subroutine set_costs
+
+   !> Choose between fast evaluation and Horner's rule, and set the cost to match.
+   pure subroutine choose_evaluation(p, is_fast)
+      type(polynomial_t), intent(inout) :: p
+      logical, intent(in) :: is_fast
+      real(wp), parameter :: fast_steps = 300   ! the steps of Horner's rule that take as long
+
+      p%is_fast = is_fast
+      p%evaluation_cost = p%horner_cost*merge(fast_steps/(p%d + 2), 1.0_wp, is_fast)
+   end subroutine choose_evaluation
 
 end module corechase_polynomial

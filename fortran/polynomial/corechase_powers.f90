@@ -7,10 +7,11 @@ module corechase_powers
    use corechase_base, only: wp
    use corechase_evaluation, only: points_t, evaluate_entry
    use corechase_numbers, only: modulus_bound
+   use corechase_series, only: sample_t, evaluate_series
    use corechase_types, only: polynomial_t
    implicit none(type, external)
    private
-   public :: tabulate_powers, sum_powers, evaluate_scalar
+   public :: tabulate_powers, sum_powers, evaluate_scalar, evaluate_fast
 
 contains
 
@@ -84,5 +85,22 @@ contains
       end do
       sums(:, 5) = 1
    end subroutine evaluate_scalar
+
+   !> The sums for an entry from p%series, and a bound on the error of its values. points%is_fast must be true.
+   pure subroutine evaluate_fast(p, entry, points, factors, sums, errors)
+      type(polynomial_t), intent(in) :: p
+      integer, intent(in) :: entry
+      type(points_t), intent(in) :: points
+      real(wp), intent(in) :: factors(batch)
+      real(wp), intent(out) :: sums(batch, 5), errors(batch)
+      type(sample_t) :: sample
+      integer :: lane
+
+      do lane = 1, batch
+         sample = evaluate_series(p%series(entry), points%polar(lane))
+         sums(lane, :) = [sample%value%re, sample%value%im, sample%slope%re, sample%slope%im, sample%bound]*factors(lane)
+         errors(lane) = sample%error*factors(lane)
+      end do
+   end subroutine evaluate_fast
 
 end module corechase_powers

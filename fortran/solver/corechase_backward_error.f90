@@ -5,6 +5,8 @@ module corechase_backward_error
    use corechase_measures, only: measure
    use corechase_numbers, only: max_part
    use corechase_pairs, only: list_members, make_pairs
+   use corechase_polynomial, only: fast_degree
+   use corechase_rings, only: tabulate
    use corechase_scaling, only: gather_whole
    use corechase_types, only: pairs_t, polynomial_t
    implicit none(type, external)
@@ -23,7 +25,7 @@ contains
       type(polynomial_t) :: p
       type(pairs_t) :: pairs
 
-      call gather_with_norms(coefficients, ratios, p, run)
+      call gather_with_norms(coefficients, ratios, size(values), p, run)
       call list_members(1, size(values), members, run)
       call make_pairs(p%k, size(values), .false., pairs, run)
       if (run%status /= 0) return
@@ -47,7 +49,7 @@ contains
       type(matrices_t) :: matrices
       integer :: first, last
 
-      call gather_with_norms(coefficients, ratios, p, run)
+      call gather_with_norms(coefficients, ratios, size(points), p, run)
       call list_members(1, size(points), members, run)
       if (run%status == 0) call make_matrices(p, size(points), matrices, run)
       if (run%status /= 0) return
@@ -59,9 +61,10 @@ contains
    end subroutine sample
 
    !> Build `p` from the whole polynomial, with the caller's norms in place of the estimates.
-   subroutine gather_with_norms(coefficients, ratios, p, run)
+   subroutine gather_with_norms(coefficients, ratios, points, p, run)
       complex(wp), contiguous, intent(in) :: coefficients(:, :, 0:)
       real(wp), intent(in) :: ratios(0:)
+      integer, intent(in) :: points   !! how many p will be evaluated at
       type(polynomial_t), intent(out) :: p
       type(run_t), intent(inout) :: run
       integer :: i
@@ -70,6 +73,7 @@ contains
       do i = 0, merge(p%d, -1, run%status == 0)
          p%norms(i, 0) = ratios(p%lowest + i)*maxval(max_part(p%entries(i, :)))
       end do
+      if (points >= fast_degree) call tabulate(p, run)
    end subroutine gather_with_norms
 
 end module corechase_backward_error

@@ -54,7 +54,7 @@ contains
       has_vectors = .false.
       has_regular_ends = p%zeros + p%infinite == 0 .and. .not. p%has_cancellation
       pairs%count = 0
-      call find_polygon(p, polygon, run)
+      call find_polygon(p%norms(:, 0), polygon, run)
       first = 1
       do while (first < polygon%count .and. run%status == 0)
          corner = polygon%count

@@ -21,9 +21,13 @@ module corechase_plan
    !> A refinement may do the work of `least_patience` estimated seconds, or of `chases_of_patience` times
    !> the core-chasing method if that is more.
    real(wp), parameter :: least_patience = 15, chases_of_patience = 4
+   !> With fast evaluation the chase is no fallback if it takes longer than both `longest_fallback`
+   !> estimated seconds and `fallback_share` times Aberth's iteration.
+   real(wp), parameter :: longest_fallback = 30, fallback_share = 5
    !> Upper estimates of the peak memory: for each entry of the coefficients, for each entry of P(w) in
    !> each thread, and for each entry of the dense method's real or complex companion matrix.
    real(wp), parameter :: coefficient_bytes = 200, thread_bytes = 300, dense_bytes(2) = [120, 150]
+   real(wp), parameter :: table_bytes = 600   ! more for each entry, with fast evaluation
 
 contains
 
@@ -33,10 +37,11 @@ contains
       type(polynomial_t), intent(in) :: p
       type(request_t), intent(in) :: request
       integer, intent(in) :: workers   !! the number of threads, for the estimate of memory
-      real(wp) :: chase, dense, aberth, matrix_bytes, speed
+      real(wp) :: chase, dense, aberth, fallback, matrix_bytes, speed
+      logical :: is_free
 
       plan%tolerance = tolerance(p%d)
-      plan%bytes = (coefficient_bytes*(p%d + 1) + thread_bytes*workers)*real(p%k, wp)**2
+      plan%bytes = ((coefficient_bytes + merge(table_bytes, 0.0_wp, p%is_fast))*(p%d + 1) + thread_bytes*workers)*real(p%k, wp)**2
       matrix_bytes = dense_bytes(merge(1, 2, p%is_real))*(real(p%k, wp)*p%d)**2
       chase = seconds(p, corechase_chase)
       dense = seconds(p, merge(corechase_dense, plain_qz, request%refine))
@@ -52,13 +57,16 @@ contains
       plan%seconds = merge(dense, chase, plan%pencil_method == corechase_dense)
 
       speed = step_cost(p, .false.)/step_seconds(p)
-      plan%most_work = max(least_patience, chases_of_patience*chase)*speed
       aberth = seconds(p, corechase_aberth)
+      fallback = chase
+      if (p%is_fast .and. request%method /= corechase_chase) fallback = min(chase, max(longest_fallback, fallback_share*aberth))
+      plan%most_work = max(least_patience, chases_of_patience*fallback)*speed
       ! Hermitian problems tend to have repeated eigenvalues along lines, far from the starting circles.
       if (plan%pencil_method == corechase_dense .and. p%is_hermitian) aberth = 2*aberth
-      if (request%method == corechase_aberth) then
+      is_free = request%method == corechase_auto .and. request%refine
+      if (request%method == corechase_aberth .or. (is_free .and. fallback < chase)) then
          plan%aberth_steps = unlimited_steps
-      else if (request%method == corechase_auto .and. request%refine .and. aberth <= aberth_advantage*plan%seconds) then
+      else if (is_free .and. aberth <= aberth_advantage*plan%seconds) then
          plan%aberth_steps = int(max(min(chase_share*chase, dense_share*plan%seconds), unlucky_run*aberth)/step_seconds(p), int64)
          plan%stall_work = chase*speed
       end if

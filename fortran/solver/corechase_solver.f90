@@ -11,6 +11,7 @@ module corechase_solver
    use corechase_polishing, only: from_bounds, polish
    use corechase_polynomial, only: finite_nonzero_count, gather
    use corechase_request, only: answer_t, plan_t, request_t
+   use corechase_rings, only: tabulate
    use corechase_scaling, only: gather_whole, scale_fully
    use corechase_types, only: pairs_t, polynomial_t
    use corechase_values, only: find_values
@@ -72,6 +73,7 @@ contains
       end do
       if (.not. is_whole) then
          call gather_whole(coefficients, p, run)
+         call tabulate(p, run)
          if (run%status == 0) call couple_vectors(p, blocks, pairs, run)
          call polish(p, pairs, 1, .true., from_bounds, run)
          if (request%right .and. run%status == 0) call separate_vectors(p, pairs, run)
@@ -109,6 +111,7 @@ contains
 
       answer%is_singular = answer%is_singular .or. p%is_singular
       plan = make_plan(p, request, run%workers)
+      call tabulate(p, run)
       do while (run%status == 0 .and. finite_nonzero_count(p) + sum(p%rounded) > 0)
          call find_values(p, request, plan, pairs, has_vectors, method, run)
          outcome = verified

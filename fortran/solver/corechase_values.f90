@@ -4,7 +4,7 @@ module corechase_values
    use corechase_base, only: corechase_aberth, run_t
    use corechase_linearised, only: solve_linearised
    use corechase_polynomial, only: finite_nonzero_count
-   use corechase_request, only: plan_t, request_t
+   use corechase_request, only: plan_t, request_t, unlimited_steps
    use corechase_simultaneous, only: effort_t, iterate
    use corechase_starts, only: place_starts
    use corechase_types, only: pairs_t, polynomial_t
@@ -32,8 +32,8 @@ contains
       if (plan%aberth_steps > 0 .and. .not. p%is_singular) then
          call place_starts(p, pairs, run)
          call iterate(p, pairs, 1, effort_t(reports=.true., most_steps=plan%aberth_steps), has_converged, run)
-         ! If the caller chose Aberth's iteration, there is no fallback: the verify stage continues it and reports any failure.
-         if (has_converged .or. request%method == corechase_aberth) return
+         ! Without a limit there is no fallback: the verify stage continues the iteration and reports any failure.
+         if (has_converged .or. plan%aberth_steps == unlimited_steps) return
       end if
       method = plan%pencil_method
       call solve_linearised(p, method, request, pairs, has_vectors, run)

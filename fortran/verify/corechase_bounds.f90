@@ -6,6 +6,7 @@ module corechase_bounds
    use corechase_entrywise, only: entries_t, evaluate_entries, multiply_entries, multiply_moduli
    use corechase_measures, only: entry_noise, is_settled, isolation
    use corechase_numbers, only: abs1, modulus, modulus_bound
+   use corechase_pairs, only: sort_along_line
    use corechase_types, only: pairs_t, polynomial_t, clustered, isolated
    implicit none(type, external)
    private
@@ -23,6 +24,8 @@ contains
       type(pairs_t), intent(inout) :: pairs
       type(run_t), intent(inout) :: run
       logical, allocatable :: is_done(:)
+      real(wp), allocatable :: positions(:)
+      integer, allocatable :: order(:)
       integer :: i, stat
 
       call separate_vectors(p, pairs, run)
@@ -38,35 +41,45 @@ contains
             if (is_settled(own)) own%status = isolated
          end associate
       end do
-      do i = 1, merge(pairs%count, 0, p%k > 1)
-         if (.not. (is_done(i) .or. run%stopped())) call bound_group(p, pairs, i, is_done, run)
+      if (p%k == 1 .or. all(is_done)) return
+      call sort_along_line(pairs%values(:pairs%count), positions, order, run)
+      do i = 1, pairs%count
+         if (run%stopped()) return
+         if (.not. is_done(order(i))) call bound_group(p, pairs, positions, order, i, is_done, run)
       end do
    end subroutine bound_values
 
-   !> Bound the values next to value `seed` together, as one eigenvalue with independent vectors.
-   subroutine bound_group(p, pairs, seed, is_done, run)
+   !> Bound the values next to value order(rank) together, as one eigenvalue with independent vectors.
+   subroutine bound_group(p, pairs, positions, order, rank, is_done, run)
       type(polynomial_t), intent(in) :: p
       type(pairs_t), intent(inout) :: pairs
-      integer, intent(in) :: seed
+      real(wp), intent(in) :: positions(pairs%count)   !! from `sort_along_line`, like the order
+      integer, intent(in) :: order(pairs%count), rank
       logical, intent(inout) :: is_done(pairs%count)   !! the pair needs no further attempt
       type(run_t), intent(inout) :: run
       complex(wp), allocatable :: x(:, :), y(:, :)
       integer, allocatable :: members(:)   ! negative for a conjugate
       real(wp) :: reach, outside, distance, radius
-      integer :: m, side, j, stat
+      integer :: seed, m, step, side, j, stat
 
       allocate (members(2*pairs%count), stat=stat)
       if (run%failed(stat)) return
+      seed = order(rank)
       reach = min(multiple_distance + isolation*pairs%diagnostics(seed)%radius, accurate/4)
       outside = 1
       m = 0
-      do j = 1, pairs%count
-         do side = 1, merge(2, 1, pairs%diagnostics(j)%mirrored)
-            distance = abs1(merge(pairs%values(j), conjg(pairs%values(j)), side == 1) - pairs%values(seed))/abs1(pairs%values(seed))
-            if (distance > reach) outside = min(outside, distance)
-            if (distance > reach) cycle
-            m = m + 1
-            members(m) = merge(j, -j, side == 1)
+      do step = -1, 1, 2
+         do j = rank + max(step, 0), merge(pairs%count, 1, step > 0), step
+            associate (w => pairs%values(seed), other => pairs%values(order(j)))
+               if (abs(positions(order(j)) - positions(seed)) > outside*abs1(w)) exit
+               do side = 1, merge(2, 1, pairs%diagnostics(order(j))%mirrored)
+                  distance = abs1(merge(other, conjg(other), side == 1) - w)/abs1(w)
+                  if (distance > reach) outside = min(outside, distance)
+                  if (distance > reach) cycle
+                  m = m + 1
+                  members(m) = merge(order(j), -order(j), side == 1)
+               end do
+            end associate
          end do
       end do
       radius = infinity

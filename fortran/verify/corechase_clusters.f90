@@ -4,12 +4,14 @@ module corechase_clusters
    use corechase_bounds, only: accurate
    use corechase_correction_double_double_isa, only: find_corrections_dd => find_corrections
    use corechase_determinant_check, only: fit_t, probe
+   use corechase_multipole, only: build_tree
    use corechase_numbers, only: abs1, direction, golden, modulus, modulus_bound, times
-   use corechase_pairs, only: append_value, find_gaps, list_members, make_pairs
+   use corechase_pairs, only: along_line, append_value, find_gaps, list_members, make_pairs
    use corechase_polynomial, only: finite_nonzero_count
    use corechase_sharing, only: share
    use corechase_simultaneous, only: step_cost
-   use corechase_types, only: pairs_t, polynomial_t, clustered, resolved, undetermined
+   use corechase_sorting, only: sort_order
+   use corechase_types, only: pairs_t, polynomial_t, tree_t, clustered, resolved, undetermined
    implicit none(type, external)
    private
    public :: bound_by_circles, count_in_double_double
@@ -24,7 +26,7 @@ module corechase_clusters
       complex(wp) :: centre
       real(wp) :: radius, scale   !! the scale is the largest modulus of those values
       integer :: members = 1
-      logical :: holds = .false.
+      logical :: holds = .false., is_new = .false.   !! a new one has just been joined from others
    end type circle_t
 
 contains
@@ -43,6 +45,7 @@ contains
       type(circle_t), allocatable :: circles(:)
       complex(wp), allocatable :: values(:)
       integer, allocatable :: owners(:), labels(:)   ! each value's pair, and its circle
+      type(tree_t) :: tree
       real(wp) :: logs(nodes), noises(nodes), length
       integer :: m, round, side, i, j, stat
 
@@ -60,12 +63,14 @@ contains
             circles(m) = circle_t(values(m), max(0.6_wp*pairs%diagnostics(i)%gap, sqrt(eps))*length, length)
          end do
       end do
+      if (p%is_fast .and. m > 0) call build_tree(fit%values, tree, run)
       do round = 1, rounds
-         call merge_circles(values(:m), labels(:m), circles(:m))
+         call merge_circles(values(:m), labels(:m), circles(:m), run)
          do i = 1, m
             associate (c => circles(i))
                if (c%holds .or. labels(i) /= i .or. owners(i) == 0 .or. c%radius > min(largest/margin, 8.0_wp)*c%scale) cycle
-               call probe(p, pairs, [(c%centre + times(direction((j + golden)/nodes), c%radius), j=1, nodes)], logs, noises, run)
+               call probe(p, fit%values, tree, [(c%centre + times(direction((j + golden)/nodes), c%radius), j=1, nodes)], &
+                          logs, noises, run)
                if (run%stopped()) return
                c%holds = all(noises <= count_slack .and. abs(logs - fit%log_quotient) <= count_slack)
                if (.not. c%holds) c%radius = c%radius*max(2, 8/c%members)
@@ -82,29 +87,52 @@ contains
    end subroutine bound_by_circles
 
    !> Join circles that overlap, into one of twice the radius of their values. Circle i exists if labels(i) = i.
-   pure subroutine merge_circles(values, labels, circles)
+   subroutine merge_circles(values, labels, circles, run)
       complex(wp), contiguous, intent(in) :: values(:)
       integer, contiguous, intent(inout) :: labels(:)
       type(circle_t), contiguous, intent(inout) :: circles(:)
-      logical :: has_merged
-      integer :: i, j
+      type(run_t), intent(inout) :: run
+      real(wp), allocatable :: lows(:)   ! where each circle begins along the line
+      integer, allocatable :: order(:)
+      integer :: i, j, stat
 
-      has_merged = .true.
-      do while (has_merged)
-         has_merged = .false.
+      allocate (lows(size(values)), order(size(values)), stat=stat)
+      if (run%failed(stat)) return
+      do while (.not. run%stopped())
          do i = 1, size(values)
-            do j = i + 1, merge(size(values), 0, labels(i) == i)
-               associate (a => circles(i), b => circles(j))
-                  if (labels(j) /= j .or. modulus(a%centre - b%centre) >= a%radius + b%radius) cycle
-                  labels = merge(i, labels, labels == j)
-                  a = circle_t(a%centre + (b%centre - a%centre)*b%members/(a%members + b%members), max(a%radius, b%radius), &
-                               max(a%scale, b%scale), a%members + b%members)
-                  a%radius = max(a%radius, 2*maxval(modulus_bound(values - a%centre), labels == i))
-               end associate
-               has_merged = .true.
+            circles(i)%is_new = .false.
+            lows(i) = merge(along_line(circles(i)%centre) - circles(i)%radius, infinity, labels(i) == i)
+         end do
+         call sort_order(lows, order)
+         do i = 1, size(values)
+            do j = i + 1, size(values)
+               if (labels(order(i)) /= order(i) .or. lows(order(j)) > lows(order(i)) + 2*circles(order(i))%radius) exit
+               if (labels(order(j)) == order(j)) call join(min(order(i), order(j)), max(order(i), order(j)))
             end do
          end do
+         if (.not. any(circles%is_new)) return
+         ! A label is never above its index, so one pass follows each chain to its end.
+         do i = 1, size(values)
+            labels(i) = labels(labels(i))
+            associate (c => circles(labels(i)))
+               if (c%is_new) c%radius = max(c%radius, 2*modulus_bound(values(i) - c%centre))
+            end associate
+         end do
       end do
+
+   contains
+
+      subroutine join(kept, dropped)
+         integer, intent(in) :: kept, dropped
+
+         associate (a => circles(kept), b => circles(dropped))
+            if (modulus(a%centre - b%centre) >= a%radius + b%radius) return
+            labels(dropped) = kept
+            a = circle_t(a%centre + (b%centre - a%centre)*b%members/(a%members + b%members), max(a%radius, b%radius), &
+                         max(a%scale, b%scale), a%members + b%members, is_new=.true.)
+         end associate
+      end subroutine join
+
    end subroutine merge_circles
 
    !> Mark as resolved the pairs from `first` on that have as many eigenvalues as values beside them, and

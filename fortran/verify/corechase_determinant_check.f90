@@ -7,10 +7,11 @@ module corechase_determinant_check
    use corechase_bounds, only: accurate
    use corechase_inverse_iteration, only: find_determinants
    use corechase_measures, only: entry_noise, measure
-   use corechase_numbers, only: abs1, direction, floor_log2, golden, modulus, scale_factor, times
+   use corechase_multipole, only: log_distances
+   use corechase_numbers, only: abs1, direction, golden, modulus, times
    use corechase_pairs, only: append_value, list_members, make_pairs
    use corechase_sorting, only: sort_order
-   use corechase_types, only: diagnostics_t, pairs_t, polynomial_t, undetermined
+   use corechase_types, only: diagnostics_t, pairs_t, polynomial_t, tree_t, undetermined
    implicit none(type, external)
    private
    public :: check_determinant, probe
@@ -22,6 +23,7 @@ module corechase_determinant_check
       logical :: is_known = .false.   !! det P was well above its rounding at two points or more
       real(wp) :: log_quotient = 0    !! the logarithm of the constant's modulus
       real(wp) :: mismatch = 0        !! how much that logarithm varies, beyond what rounding and small bounds explain
+      complex(wp), allocatable :: values(:)   !! those that were compared, with their conjugates
    end type fit_t
 
 contains
@@ -40,8 +42,16 @@ contains
       logical :: descends(2)
       integer :: n, side, i, stat
 
-      allocate (heights(pairs%count + 1), order(pairs%count + 1), stat=stat)
+      allocate (heights(pairs%count + 1), order(pairs%count + 1), &
+                fit%values(pairs%count + count(pairs%diagnostics(:pairs%count)%mirrored)), stat=stat)
       if (run%failed(stat)) return
+      n = 0
+      do i = 1, pairs%count
+         do side = 1, merge(2, 1, pairs%diagnostics(i)%mirrored)
+            n = n + 1
+            fit%values(n) = merge(pairs%values(i), conjg(pairs%values(i)), side == 1)
+         end do
+      end do
       descends = p%rounded > 0
       n = 1
       heights(1) = 0
@@ -83,7 +93,7 @@ contains
          do i = 1, m
             points(i) = times(direction((i + 1)*golden), exp(min(max(logs_of_moduli(i), -690.0_wp), 690.0_wp)))
          end do
-         call probe(p, pairs, points(:m), logs(:m), noises(:m), run)
+         call probe(p, fit%values, tree_t(), points(:m), logs(:m), noises(:m), run)
          ! Each of the k singular values adds its own rounding, and a settled value may be off by a few times as much.
          noises(:m) = 8*sqrt(real(p%k, wp))*noises(:m)
          do i = 1, m
@@ -106,9 +116,10 @@ contains
 
    !> At each point, the logarithm of |det P| over the product of the |z - w|, and about how much a change
    !> of each entry by `entry_noise` could alter that logarithm.
-   subroutine probe(p, pairs, points, logs, noises, run)
+   subroutine probe(p, values, tree, points, logs, noises, run)
       type(polynomial_t), intent(in) :: p
-      type(pairs_t), intent(in) :: pairs
+      complex(wp), contiguous, intent(in) :: values(:)   !! all the w
+      type(tree_t), intent(in) :: tree                   !! of those, if an error of 0.01 does not matter; else empty
       complex(wp), intent(in) :: points(:)
       real(wp), intent(out) :: logs(:), noises(:)
       type(run_t), intent(inout) :: run
@@ -138,30 +149,11 @@ contains
       call measure(p, probes, members(:graded), run)
       do i = 1, merge(size(points), 0, run%status == 0)
          associate (own => probes%diagnostics(i))
-            logs(i) = own%log_determinant - log_distances(points(i), pairs) - p%zeros*log(modulus(points(i)))
-            noises(i) = entry_noise/max(merge(own%entry_error, own%error, own%is_graded), tiny(logs))
+            logs(i) = own%log_determinant - log_distances(values, tree, points(i)) - p%zeros*log(modulus(points(i)))
+            noises(i) = (entry_noise + own%blur)/max(own%error, tiny(logs))
+            if (own%is_graded) noises(i) = entry_noise/max(own%entry_error, tiny(logs))
          end associate
       end do
    end subroutine probe
-
-   !> The sum of log |point - w| over the values and their conjugates, with few calls of log.
-   pure real(wp) function log_distances(point, pairs) result(total)
-      complex(wp), intent(in) :: point
-      type(pairs_t), intent(in) :: pairs
-      real(wp) :: product, distance
-      integer :: i, side
-
-      total = 0
-      product = 1
-      do i = 1, pairs%count
-         do side = 1, merge(2, 1, pairs%diagnostics(i)%mirrored)
-            distance = max(modulus(point - merge(pairs%values(i), conjg(pairs%values(i)), side == 1)), tiny(total))
-            product = product*(distance*scale_factor(distance))
-            total = total + floor_log2(distance) + floor_log2(product)
-            product = product*scale_factor(product)
-         end do
-      end do
-      total = total*log(2.0_wp) + log(product)
-   end function log_distances
 
 end module corechase_determinant_check

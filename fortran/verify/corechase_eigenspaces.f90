@@ -4,7 +4,7 @@ module corechase_eigenspaces
    use corechase_inverse_iteration, only: span_eigenspace
    use corechase_measures, only: isolation, measure
    use corechase_numbers, only: abs1, is_finite_nonzero, modulus
-   use corechase_pairs, only: find_gaps, list_members, make_pairs
+   use corechase_pairs, only: find_gaps, list_members, make_pairs, sort_along_line
    use corechase_tolerance, only: goal
    use corechase_types, only: pairs_t, polynomial_t
    use corechase_vectors, only: orthonormalise
@@ -23,18 +23,19 @@ contains
       type(polynomial_t), intent(in) :: p
       type(pairs_t), intent(inout) :: pairs
       type(run_t), intent(inout) :: run
+      real(wp), allocatable :: positions(:)
       integer, allocatable :: waiting(:)
-      integer :: count, first, last, i, stat
+      integer :: count, first, last, i, j
 
       call find_gaps(pairs, run)
       if (p%k == 1 .or. all(pairs%diagnostics(:pairs%count)%gap > multiple_distance)) return
-      allocate (waiting(pairs%count), stat=stat)
-      if (run%failed(stat)) return
+      call sort_along_line(pairs%values(:pairs%count), positions, waiting, run)
+      if (run%status /= 0) return
       count = 0
       do i = 1, pairs%count
-         if (pairs%diagnostics(i)%gap > multiple_distance .or. .not. is_finite_nonzero(pairs%values(i))) cycle
+         if (pairs%diagnostics(waiting(i))%gap > multiple_distance .or. .not. is_finite_nonzero(pairs%values(waiting(i)))) cycle
          count = count + 1
-         waiting(count) = i
+         waiting(count) = waiting(i)
       end do
       last = 0
       do while (last < count)
@@ -43,10 +44,13 @@ contains
          last = first
          do i = first + 1, count
             associate (a => waiting(first), b => waiting(i), own => pairs%diagnostics)
+               if (positions(b) - positions(a) > multiple_distance*abs1(pairs%values(a))) exit
                if (.not. coincide(pairs%values(a), pairs%values(b), own(a)%radius + own(b)%radius)) cycle
             end associate
             last = last + 1
-            call exchange(waiting(last), waiting(i))
+            do j = i, last + 1, -1
+               call exchange(waiting(j - 1), waiting(j))
+            end do
          end do
          call separate_group(p, pairs, waiting(first:last), run)
       end do

@@ -6,7 +6,7 @@ module corechase_measures
    use corechase_base, only: wp, complex_infinity, eps, infinity, run_t
    use corechase_evaluation, only: points_t, evaluate_size, place
    use corechase_numbers, only: abs1, modulus, modulus_bound, reciprocal
-   use corechase_powers, only: evaluate_scalar, sum_powers, tabulate_powers
+   use corechase_powers, only: evaluate_fast, evaluate_scalar, sum_powers, tabulate_powers
    use corechase_sharing, only: share
    use corechase_tolerance, only: limit
    use corechase_types, only: diagnostics_t, pairs_t, polynomial_t
@@ -26,6 +26,7 @@ module corechase_measures
       real(wp), dimension(batch, 2) :: squares            !! the squared lengths of P x and of y^H P
       real(wp), dimension(batch, 2) :: residuals          !! |y|^T |P x| and |y^H P| |x|
       real(wp), dimension(batch) :: bound                 !! |y|^T E |x|
+      real(wp), dimension(batch) :: blur                  !! the same with the errors of fast evaluation for E
       real(wp), dimension(batch, limbs) :: value, slope   !! y^H P x and y^H S x
    end type products_t
 
@@ -99,20 +100,26 @@ contains
       real(wp), intent(out) :: image(batch, limbs, p%k)                    !! workspace
       real(wp), contiguous, intent(out) :: powers(:, :, 0:)                !! workspace
       type(products_t), intent(out) :: products
-      real(wp) :: sums(batch, 5), column(batch, limbs, 2), factors(batch)
+      real(wp) :: sums(batch, 5), column(batch, limbs, 2), factors(batch), errors(batch)
       integer :: entry, j
 
-      call evaluate_size(p%d, p%norms(:, 0), points, factors)
+      call evaluate_size(p, 0, points, factors)
       factors = 1/factors
-      if (p%k > 1) call tabulate_powers(p%d, points, factors, powers)
+      if (p%k > 1 .and. .not. points%is_fast) call tabulate_powers(p%d, points, factors, powers)
       image = 0
-      products = products_t(0, 0, 0, 0, 0)
+      products = products_t(0, 0, 0, 0, 0, 0)
       do j = 1, p%k
          column = 0
          do entry = p%starts(j), p%starts(j + 1) - 1
             if (is_zero(j, 1) .and. is_zero(p%rows(entry), 2)) cycle
-            if (p%k > 1) call sum_powers(p%d, p%entries(:, entry), powers, sums)
-            if (p%k == 1) call evaluate_scalar(p, points, factors, sums)
+            if (points%is_fast) then
+               call evaluate_fast(p, entry, points, factors, sums, errors)
+               products%blur = products%blur + errors*moduli(:, p%rows(entry), 2)*moduli(:, j, 1)
+            else if (p%k > 1) then
+               call sum_powers(p%d, p%entries(:, entry), powers, sums)
+            else
+               call evaluate_scalar(p, points, factors, sums)
+            end if
             call accumulate(image(:, :, p%rows(entry)), sums(:, 1:2), x(:, :, j))
             call accumulate(column(:, :, 1), sums(:, 1:2), y(:, :, p%rows(entry)))
             call accumulate(column(:, :, 2), sums(:, 3:4), y(:, :, p%rows(entry)))
@@ -154,7 +161,8 @@ contains
       own%has_small_error = own%error <= limit(d)
       value = cmplx(products%value(lane, 1), products%value(lane, 2), wp)
       slope = cmplx(products%slope(lane, 1), products%slope(lane, 2), wp)
-      own%entry_error = modulus_bound(value)/max(products%bound(lane), tiny(eps))
+      own%blur = products%blur(lane)
+      own%entry_error = modulus_bound(value)/max(products%bound(lane) + own%blur/entry_noise, tiny(eps))
       own%condition = infinity
       own%radius = infinity
       own%noise = infinity
@@ -165,7 +173,7 @@ contains
       own%correction = value*slope
       ! Moduli come before the sums: a Newton step with these vectors makes y^H P x vanish, right or wrong.
       own%noise = entry_noise*products%bound(lane)*own%condition + eps
-      own%radius = maxval(products%residuals(lane, :))*own%condition + own%noise
+      own%radius = (maxval(products%residuals(lane, :)) + own%blur)*own%condition + own%noise
       ! Outside the unit circle, Newton's method works on the reversal, which is nearly linear far out.
       if (points%reversed(lane)) then
          own%correction = own%correction*reciprocal(own%correction - 1)

@@ -13,8 +13,9 @@ module corechase_verification
    use corechase_determinant_check, only: fit_t, check_determinant
    use corechase_measures, only: is_settled, isolation, sharp
    use corechase_numbers, only: abs1, direction, golden, times
-   use corechase_pairs, only: append_value, copy_pair, make_pairs
+   use corechase_pairs, only: append_value, copy_pair, make_pairs, sort_along_line
    use corechase_polishing, only: from_bounds, from_method, from_refinement, polish
+   use corechase_polynomial, only: choose_evaluation
    use corechase_simultaneous, only: effort_t, iterate, most_sweeps, step_cost
    use corechase_types, only: diagnostics_t, pairs_t, polynomial_t, undetermined, unverified
    implicit none(type, external)
@@ -30,8 +31,9 @@ module corechase_verification
 
    !> A value is pushed aside before it is refined, to part it from its double or the real axis.
    real(wp), parameter :: least_push = 1.0e-11_wp, most_push = 1.0e-2_wp
+   real(wp), parameter :: most_gaps = 10   ! at high degree, the most push in units of 1 / d
    !> Which pairs a refinement moves. It moves the last two kinds in double-double arithmetic.
-   integer, parameter :: improvable_pairs = 1, vague_pairs = 2, vague_clusters = 3
+   integer, parameter :: improvable_pairs = 1, blurred_pairs = 2, vague_pairs = 3, vague_clusters = 4
 
 contains
 
@@ -52,6 +54,7 @@ contains
       call polish(p, pairs, 1, has_vectors, from_method, run)
       call bound_values(p, pairs, run)
       call refine(p, pairs, improvable_pairs, most_work, is_spent, run)
+      if (p%is_fast) call refine(p, pairs, blurred_pairs, most_work, is_spent, run)
       if (run%status /= 0) return
       if (all(p%rounded == 0) .and. .not. any(is_vague(pairs%diagnostics(:pairs%count)))) return
 
@@ -63,7 +66,7 @@ contains
          sweep = count(is_vague(pairs%diagnostics(:pairs%count)))*step_cost(p, .true.)
          if (sweep*min(fit%mismatch, real(most_sweeps, wp)) > stall_work) outcome = stalled
          if (outcome == stalled) return
-         if (p%k > 1) call doubt_neighbours(pairs)
+         if (p%k > 1) call doubt_neighbours(pairs, run)
          ! Jitter, a tiny change of the entries, would move zero and infinite eigenvalues that rest on cancellation.
          p%has_jitter = .not. p%has_cancellation
          call refine(p, pairs, vague_pairs, most_work, is_spent, run)
@@ -81,14 +84,20 @@ contains
    end subroutine verify
 
    !> True if a refinement of this kind moves the pair. Improvable pairs are unverified, for another reason than
-   !> rounding. Vague clusters are the vague pairs that have a neighbour within `lone_gap`.
+   !> rounding. Blurred pairs are those that fast evaluation has not settled. Vague clusters are the vague pairs
+   !> that have a neighbour within `lone_gap`.
    elemental logical function is_chosen(diagnostics, kind)
       type(diagnostics_t), intent(in) :: diagnostics
       integer, intent(in) :: kind
 
-      is_chosen = is_vague(diagnostics) .and. (kind == vague_pairs .or. diagnostics%gap < lone_gap)
-      if (kind /= improvable_pairs) return
-      is_chosen = diagnostics%status == unverified .and. (diagnostics%radius <= sharp .or. .not. is_settled(diagnostics))
+      select case (kind)
+      case (improvable_pairs)
+         is_chosen = diagnostics%status == unverified .and. (diagnostics%radius <= sharp .or. .not. is_settled(diagnostics))
+      case (blurred_pairs)
+         is_chosen = .not. is_settled(diagnostics)
+      case default
+         is_chosen = is_vague(diagnostics) .and. (kind == vague_pairs .or. diagnostics%gap < lone_gap)
+      end select
    end function is_chosen
 
    !> True if a pair is unverified, or its relative bound is above `accurate`.
@@ -105,18 +114,27 @@ contains
 
    !> Set to infinity the bound of each value near an unverified one, so that it is refined too.
    !> A cluster spoils the vectors of the values inside it, and so their radii.
-   pure subroutine doubt_neighbours(pairs)
+   subroutine doubt_neighbours(pairs, run)
       type(pairs_t), intent(inout) :: pairs
-      integer :: i, j
+      type(run_t), intent(inout) :: run
+      real(wp), allocatable :: positions(:)
+      integer, allocatable :: order(:)
+      real(wp) :: reach
+      integer :: step, i, j
 
-      associate (w => pairs%values(:pairs%count), own => pairs%diagnostics(:pairs%count))
-         do i = 1, pairs%count
-            if (own(i)%status /= unverified) cycle
-            do j = 1, pairs%count
-               if (abs1(w(j) - w(i)) < min(isolation*own(i)%radius, most_push)*abs1(w(i))) own(j)%bound = infinity
+      call sort_along_line(pairs%values(:pairs%count), positions, order, run)
+      do i = 1, merge(pairs%count, 0, run%status == 0)
+         associate (w => pairs%values(order(i)), own => pairs%diagnostics(order(i)))
+            if (own%status /= unverified) cycle
+            reach = min(isolation*own%radius, most_push)*abs1(w)
+            do step = -1, 1, 2
+               do j = i, merge(pairs%count, 1, step > 0), step
+                  if (abs(positions(order(j)) - positions(order(i))) >= reach) exit
+                  if (abs1(pairs%values(order(j)) - w) < reach) pairs%diagnostics(order(j))%bound = infinity
+               end do
             end do
-         end do
-      end associate
+         end associate
+      end do
    end subroutine doubt_neighbours
 
    !> Run Aberth's iteration on one kind of pairs, while the others stand still. Then bound all values again.
@@ -127,23 +145,28 @@ contains
       real(wp), intent(in) :: most_work
       logical, intent(out) :: is_spent
       type(run_t), intent(inout) :: run
+      real(wp), parameter :: usual_steps = 8
       type(pairs_t) :: chosen
       complex(wp) :: w
-      real(wp) :: push
-      logical :: double_double, has_converged
+      real(wp) :: push, steps
+      logical :: double_double, is_fast, has_converged
       integer :: kept, i
 
       is_spent = .false.
-      double_double = kind /= improvable_pairs
+      double_double = kind >= vague_pairs
       if (run%status /= 0) return
-      if (.not. any(is_chosen(pairs%diagnostics(:pairs%count), kind))) return
+      steps = usual_steps*count(is_chosen(pairs%diagnostics(:pairs%count), kind))
+      if (steps == 0) return
+      ! A refinement that is cut short early would leave the values worse than they are.
+      is_spent = steps*step_cost(p, double_double) > most_work
+      if (is_spent) return
       call make_pairs(0, pairs%count, .false., chosen, run)
       if (run%status /= 0) return
       kept = 0
       do i = 1, pairs%count
          associate (own => pairs%diagnostics(i))
             if (is_chosen(own, kind)) then
-               push = min(own%radius, merge(own%gap/4, 1.0_wp, is_settled(own)), most_push)
+               push = min(own%radius, merge(own%gap/4, 1.0_wp, is_settled(own)), most_push, most_gaps/p%d)
                w = pairs%values(i)*(1 + times(direction(i*golden), max(push, least_push)))
                call append_value(chosen, merge(conjg(w), w, own%mirrored .and. w%im < 0), own%mirrored)
             else
@@ -156,14 +179,18 @@ contains
       do i = 1, chosen%count
          call append_value(pairs, chosen%values(i), chosen%diagnostics(i)%mirrored)
       end do
+      ! Fast evaluation has had its turn, so evaluate directly if the work allows.
+      is_fast = p%is_fast
+      if (kind /= improvable_pairs .and. steps*p%horner_cost <= most_work) call choose_evaluation(p, .false.)
       call iterate(p, pairs, kept + 1, effort_t(double_double, most_steps=int(most_work/step_cost(p, double_double), int64)), &
                    has_converged, run)
       is_spent = .not. has_converged
       call polish(p, pairs, kept + 1, .false., from_refinement, run)
-      if (double_double .and. chosen%count*step_cost(p, .true.) <= most_work) call count_in_double_double(p, pairs, kept + 1, run)
+      if (double_double) call count_in_double_double(p, pairs, kept + 1, run)
       call bound_values(p, pairs, run)
       ! Componentwise inverse iteration may miss the least residual, so redo the vectors that miss the goal.
       if (double_double .and. run%status == 0) call polish(p, pairs, kept + 1, .true., from_bounds, run)
+      call choose_evaluation(p, is_fast)
    end subroutine refine
 
 end module corechase_verification

@@ -18,10 +18,12 @@ foreach field, sources : chase_sources
   endforeach
 endforeach
 
-test(
-  'stages',
-  executable('stages', 'test_stages.f90', fortran_args: '-Wno-uninitialized', link_with: engines + support, dependencies: system),
-)
+foreach name : ['stages', 'fast_sums']
+  test(
+    name,
+    executable(name, 'test_' + name + '.f90', fortran_args: '-Wno-uninitialized', link_with: engines + support, dependencies: system),
+  )
+endforeach
 
 traps = '-ffpe-trap=invalid,zero,overflow'
 test('interface', executable('interface', 'test_interface.f90', fortran_args: traps, dependencies: corechase_dep))
