@@ -141,6 +141,26 @@ def draw_speedup():
     save(figure, "speedup")
 
 
+def growth():
+    degrees = [1000, 3000, 10_000, 30_000, 100_000, 300_000, 1_000_000]
+    solvers = {
+        "the default": (corechase.roots, degrees),
+        "the chase": (partial(corechase.roots, method="chase"), degrees[:5]),
+        "`numpy.roots`": (np.roots, degrees[:2]),
+    }
+    figure, ax = plt.subplots(figsize=(6.5, 4.2), layout="constrained")
+    rows = []
+    for name, (solve, own) in solvers.items():
+        seconds = [best_time(solve, gaussian(1, d, "real").ravel()) for d in own]
+        ax.loglog(own, seconds, "o-", label=name.strip("`"))
+        rows.append([name, *map(duration, seconds), *[""] * (len(degrees) - len(own))])
+    ax.set(xlabel="degree d", ylabel="seconds", title="All roots of a real polynomial")
+    ax.legend()
+    ax.grid(alpha=0.3)
+    save(figure, "growth")
+    return table(["degree", *(f"{d:,}" for d in degrees)], rows)
+
+
 def threads():
     shapes = [("real", 1, 5000), ("real", 4, 1000), ("complex", 4, 250), ("real", 30, 30)]
     rows = []
@@ -174,8 +194,9 @@ def kernels(folder):
 
 
 def large():
-    shapes = [("real", 1, 2000), ("real", 1, 20_000), ("real", 1, 100_000), ("complex", 4, 2500)]
+    shapes = [("real", 1, 20_000), ("complex", 4, 2500)]
     cases = [(*shape, method) for shape in shapes for method in ("auto", "chase")]
+    cases += [("complex", 4, 25_000, "auto"), ("complex", 1, 1_000_000, "auto")]
     cases += [("real", 1000, 2, "auto"), ("real", 1000, 2, "QZ")]
     rows = []
     for field, k, d, method in cases:
@@ -213,7 +234,7 @@ if __name__ == "__main__":
     parser.add_argument("nlevp", type=Path, help="holds NAME.npz with an array 'coeffs' for each")
     arguments = parser.parse_args()
     problems = load_nlevp(arguments.nlevp, REAL_PROBLEMS)
-    for section in (machine, lapack, roots, choice, threads, large, stacks):
+    for section in (machine, lapack, roots, growth, choice, threads, large, stacks):
         publish("performance.md", section.__name__, section())
     publish("performance.md", "real_problems", real_problems(problems))
     publish("performance.md", "kernels", kernels(arguments.kernels.absolute()))

@@ -39,7 +39,7 @@ contains
       if (p%is_fast .and. allocated(p%series) .and. w /= 0) then
          point = polar_form(w, reversed)
          do i = 1, size(p%rows)
-            sample = evaluate_series(p%series(i), point)
+            sample = evaluate_series(p%series(i), point, .true.)
             at%values(i) = sample%value
             at%slopes(i) = sample%slope
             at%bounds(i) = sample%bound + sample%error/eps

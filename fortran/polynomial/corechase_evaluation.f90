@@ -79,7 +79,7 @@ contains
 
       if (points%is_fast) then
          do lane = 1, batch
-            sample = evaluate_series(p%series(entry), points%polar(lane))
+            sample = evaluate_series(p%series(entry), points%polar(lane), points%shake > 0)
             if (points%shake > 0) sample%value = sample%value + (points%shake*sample%bound + sample%error)*pseudo_random(entry, 0)
             call store(sums(:, :, 1), lane, exactly(sample%value%re, sample%value%im))
             call store(sums(:, :, 2), lane, exactly(sample%slope%re, sample%slope%im))

@@ -97,7 +97,7 @@ contains
       integer :: lane
 
       do lane = 1, batch
-         sample = evaluate_series(p%series(entry), points%polar(lane))
+         sample = evaluate_series(p%series(entry), points%polar(lane), .true.)
          sums(lane, :) = [sample%value%re, sample%value%im, sample%slope%re, sample%slope%im, sample%bound]*factors(lane)
          errors(lane) = sample%error*factors(lane)
       end do

@@ -49,13 +49,14 @@ contains
    end function polar_form
 
    !> The value, slope, componentwise bound and error of the series at the point.
-   pure type(sample_t) function evaluate_series(series, point) result(sample)
+   pure type(sample_t) function evaluate_series(series, point, with_bounds) result(sample)
       type(series_t), intent(in) :: series
       type(polar_t), intent(in) :: point
+      logical, intent(in) :: with_bounds   !! if false, only the value and the slope are valid
 
       associate (ring => series%rings(ring_number(series, point)))
          if (allocated(ring%grid)) then
-            sample = interpolate(ring, merge(ring%pivot - series%d, ring%pivot, point%reversed), point)
+            sample = interpolate(ring, merge(ring%pivot - series%d, ring%pivot, point%reversed), point, with_bounds)
          else
             sample = sum_terms(series, ring, point)
          end if
@@ -140,14 +141,16 @@ contains
    end function phase
 
    !> w^power times the Gaussian mean of the grid round the point.
-   pure type(sample_t) function interpolate(ring, power, point) result(sample)
+   pure type(sample_t) function interpolate(ring, power, point, with_bounds) result(sample)
       type(ring_t), intent(in) :: ring
       integer, intent(in) :: power
       type(polar_t), intent(in) :: point
+      logical, intent(in) :: with_bounds
       integer :: nearest, n, i, j
       real(wp), parameter :: gaussian(-taps:taps - 1) = exp(-decay*[(i**2, i=-taps, taps - 1)])
-      complex(wp) :: offset, step, powers(0:3), leap, sums(0:3), moments(0:3), total, slope, factor
-      real(wp) :: position, rest, root, growth
+      real(wp), parameter :: moments(-taps:taps - 1) = gaussian*[(i, i=-taps, taps - 1)]
+      complex(wp) :: offset, step, powers(0:3), leap, total, slope, factor
+      real(wp) :: sums(0:3, 4), position, rest, root, growth, re, im
 
       n = size(ring%grid) - 2*taps
       ! The leading part of the position is exact, as in `phase`.
@@ -161,25 +164,42 @@ contains
       powers = [(1.0_wp, 0.0_wp), step, step*step, step*step*step]
       leap = powers(2)*powers(2)
       sums = 0
-      moments = 0
       do j = taps - 4, -taps, -4
          !GCC$ vector
          do i = 0, 3
-            sums(i) = sums(i)*leap + times(ring%grid(nearest + j + i), gaussian(j + i))
-            moments(i) = moments(i)*leap + times(ring%grid(nearest + j + i), gaussian(j + i)*(j + i))
+            re = ring%grid(nearest + j + i)%re
+            im = ring%grid(nearest + j + i)%im
+            call add_term(sums(i, 1), sums(i, 2), re*gaussian(j + i), im*gaussian(j + i))
+            call add_term(sums(i, 3), sums(i, 4), re*moments(j + i), im*moments(j + i))
          end do
       end do
-      total = sum(sums*powers)
-      slope = times(total, real(power, wp)) + (sum(moments*powers) - offset*total)*cmplx(0, -2*decay*n/full_turn, wp)
+      total = sum(cmplx(sums(:, 1), sums(:, 2), wp)*powers)
+      slope = (sum(cmplx(sums(:, 3), sums(:, 4), wp)*powers) - offset*total)*cmplx(0, -2*decay*n/full_turn, wp)
+      slope = slope + times(total, real(power, wp))
       factor = -decay*offset*(offset + 2*taps)
       growth = power*point%log_modulus
       root = exp((factor%re + growth)/2)
       factor = times(scaled(times(phase(power, point, factor%im/full_turn), root), ring%exponent), root)
       sample%value = total*factor
       sample%slope = merge(-slope, slope, point%reversed)*factor
+      if (.not. with_bounds) return
       sample%bound = ring_size(ring, power, point)
       sample%error = (ring%noise + 8*eps*sum(abs1(ring%grid(nearest - 3:nearest + 3))))*exp(2*decay*taps*offset%re)
       sample%error = modulus(factor)*sample%error + eps*(32 + abs(growth))*modulus(sample%value)
+
+   contains
+
+      !> One step of Horner's rule in `leap`, on separate parts so that it vectorises.
+      pure subroutine add_term(sum_re, sum_im, term_re, term_im)
+         real(wp), intent(inout) :: sum_re, sum_im
+         real(wp), intent(in) :: term_re, term_im
+         real(wp) :: next
+
+         next = (term_re + sum_re*leap%re) - sum_im*leap%im
+         sum_im = (term_im + sum_re*leap%im) + sum_im*leap%re
+         sum_re = next
+      end subroutine add_term
+
    end function interpolate
 
    pure real(wp) function ring_size(ring, power, point)

@@ -30,9 +30,10 @@ def polyeig(
     left : bool
         Also find left eigenvectors and condition numbers.
     method : {"auto", "chase", "aberth", "dense"}
-        Core chasing takes O(d^2 k^3) time, Aberth's iteration O(d^2 k^3 + d k^4), and the dense
-        method O(d^3 k^3). "auto" starts with the fastest for the shape, and leaves
-        Aberth's iteration if that stalls.
+        Core chasing takes O(d^2 k^3) time, and the dense method O(d^3 k^3). Aberth's iteration
+        takes O(d^2 k^3 + d k^4), and from degree 1,000 on about O(d k^3 log d + d k^4). "auto"
+        starts with the fastest for the shape. It leaves Aberth's iteration if that stalls, unless
+        the chase would take minutes.
     refine : bool
         Check every pair, and improve those whose backward error exceeds ``1e-14 + 4 d eps``.
         Without it the error is small only beside the largest coefficient, and "aberth" is an

@@ -80,7 +80,7 @@ contains
       do point = 1, 400
          w = direction(pseudo_random(point, 4))*exp(sinh(8*pseudo_random(point, 5))/n)
          reversed = abs(w) > merge(1.0_wp, p%reach, mod(point, 2) == 0)
-         sample = evaluate_series(p%series(1), polar_form(w, reversed))
+         sample = evaluate_series(p%series(1), polar_form(w, reversed), .true.)
          z = w
          if (reversed) z = 1/z
          value = 0
