@@ -29,6 +29,7 @@ from common import (
     times,
 )
 from matplotlib.colors import TwoSlopeNorm
+from modes import modes
 
 import corechase
 from corechase._core import binding
@@ -234,7 +235,7 @@ if __name__ == "__main__":
     parser.add_argument("nlevp", type=Path, help="holds NAME.npz with an array 'coeffs' for each")
     arguments = parser.parse_args()
     problems = load_nlevp(arguments.nlevp, REAL_PROBLEMS)
-    for section in (machine, lapack, roots, growth, choice, threads, large, stacks):
+    for section in (machine, lapack, roots, growth, choice, threads, large, stacks, modes):
         publish("performance.md", section.__name__, section())
     publish("performance.md", "real_problems", real_problems(problems))
     publish("performance.md", "kernels", kernels(arguments.kernels.absolute()))

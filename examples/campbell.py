@@ -30,15 +30,16 @@ M = np.diag(np.tile([mass, diametral], 2 * nodes))
 G = np.kron([[0, 1], [-1, 0]], np.diag(np.tile([0, polar], nodes)))
 
 speeds = np.linspace(0, 1500, 151)  # rad/s
-w = corechase.polyeigvals(K, C + speeds[:, None, None] * G, M)  # one stack, solved in threads
+w, X = corechase.track(lambda speed: (K, C + speed * G, M), speeds, count=12)
 assert (w.real < 0).all()
-whirls = np.sort(np.where(w.imag > 0, w.imag, np.inf))[:, :6]
+whirls = w[:, w[0].imag > 0].imag  # each column stays with its mode, also where two cross
 
 crossings = np.argwhere(np.diff(np.sign(whirls - speeds[:, None]), axis=0))[:, 0]
 print("critical speeds near", speeds[crossings], "rad/s")
 assert len(crossings) >= 2
 
-plt.plot(speeds, whirls, "C0", speeds, speeds, "k--")
+plt.plot(speeds, whirls)
+plt.plot(speeds, speeds, "k--")
 plt.xlabel("speed (rad/s)")
 plt.ylabel("whirl frequency (rad/s)")
 plt.savefig("campbell.png")

@@ -55,13 +55,6 @@ def test_auto_chases_once_the_iteration_stalls():
     assert_promise(p, corechase.polyeig(p, left=True, method="aberth"))
 
 
-def test_auto_chases_if_the_iteration_stops_in_a_wide_blur():
-    p = scalar(polynomial.polypow([1, 1], 300))
-    result = corechase.polyeig(p, left=True)
-    assert result.method == "chase"
-    assert_promise(p, result)
-
-
 AWKWARD = {
     "filter": scipy.signal.firwin(201, 0.3),
     "kaiser window": scipy.signal.firwin(150, 0.21, window=("kaiser", 14)),

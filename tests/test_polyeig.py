@@ -173,7 +173,12 @@ def test_an_eigenvalue_out_of_range_warns():
 def test_no_warning_quotes_an_error_within_the_tolerance(flag, words):
     with pytest.warns(corechase.AccuracyWarning, match=words) as caught:
         flags.warn(
-            np.array([flag]), np.array([[1.1e-14, 1e-16]]), np.full((1, 2), 1.2e-14), True, ()
+            np.array([flag]),
+            np.array([[1.1e-14, 1e-16]]),
+            np.full((1, 2), 1.2e-14),
+            True,
+            lambda i: "",
+            0,
         )
     assert "e-1" not in str(caught[0].message)
 

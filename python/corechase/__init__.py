@@ -14,6 +14,8 @@ from ._polyeig import polyeig, polyeigvals
 from ._result import PolyeigResult
 from ._roots import polyroots, roots
 from ._schur import SchurForm, schur
+from ._track import track
+from ._track_result import TrackResult
 
 __all__ = [
     "AccuracyWarning",
@@ -22,6 +24,7 @@ __all__ = [
     "PolyeigResult",
     "SchurForm",
     "SingularPolynomialWarning",
+    "TrackResult",
     "__version__",
     "backward_error",
     "nonlinear_eig",
@@ -32,4 +35,5 @@ __all__ = [
     "roots",
     "schur",
     "show_config",
+    "track",
 ]

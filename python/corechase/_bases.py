@@ -1,4 +1,4 @@
-"""What the polynomial functions share: the choice of basis, and the warnings."""
+"""What the polynomial functions share: the choice of solver, and the warnings."""
 
 import numpy as np
 
@@ -7,12 +7,16 @@ from ._chebyshev.solver import solve_chebyshev
 from ._core.flags import warn
 from ._core.plan import tolerance
 from ._core.solver import Solution, solve
-from ._input.options import BASES, check_choice
-from ._typing import Array, Progress
+from ._input.conversion import name_problem
+from ._input.limits import MAX_ENTRIES
+from ._input.options import BASES, as_point, check_choice, check_nearest, check_options
+from ._input.sparse import Coefficients, as_dense, shape_of
+from ._nearest import cut, try_arnoldi
+from ._typing import Progress
 
 
 def solve_and_warn(
-    p: Array,
+    p: Coefficients,
     basis: str,
     sides: int,
     method: str,
@@ -20,17 +24,39 @@ def solve_and_warn(
     workers: int | None,
     progress: Progress | None,
     descending: bool = False,
+    count: int | None = None,
+    near: complex = 0,
 ) -> Solution:
     """As `solve`. It must be called by the public function itself, for the warnings' line."""
     check_choice("basis", basis, BASES)
-    if basis == "power":
-        solution = solve(p, sides, method, refine, workers, progress, descending)
-    else:
-        solution = solve_chebyshev(p, sides, method, refine, workers, progress)
+    *stack, terms, k, _ = shape_of(p)
+    solution = None
+    if count is not None or type(near) is not int or near:
+        near = as_point("near", near)
+        check_nearest(count, near, (terms - 1) * k)
+        check_options(method, refine, workers, progress)
+        if count and (basis, method, refine, stack) == ("power", "auto", True, []):
+            solution = try_arnoldi(p, count, near)
+        elif (terms - 1) * k**2 > MAX_ENTRIES:
+            raise ValueError(
+                f"with method={method!r}, refine={refine} and basis={basis!r}, count needs all "
+                "eigenvalues, and the polynomial is too large for that; use the defaults"
+            )
+    if solution and progress:
+        progress(solution.values.size, solution.values.size)
+    if not solution and basis == "power":
+        solution = solve(as_dense(p), sides, method, refine, workers, progress, descending)
+    solution = solution or solve_chebyshev(as_dense(p), sides, method, refine, workers, progress)
     if np.count_nonzero(solution.flags):
-        degree = p.shape[-3] - 1
-        limits = np.full(solution.errors.shape, tolerance(degree))
+        limits = np.full(solution.errors.shape, tolerance(terms - 1))
         if basis == "chebyshev":
-            limits = tolerances(degree, solution.values)
-        warn(solution.flags, solution.errors, limits, refine, p.shape[:-3])
-    return solution
+            limits = tolerances(terms - 1, solution.values)
+        warn(
+            solution.flags,
+            solution.errors,
+            limits,
+            refine,
+            lambda i: name_problem(np.unravel_index(i, stack) if stack else ()),
+            frames=2,
+        )
+    return cut(solution, count, near) if count else solution

@@ -8,6 +8,7 @@ from ._input.options import check_choice
 from ._nonlinear_result import NonlinearResult
 from ._result import PolyeigResult
 from ._runtime.environment import in_own_arithmetic
+from ._track_result import TrackResult
 from ._typing import Array
 
 if TYPE_CHECKING:
@@ -18,7 +19,7 @@ _VISIBLE = 0.003  # of the extent of the spectrum; a smaller disc would hide beh
 
 @in_own_arithmetic
 def plot_spectrum(
-    result: PolyeigResult | NonlinearResult,
+    result: PolyeigResult | NonlinearResult | TrackResult,
     ax: "Axes | None" = None,
     *,
     color: Literal["backward_error", "condition"] = "backward_error",
@@ -31,8 +32,9 @@ def plot_spectrum(
 
     Parameters
     ----------
-    result : PolyeigResult or NonlinearResult
-        The spectra of a stack are drawn together. A region is drawn with its eigenvalues.
+    result : PolyeigResult, NonlinearResult or TrackResult
+        The spectra of a stack are drawn together. A region is drawn with its eigenvalues, and a
+        branch as a line through them.
     ax : matplotlib.axes.Axes, optional
         Where to draw; a new figure by default.
     color : {"backward_error", "condition"}
@@ -50,10 +52,9 @@ def plot_spectrum(
     >>> corechase.plot_spectrum(corechase.polyeig(P), unit_circle=True).get_title()
     '60 finite and 0 infinite eigenvalues'
     """
-    if not isinstance(result, PolyeigResult | NonlinearResult):
-        raise TypeError(
-            f"result must come from polyeig or nonlinear_eig, not be a {type(result).__name__}"
-        )
+    if not isinstance(result, PolyeigResult | NonlinearResult | TrackResult):
+        kind = type(result).__name__
+        raise TypeError(f"result must come from polyeig, nonlinear_eig or track, not be a {kind}")
     check_choice("color", color, ("backward_error", "condition"))
     if getattr(result, color, None) is None:
         raise ValueError("the result has no condition numbers: call polyeig with left=True")
@@ -92,6 +93,10 @@ def plot_spectrum(
         title = f"{len(values)} eigenvalues in the {result._region[0]}"
         rim = _rim(*result._region)
         ax.plot(rim.real, rim.imag, color="0.6", linewidth=0.8, zorder=0)
+    if isinstance(result, TrackResult):
+        title = f"{finite.shape[1]} branches at {len(finite)} parameters"
+        branches = np.where(finite, result.eigenvalues, complex(np.nan, np.nan))
+        ax.plot(branches.real, branches.imag, linewidth=0.8, zorder=0)
     ax.set(xlabel="real part", ylabel="imaginary part", title=title)
     if unit_circle:
         ax.set_aspect("equal", adjustable="datalim")

@@ -5,6 +5,7 @@ from typing import Any
 from ._bases import solve_and_warn
 from ._input import conversion
 from ._input.options import check_flags
+from ._input.sparse import shape_of, sparse_or_dense
 from ._result import PolyeigResult
 from ._runtime.environment import in_own_arithmetic
 from ._typing import Array, Basis, Method, Progress
@@ -19,8 +20,10 @@ def polyeig(
     workers: int | None = None,
     progress: Progress | None = None,
     basis: Basis = "power",
+    count: int | None = None,
+    near: complex = 0,
 ) -> PolyeigResult:
-    """Solve ``(P_0 + w P_1 + ... + w^d P_d) x = 0`` for all n = d k eigenpairs.
+    """Solve ``(P_0 + w P_1 + ... + w^d P_d) x = 0`` for all n = d k eigenpairs, or a few.
 
     Parameters
     ----------
@@ -45,6 +48,12 @@ def polyeig(
         Called now and then as ``progress(found, total)``, in the calling thread.
     basis : {"power", "chebyshev"}
         With "chebyshev", the coefficients multiply the Chebyshev polynomials ``T_i(w)``.
+    count : int, optional
+        Find only this many, by distance from `near`; of a conjugate pair that is cut, the upper
+        one. With the other options at their defaults, a large problem goes to Arnoldi's method,
+        and sparse coefficients stay sparse. Otherwise all are found, and cut.
+    near : complex
+        Needs `count`. It may be an eigenvalue.
 
     Returns
     -------
@@ -76,10 +85,12 @@ def polyeig(
     >>> np.allclose(K @ X + C @ X * w + M @ X * w**2, 0)
     True
     """
-    p = conversion.coefficients(coefficients)
+    p = conversion.coefficients(coefficients) if count is None else sparse_or_dense(coefficients)
     check_flags(left=left)
-    solution = solve_and_warn(p, basis, 2 if left else 1, method, refine, workers, progress)
-    stack = p.shape[:-3]
+    solution = solve_and_warn(
+        p, basis, 2 if left else 1, method, refine, workers, progress, False, count, near
+    )
+    stack = shape_of(p)[:-3]
     values, x, y, errors, bounds, conditions, iterations = (
         a.reshape(stack + a.shape[1:]) for a in solution[:7]
     )
@@ -103,6 +114,8 @@ def polyeigvals(
     workers: int | None = None,
     progress: Progress | None = None,
     basis: Basis = "power",
+    count: int | None = None,
+    near: complex = 0,
 ) -> Array:
     """The n = d k roots of ``det(P_0 + w P_1 + ... + w^d P_d)``, infinite ones included.
 
@@ -111,7 +124,7 @@ def polyeigvals(
     Returns
     -------
     (..., n) complex ndarray
-        By ascending modulus.
+        By ascending modulus, or with `count` by distance from `near`.
 
     Examples
     --------
@@ -120,6 +133,8 @@ def polyeigvals(
     >>> corechase.polyeigvals(np.diag([2.0, 1.0]), np.diag([4.0, 0.0])).real.round(12)
     array([-0.5,  inf])
     """
-    p = conversion.coefficients(coefficients)
-    values = solve_and_warn(p, basis, 0, method, refine, workers, progress).values
-    return values.reshape(p.shape[:-3] + values.shape[1:])
+    p = conversion.coefficients(coefficients) if count is None else sparse_or_dense(coefficients)
+    values = solve_and_warn(
+        p, basis, 0, method, refine, workers, progress, False, count, near
+    ).values
+    return values.reshape(shape_of(p)[:-3] + values.shape[1:])

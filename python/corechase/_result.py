@@ -20,7 +20,8 @@ class PolyeigResult:
     ----------
     eigenvalues : (n,) complex ndarray
         By ascending modulus, with infinite ones last as ``inf + 0j``. For real coefficients a
-        conjugate pair is adjacent, the one above the real axis first.
+        conjugate pair is adjacent, the one above the real axis first. With `count`, they go by
+        distance from `near`.
     eigenvectors : (k, n) complex ndarray
         Columns x with ``P(w) x = 0``, of unit 2-norm, the largest entry real and positive.
     left_eigenvectors : (k, n) complex ndarray or None
@@ -38,10 +39,10 @@ class PolyeigResult:
         relative error of a simple eigenvalue. For w = 0 the factor w is left out, and it refers to
         the absolute error; for w = inf, to that of 1 / w. Needs ``left=True``.
     method : str
-        ``"chase"``, ``"aberth"`` or ``"dense"``, whichever gave most of the values.
+        ``"chase"``, ``"aberth"``, ``"dense"`` or ``"arnoldi"``, whichever gave most of the values.
     iterations : int
-        The number of shifts chased, or of Aberth's steps for all eigenvalues together; 0 for the
-        dense method.
+        The number of shifts chased, or of Aberth's or Arnoldi's steps for all eigenvalues together;
+        0 for the dense method.
     alpha, beta : (n,) complex ndarray
         ``w = alpha / beta`` exactly, with both at most about 1. Infinity is 1 / 0.
     """

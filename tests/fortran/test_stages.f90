@@ -5,7 +5,7 @@ program test_stages
    use corechase_counts_generic, only: count_zero_and_infinite
    use corechase_dense_method_complex_generic, only: standard_complex => solve_standard
    use corechase_dense_method_real_generic, only: standard_real => solve_standard
-   use corechase_numbers_generic, only: pseudo_random
+   use corechase_numbers_generic, only: direction, pseudo_random
    use corechase_pairs_generic, only: append_value, make_pairs
    use corechase_ranks_generic, only: find_null_space
    use corechase_request, only: lapack_t
@@ -13,7 +13,7 @@ program test_stages
    use corechase_simultaneous_generic, only: effort_t, iterate
    use corechase_starts_generic, only: place_starts
    use corechase_types, only: null_space_t, pairs_t, polynomial_t, clustered, isolated, resolved, unverified
-   use corechase_verification_generic, only: verify, exhausted, miscounted, verified
+   use corechase_verification_generic, only: verify, exhausted, miscounted, stalled, verified
    implicit none(type, external)
 
    complex(wp), parameter :: spectrum(5) = [(1.0_wp, 1.0_wp), (-2.0_wp, 0.5_wp), (3.0_wp, -1.0_wp), (0.25_wp, 0.0_wp), &
@@ -34,6 +34,7 @@ program test_stages
    call check_spoiled("missing", 2, (1.0e6_wp, 3.0_wp))
    call check_spoiled("doubled", 2, spectrum(1))
    call check_false_zero()
+   call check_wide_blur()
 
 contains
 
@@ -240,5 +241,26 @@ contains
          call expect("a false zero", outcome == miscounted)
       end do
    end subroutine check_false_zero
+
+   !> Values that have stopped anywhere round a root of order 40. Each has a tiny backward error, but their sum is wrong.
+   subroutine check_wide_blur()
+      integer, parameter :: d = 40
+      complex(wp) :: c(1, 1, 0:d)
+      type(polynomial_t) :: p
+      type(pairs_t) :: pairs
+      integer :: outcome, i
+
+      c(1, 1, :) = [1, (0, i=1, d)]
+      do i = 1, d
+         c(1, 1, 1:) = c(1, 1, 1:) + (0.0_wp, 1.0_wp)*c(1, 1, :d - 1)
+      end do
+      call gather_whole(c, p, run)
+      call make_pairs(1, d, .false., pairs, run)
+      do i = 1, d
+         call append_value(pairs, (0.0_wp, 1.1_wp) + direction(real(i, wp)/d)/5, .false.)
+      end do
+      call verify(p, pairs, .false., 1.0e4_wp, 1.0e9_wp, outcome, run)
+      call expect("a stall", outcome == stalled .and. all(pairs%diagnostics%has_small_error))
+   end subroutine check_wide_blur
 
 end program test_stages

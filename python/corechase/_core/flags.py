@@ -1,25 +1,32 @@
 """The warning flags of a solve, and their messages."""
 
 import warnings
+from collections.abc import Callable
 
 import numpy as np
 
 from .._errors import AccuracyWarning, SingularPolynomialWarning
-from .._input.conversion import name_problem
 from .._typing import Array
 
 SINGULAR, INACCURATE, UNVERIFIED, _OUT_OF_RANGE, _EXHAUSTED = 1, 2, 4, 8, 16
 _LISTED = 8
-_CALLERS_FRAME = 5
 
 
 def warn(
-    flags: Array, errors: Array, tolerances: Array, refine: bool, stack: tuple[int, ...]
+    flags: Array,
+    errors: Array,
+    tolerances: Array,
+    refine: bool,
+    name_of: Callable[[int], str],
+    frames: int,
 ) -> None:
-    """Warn at most once of each kind for a stack. Without `refine`, no accuracy is promised."""
+    """Warn at most once of each kind for a stack. Without `refine`, no accuracy is promised.
+
+    `frames` counts the functions that have led here, from the public one on.
+    """
     singular, inaccurate = [], []
     for i in np.flatnonzero(flags).tolist():
-        name = name_problem(np.unravel_index(i, stack) if stack else ())
+        name = name_of(i)
         if flags[i] & SINGULAR:
             singular.append(
                 f"{name}the polynomial is singular (det P is identically zero), so some or all of "
@@ -29,7 +36,7 @@ def warn(
             inaccurate.append(name + _describe(flags[i], errors[i], tolerances[i]))
     for messages, kind in ((singular, SingularPolynomialWarning), (inaccurate, AccuracyWarning)):
         if messages:
-            warnings.warn(_shortened(messages, "; "), kind, _CALLERS_FRAME)
+            warnings.warn(_shortened(messages, "; "), kind, frames + 3)
 
 
 def _describe(flags: int, errors: Array, tolerances: Array) -> str:

@@ -40,10 +40,13 @@ class Solution(NamedTuple):
     conditions: Array
     iterations: Array
     flags: Array  # the bits of `flags.py`
-    outcome: Array  # of each slice: the status, the last problem begun, the values from each method
+    # For each slice that Fortran solved: the status, the last problem, and each method's values.
+    outcome: Array
 
     def method(self, asked: str) -> str:
         """The method that gave most of the values."""
+        if not self.outcome.size:
+            return "arnoldi"
         found = self.outcome.reshape(-1, 5)[:, 2:].T.tolist()
         counts = dict(zip(list(METHOD_CODES)[1:], map(sum, found), strict=True))
         return max(counts, key=lambda name: (counts[name], name == asked))

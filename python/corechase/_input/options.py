@@ -1,5 +1,7 @@
 """Checks of the options."""
 
+import cmath
+import numbers
 import os
 from collections.abc import Collection
 
@@ -43,6 +45,26 @@ def check_count(name: str, value: object) -> None:
         raise TypeError(f"{name} must be an integer, not {value!r}")
     if value < 1:
         raise ValueError(f"{name} must be positive, not {value}")
+
+
+def as_point(name: str, value: object) -> complex:
+    """A finite number, as a complex one."""
+    value = value.item() if isinstance(value, np.ndarray) and not value.ndim else value
+    if isinstance(value, bool) or not isinstance(value, numbers.Complex):
+        raise TypeError(f"{name} must be a number, not {value!r}")
+    if not cmath.isfinite(value):
+        raise ValueError(f"{name} must be finite, not {value}")
+    return complex(value)
+
+
+def check_nearest(count: int | None, near: complex, total: int) -> None:
+    """Refuse a `count` that is not from 1 to `total`, and a `near` without one."""
+    if count is None and near:
+        raise ValueError("near needs count, the number of eigenvalues to find")
+    if count is not None:
+        check_count("count", count)
+        if count > total:
+            raise ValueError(f"count is {count}, but P has only d * k = {total} eigenvalues")
 
 
 def check_positive(name: str, value: object) -> None:
