@@ -1,4 +1,4 @@
-"""The matrix G of a Markov chain of M/G/1 type, from the reordered Schur form.
+"""The matrix G of a Markov chain of M/G/1 type.
 
 A_i holds the probabilities of a step up by i - 1 levels, and G those of the phase in which the
 chain first comes down by one. It is the solution of G = sum(A_i G^i) with the smallest eigenvalues.
@@ -14,10 +14,7 @@ A /= A.sum(axis=(0, 2))[:, None]
 P = A.copy()
 P[1] -= np.eye(k)
 
-form = corechase.schur(P)
-moduli = abs(form.eigenvalues)
-X, L = form.reorder(moduli <= np.sort(moduli)[k - 1]).invariant_pair(k)
-G = (X @ L @ np.linalg.inv(X)).real
+G = corechase.solvent(P)
 print(G.round(6))
 
 # The classical fixed-point iteration converges to G, slowly.

@@ -70,6 +70,21 @@ print(outcome, sorted(outcomes))
     assert run_script(script, method) == "True ['True', 'refused']\n"
 
 
+@on_linux
+def test_results_that_cannot_fit_are_refused_before_any_work():
+    script = """
+import resource, numpy as np, corechase
+batch, seen = np.ones((3_000_000, 5)), []
+used = int(open("/proc/self/statm").read().split()[0]) * resource.getpagesize()
+resource.setrlimit(resource.RLIMIT_AS, (used + 500 * 2**20, resource.RLIM_INFINITY))
+try:
+    corechase.roots(batch, progress=lambda *counts: seen.append(counts))
+except MemoryError as error:
+    print(seen, error)
+"""
+    assert run_script(script).startswith("[] the results need 732 MiB")
+
+
 def test_a_solve_needs_no_new_thread(monkeypatch):
     def refuse(thread):
         refused.append(thread)

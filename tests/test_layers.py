@@ -7,7 +7,8 @@ from pathlib import Path
 
 ROOT = Path(__file__).parent.parent
 FORTRAN = "base runtime linalg polynomial structure chase|aberth|dense verify solver bindings"
-PYTHON = "_errors|_typing|_fortran _runtime _input _core _chebyshev|_arnoldi _nonlinear public"
+PYTHON = "_errors|_typing|_fortran _runtime _input _core _chebyshev|_arnoldi|_equations"
+PYTHON += " _nonlinear public"
 
 
 def assert_layered(order, uses, folder_of):

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+import scipy.special
 from numpy.polynomial import Laguerre, Polynomial
 from truth import assert_conjugate_structure, distance, gaussian, residuals, scalar, tolerance
 
@@ -72,9 +73,57 @@ def test_zero_leading_coefficients_in_a_batch_give_infinite_roots():
         ),
         (corechase.roots, Polynomial([1, 2]), TypeError, "use polyroots"),
         (corechase.polyroots, np.poly1d([1, 2]), TypeError, "use roots"),
-        (corechase.polyroots, Laguerre([1, 2]), TypeError, "interpolate it"),
+        (corechase.polyroots, Laguerre([1, 2]), TypeError, "companion matrix"),
     ],
 )
 def test_bad_input_is_named(function, argument, error, words):
     with pytest.raises(error, match=words):
         function(argument)
+
+
+@pytest.mark.parametrize("options", [{}, {"method": "chase"}, {"refine": False}])
+def test_a_bad_member_gives_nan_and_the_rest_are_solved(options):
+    batch = np.array([[1, -3, 2], [0, 0, 0], [1, np.nan, 1], [0, 1, 5], [np.inf, 1, 1]])
+    before, good = batch.copy(), [0, 3]
+    for solve in (corechase.roots, corechase.polyroots):
+        w = solve(batch, nan_policy="propagate", **options)
+        assert np.array_equal(w[good], solve(batch[good], **options))
+        assert np.isnan(np.delete(w, good, axis=0)).all()
+    assert np.array_equal(batch, before, equal_nan=True)
+
+
+@pytest.mark.parametrize("options", [{"left": True}, {"basis": "chebyshev"}, {"count": 2}])
+def test_every_result_of_a_bad_problem_is_nan(options):
+    p = np.random.default_rng(0).standard_normal((3, 3, 2, 2))
+    p[1, 2, 0, 1] = np.nan
+    result = corechase.polyeig(p, nan_policy="propagate", **options)
+    for array in (*result, result.backward_error, result.error_bound):
+        assert np.isnan(array[1]).all()
+        assert np.isfinite(array[::2]).all()
+    assert np.isnan(corechase.polyeigvals(p[1], nan_policy="propagate")).all()
+
+
+def test_single_bad_polynomials_with_propagate():
+    assert corechase.roots([0, 0, 0], nan_policy="propagate").shape == (0,)
+    assert np.isnan(corechase.roots([0, 1, np.nan], nan_policy="propagate")).tolist() == [True]
+    series = np.polynomial.Legendre([1, np.nan, 1])
+    assert np.isnan(corechase.polyroots(series, nan_policy="propagate")).all()
+    with pytest.raises(ValueError, match="nan_policy must be one of"):
+        corechase.roots([1, 2], nan_policy="omit")
+
+
+@pytest.mark.parametrize(
+    ("kind", "companion", "gauss"),
+    [
+        ("Hermite", "hermite.hermcompanion", scipy.special.roots_hermite),
+        ("HermiteE", "hermite_e.hermecompanion", scipy.special.roots_hermitenorm),
+        ("Laguerre", "laguerre.lagcompanion", scipy.special.roots_laguerre),
+    ],
+)
+def test_the_advice_for_other_series_works(kind, companion, gauss):
+    series, (module, name) = getattr(np.polynomial, kind).basis(40), companion.split(".")
+    with pytest.raises(TypeError, match=rf"{name}.*polyeigvals\(A, -np.eye\(len\(A\)\)\)"):
+        corechase.polyroots(series)
+    A = getattr(getattr(np.polynomial, module), name)(series.coef)
+    w = corechase.polyeigvals(A, -np.eye(len(A)))
+    assert np.allclose(np.sort(w), gauss(40)[0], rtol=1e-12, atol=0)

@@ -157,3 +157,14 @@ def test_rounding_does_not_build_up_over_many_factors():
     for triangular, original in zip((s, t), companion(p / form.scale), strict=True):
         assert np.linalg.norm(u @ triangular @ v.conj().T - original, 2) < 256 * EPS * 2
     assert np.linalg.norm(v.conj().T @ v - np.eye(256), 2) < 256 * EPS / 2
+
+
+def test_errors_name_their_causes():
+    K, C, M = np.diag([1.0, 2]), np.diag([3.0, 0]), np.zeros((2, 2))
+    with pytest.raises(ValueError, match="only 1 eigenvalues were selected"):
+        corechase.schur([K, C, M]).reorder(np.isfinite).invariant_pair(2)
+    with pytest.raises(ValueError, match=r"schur\(\[K, C, M\]\)"):
+        corechase.schur(K, C, M)
+    with pytest.warns(corechase.SingularPolynomialWarning) as caught:
+        corechase.schur([C, C, M])
+    assert caught[0].filename == __file__

@@ -14,6 +14,7 @@ from ._polyeig import polyeig, polyeigvals
 from ._result import PolyeigResult
 from ._roots import polyroots, roots
 from ._schur import SchurForm, schur
+from ._solvent import solvent
 from ._track import track
 from ._track_result import TrackResult
 
@@ -35,5 +36,6 @@ __all__ = [
     "roots",
     "schur",
     "show_config",
+    "solvent",
     "track",
 ]

@@ -7,9 +7,16 @@ from ._chebyshev.solver import solve_chebyshev
 from ._core.flags import warn
 from ._core.plan import tolerance
 from ._core.solver import Solution, solve
-from ._input.conversion import name_problem
+from ._input.conversion import name_problem, replace_bad_problems
 from ._input.limits import MAX_ENTRIES
-from ._input.options import BASES, as_point, check_choice, check_nearest, check_options
+from ._input.options import (
+    BASES,
+    NAN_POLICIES,
+    as_point,
+    check_choice,
+    check_nearest,
+    check_options,
+)
 from ._input.sparse import Coefficients, as_dense, shape_of
 from ._nearest import cut, try_arnoldi
 from ._typing import Progress
@@ -23,6 +30,7 @@ def solve_and_warn(
     refine: bool,
     workers: int | None,
     progress: Progress | None,
+    nan_policy: str,
     descending: bool = False,
     count: int | None = None,
     near: complex = 0,
@@ -30,12 +38,16 @@ def solve_and_warn(
     """As `solve`. It must be called by the public function itself, for the warnings' line."""
     check_choice("basis", basis, BASES)
     *stack, terms, k, _ = shape_of(p)
-    solution = None
+    check_choice("nan_policy", nan_policy, NAN_POLICIES)
+    solution = is_bad = None
+    if nan_policy == "propagate" and isinstance(p, np.ndarray):
+        p, is_bad = replace_bad_problems(p)
     if count is not None or type(near) is not int or near:
         near = as_point("near", near)
         check_nearest(count, near, (terms - 1) * k)
         check_options(method, refine, workers, progress)
-        if count and (basis, method, refine, stack) == ("power", "auto", True, []):
+        is_default = (basis, method, refine) == ("power", "auto", True)
+        if count and is_default and not stack and not np.any(is_bad):
             solution = try_arnoldi(p, count, near)
         elif (terms - 1) * k**2 > MAX_ENTRIES:
             raise ValueError(
@@ -59,4 +71,9 @@ def solve_and_warn(
             lambda i: name_problem(np.unravel_index(i, stack) if stack else ()),
             frames=2,
         )
+    if is_bad is not None:
+        for array in solution[:6]:
+            array[is_bad[: len(array)]] = (
+                complex(np.nan, np.nan) if array.dtype.kind == "c" else np.nan
+            )
     return cut(solution, count, near) if count else solution

@@ -88,7 +88,7 @@ def plot_spectrum(
             ax.add_collection(collections.PatchCollection(discs, match_original=True, zorder=0))
             ax.autoscale_view()
     ax.figure.colorbar(points, ax=ax, label=color.replace("_", " "))
-    title = f"{len(values)} finite and {finite.size - len(values)} infinite eigenvalues"
+    title = f"{len(values)} finite and {np.isinf(result.eigenvalues).sum()} infinite eigenvalues"
     if isinstance(result, NonlinearResult):
         title = f"{len(values)} eigenvalues in the {result._region[0]}"
         rim = _rim(*result._region)

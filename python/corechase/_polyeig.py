@@ -8,7 +8,7 @@ from ._input.options import check_flags
 from ._input.sparse import shape_of, sparse_or_dense
 from ._result import PolyeigResult
 from ._runtime.environment import in_own_arithmetic
-from ._typing import Array, Basis, Method, Progress
+from ._typing import Array, Basis, Method, NanPolicy, Progress
 
 
 @in_own_arithmetic
@@ -22,6 +22,7 @@ def polyeig(
     basis: Basis = "power",
     count: int | None = None,
     near: complex = 0,
+    nan_policy: NanPolicy = "raise",
 ) -> PolyeigResult:
     """Solve ``(P_0 + w P_1 + ... + w^d P_d) x = 0`` for all n = d k eigenpairs, or a few.
 
@@ -54,6 +55,9 @@ def polyeig(
         and sparse coefficients stay sparse. Otherwise all are found, and cut.
     near : complex
         Needs `count`. It may be an eigenvalue.
+    nan_policy : {"raise", "propagate"}
+        With "propagate", a problem that holds NaN or inf, or is all zero, gives NaN in every
+        result, and the rest of its stack is solved. Sparse coefficients with `count` always raise.
 
     Returns
     -------
@@ -88,7 +92,17 @@ def polyeig(
     p = conversion.coefficients(coefficients) if count is None else sparse_or_dense(coefficients)
     check_flags(left=left)
     solution = solve_and_warn(
-        p, basis, 2 if left else 1, method, refine, workers, progress, False, count, near
+        p,
+        basis,
+        2 if left else 1,
+        method,
+        refine,
+        workers,
+        progress,
+        nan_policy,
+        False,
+        count,
+        near,
     )
     stack = shape_of(p)[:-3]
     values, x, y, errors, bounds, conditions, iterations = (
@@ -116,6 +130,7 @@ def polyeigvals(
     basis: Basis = "power",
     count: int | None = None,
     near: complex = 0,
+    nan_policy: NanPolicy = "raise",
 ) -> Array:
     """The n = d k roots of ``det(P_0 + w P_1 + ... + w^d P_d)``, infinite ones included.
 
@@ -135,6 +150,6 @@ def polyeigvals(
     """
     p = conversion.coefficients(coefficients) if count is None else sparse_or_dense(coefficients)
     values = solve_and_warn(
-        p, basis, 0, method, refine, workers, progress, False, count, near
+        p, basis, 0, method, refine, workers, progress, nan_policy, False, count, near
     ).values
     return values.reshape(shape_of(p)[:-3] + values.shape[1:])

@@ -10,7 +10,7 @@ from ._chebyshev.basis import from_legendre
 from ._input.conversion import as_numbers, check_entries, is_series
 from ._input.limits import check_size
 from ._runtime.environment import in_own_arithmetic
-from ._typing import Array, Method, Progress
+from ._typing import Array, Method, NanPolicy, Progress
 
 
 @in_own_arithmetic
@@ -21,11 +21,13 @@ def roots(
     refine: bool = True,
     workers: int | None = None,
     progress: Progress | None = None,
+    nan_policy: NanPolicy = "raise",
 ) -> Array:
     """The roots of ``p[0] x^d + p[1] x^(d-1) + ... + p[d]``, as `numpy.roots` takes it.
 
     Zero leading coefficients are dropped; in a batch they give infinite roots, which come last.
-    The options, errors, warnings and accuracy are those of `polyeig`.
+    The options, errors, warnings and accuracy are those of `polyeig`. With
+    ``nan_policy="propagate"``, a single zero polynomial has no roots, as in NumPy.
 
     Parameters
     ----------
@@ -49,9 +51,9 @@ def roots(
         raise TypeError(
             "roots takes descending coefficients; use polyroots for a Polynomial or other series"
         )
-    c = _scalar_polynomials(p, descending=True)
+    c = _scalar_polynomials(p, nan_policy, descending=True)
     values = solve_and_warn(
-        c, "power", 0, method, refine, workers, progress, descending=True
+        c, "power", 0, method, refine, workers, progress, nan_policy, descending=True
     ).values
     return values.reshape(c.shape[:-3] + values.shape[1:])
 
@@ -64,11 +66,13 @@ def polyroots(
     refine: bool = True,
     workers: int | None = None,
     progress: Progress | None = None,
+    nan_policy: NanPolicy = "raise",
 ) -> Array:
     """The roots of ``c[0] + c[1] x + ... + c[d] x^d``, as `numpy.polynomial` takes it.
 
     Zero leading coefficients are dropped; in a batch they give infinite roots, which come last.
-    The options, errors, warnings and accuracy are those of `polyeig`.
+    The options, errors, warnings and accuracy are those of `polyeig`. With
+    ``nan_policy="propagate"``, a single zero polynomial has no roots, as in NumPy.
 
     Parameters
     ----------
@@ -94,15 +98,17 @@ def polyroots(
     elif is_series(c):
         raise TypeError(
             f"polyroots takes a Polynomial, Chebyshev or Legendre, not a {type(c).__name__}; "
-            "interpolate it with Chebyshev.interpolate, on an interval that holds the roots"
+            "for its roots in the window, pass its companion matrix A (numpy.polynomial's "
+            "hermcompanion, hermecompanion or lagcompanion) to polyeigvals(A, -np.eye(len(A)))"
         )
     elif isinstance(c, np.poly1d):
         raise TypeError("polyroots takes ascending coefficients; use roots for a poly1d")
-    p = _scalar_polynomials(c, descending=False)
+    p = _scalar_polynomials(c, nan_policy, descending=False)
     if is_legendre:
-        check_entries(p)
+        if nan_policy != "propagate":
+            check_entries(p)
         p = from_legendre(p[:, 0, 0])[:, None, None]
-    values = solve_and_warn(p, basis, 0, method, refine, workers, progress).values
+    values = solve_and_warn(p, basis, 0, method, refine, workers, progress, nan_policy).values
     values = values.reshape(p.shape[:-3] + values.shape[1:])
     if (offset, factor) != (0, 1):
         finite = np.isfinite(values)
@@ -110,7 +116,7 @@ def polyroots(
     return np.sort(values)
 
 
-def _scalar_polynomials(value: Any, descending: bool) -> Array:
+def _scalar_polynomials(value: Any, nan_policy: str, descending: bool) -> Array:
     """Shape (..., d + 1, 1, 1), in ascending powers."""
     c = as_numbers(value, "the polynomial")
     if c.ndim == 0:
@@ -126,5 +132,6 @@ def _scalar_polynomials(value: Any, descending: bool) -> Array:
     p = c[..., ::-1, None, None] if descending else c[..., None, None]
     if c.ndim > 1 or c[0 if descending else -1]:
         return p
-    check_entries(p, descending)
-    return p[: p.nonzero()[0][-1] + 1]
+    if nan_policy != "propagate":
+        check_entries(p, descending)
+    return p[: p.nonzero()[0].max(initial=0) + 1]

@@ -1,5 +1,6 @@
 """The generalized Schur form of the companion pencil, in factored storage."""
 
+import warnings
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, Literal
@@ -9,15 +10,16 @@ import scipy.linalg
 
 from ._core import binding
 from ._core.binding import Cores, Form
+from ._core.flags import SINGULAR_MESSAGE
 from ._core.plan import plan
-from ._core.unrefined import decompose
+from ._core.unrefined import labelled_form
+from ._errors import SingularPolynomialWarning
 from ._input.conversion import as_numbers, one_problem
 from ._input.limits import check_memory
 from ._input.options import check_choice, check_flags, thread_count
 from ._runtime import threads
 from ._runtime.environment import in_own_arithmetic
 from ._runtime.floats import times_power_of_two
-from ._runtime.threads import Control
 from ._typing import Array
 
 _UNSCALED_RANGE = 300  # exponents of the norm for which no sine is lost to underflow
@@ -50,6 +52,8 @@ class SchurForm:
     _left: Array = field(repr=False)
     _right: Array = field(repr=False)
     _has_vectors: bool = field(repr=False)
+    # How many the last reordering selected. The default also serves pickles that lack it.
+    _selected: int | None = field(default=None, repr=False)
 
     @property
     def _k(self) -> int:
@@ -115,13 +119,15 @@ class SchurForm:
             _cores=tuple(form.cores),
             _left=form.left,
             _right=form.right,
+            _selected=int(mask.sum()),
         )
 
     @in_own_arithmetic
     def invariant_pair(self, size: int) -> tuple[Array, Array]:
         """X and L with ``sum(P_i X L^i) = 0``, for the first `size` eigenvalues.
 
-        No n-by-n array is formed. For ``size = k``, ``X L X^-1`` is a solvent.
+        No n-by-n array is formed. For ``size = k``, ``X L X^-1`` is what `solvent` gives, but
+        neither balanced nor checked.
 
         Returns
         -------
@@ -146,6 +152,11 @@ class SchurForm:
                 f"size must be an integer from 0 to {len(self.eigenvalues)}, not {size!r}"
             )
         if np.isinf(self.eigenvalues[:size]).any():
+            if self._selected is not None and self._selected < size:
+                raise ValueError(
+                    f"only {self._selected} eigenvalues were selected, and {size} are asked for; "
+                    "the next ones include an infinite one"
+                )
             raise ValueError(f"one of the first {size} eigenvalues is infinite; reorder them first")
         s, t = self._leading_blocks(size)
         return self.V_bottom[:, :size], scipy.linalg.solve_triangular(t, s) if size else s
@@ -218,12 +229,19 @@ def schur(
     ValueError, TypeError, MemoryError, ConvergenceError
         As `polyeig` does.
 
+    Warns
+    -----
+    SingularPolynomialWarning
+        If det P is identically zero.
+
     Examples
     --------
     >>> f = corechase.schur([np.diag([2.0, 12.0]), np.diag([3.0, 7.0]), np.eye(2)])
     >>> np.sort(f.eigenvalues.real).round(12)
     array([-4., -3., -2., -1.])
     """
+    if not isinstance(factorization, str) and hasattr(factorization, "__len__"):
+        raise ValueError("schur takes all coefficients as its first argument: schur([K, C, M])")
     check_choice("factorization", factorization, ("gaussian", "frobenius"))
     check_flags(scale=scale, vectors=vectors)
     workers = thread_count(workers)
@@ -243,8 +261,10 @@ def schur(
         form = Form(Cores(*[np.empty((0, 2, 2 * k))] * 3), rows, rows, np.empty(0, complex))
     else:
         tracked = np.arange(n) if vectors else np.r_[:k, n - k : n]
-        task = partial(_labelled_form, p, shares, tracked, factorization == "frobenius")
-        (form,) = threads.run([task], planned.seconds, workers)
+        task = partial(labelled_form, p, shares, tracked, factorization == "frobenius")
+        ((form, is_singular),) = threads.run([task], planned.seconds, workers)
+        if is_singular:
+            warnings.warn(SINGULAR_MESSAGE, SingularPolynomialWarning, 3)
     return SchurForm(
         form.values,
         2.0**exponent,
@@ -254,17 +274,6 @@ def schur(
         form.right,
         bool(vectors),
     )
-
-
-def _labelled_form(
-    p: Array, shares: Array, tracked: Array, frobenius: bool, control: Control
-) -> Form:
-    """Rounding leaves all but the first of several infinite eigenvalues merely large."""
-    counts, is_singular = binding.count_zero_and_infinite(p, control)
-    counts = (0, 0) if is_singular else counts
-    form = decompose(p, shares, counts, tracked, frobenius, control)[0]
-    form.values[(-abs(form.values)).argsort(kind="stable")[: counts[1]]] = np.inf
-    return form
 
 
 def _shares(p: Array, split: Any) -> Array:

@@ -8,4 +8,5 @@ from numpy.typing import NDArray
 Array = NDArray[Any]
 Basis = Literal["power", "chebyshev"]
 Method = Literal["auto", "chase", "aberth", "dense"]
+NanPolicy = Literal["raise", "propagate"]
 Progress = Callable[[int, int], object]

@@ -9,6 +9,10 @@ from .._errors import AccuracyWarning, SingularPolynomialWarning
 from .._typing import Array
 
 SINGULAR, INACCURATE, UNVERIFIED, _OUT_OF_RANGE, _EXHAUSTED = 1, 2, 4, 8, 16
+SINGULAR_MESSAGE = (
+    "the polynomial is singular (det P is identically zero), so some or all of the returned "
+    "eigenvalues are arbitrary"
+)
 _LISTED = 8
 
 
@@ -28,10 +32,7 @@ def warn(
     for i in np.flatnonzero(flags).tolist():
         name = name_of(i)
         if flags[i] & SINGULAR:
-            singular.append(
-                f"{name}the polynomial is singular (det P is identically zero), so some or all of "
-                "the returned eigenvalues are arbitrary"
-            )
+            singular.append(name + SINGULAR_MESSAGE)
         elif refine:
             inaccurate.append(name + _describe(flags[i], errors[i], tolerances[i]))
     for messages, kind in ((singular, SingularPolynomialWarning), (inaccurate, AccuracyWarning)):

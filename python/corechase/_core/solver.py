@@ -12,6 +12,7 @@ from .._input.conversion import check_entries, name_problem
 from .._input.limits import check_memory
 from .._input.options import check_options, thread_count
 from .._runtime import threads
+from .._runtime.environment import has_room
 from .._runtime.threads import Control
 from .._typing import Array, Progress
 from . import binding, lapack
@@ -100,6 +101,10 @@ def _solve_in_threads(
     at_once = 1 if each.has_blas_threads else workers
     results = 2 * m * n * (32 + 16 * k * options.sides)
     check_memory(each.bytes * min(m, at_once) + results, f"method {options.method!r}")
+    if not has_room(results):
+        raise MemoryError(
+            f"the results need {results / 2**20:.0f} MiB, beyond this process's limit"
+        )
     rounds = math.ceil(m * each.seconds / _TASK_SECONDS / at_once)
     step = math.ceil(m / (rounds * at_once))
     tasks = [partial(_solve_slice, p[i : i + step], options, i) for i in range(0, m, step)]

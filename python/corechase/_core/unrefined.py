@@ -34,7 +34,19 @@ def solve_unrefined(
     return answer, shifts, is_singular
 
 
-def decompose(
+def labelled_form(
+    p: Array, shares: Array, tracked: Array, frobenius: bool, control: Control
+) -> tuple[Form, bool]:
+    """The form with as many values `inf` as det P has, and whether P is singular."""
+    counts, is_singular = binding.count_zero_and_infinite(p, control)
+    counts = (0, 0) if is_singular else counts
+    form = _decompose(p, shares, counts, tracked, frobenius, control)[0]
+    # Rounding leaves all but the first of several infinite eigenvalues merely large.
+    form.values[(-abs(form.values)).argsort(kind="stable")[: counts[1]]] = np.inf
+    return form, is_singular
+
+
+def _decompose(
     p: Array,
     shares: Array,
     counts: tuple[int, int],
@@ -77,7 +89,7 @@ def _by_reordering(
     """The eigenvalues, the vectors of so many sides as rows, and the number of shifts."""
     k, n = p.shape[1], (len(p) - 1) * p.shape[1]
     rows = np.r_[:k, n - k : n] if sides > 0 else np.arange(1)  # f2py needs one at least
-    form, values, shifts = decompose(p, np.zeros_like(p[1:-1]), counts, rows, False, control)
+    form, values, shifts = _decompose(p, np.zeros_like(p[1:-1]), counts, rows, False, control)
     right = left = np.empty((n, 0), complex)
     if sides > 0:
         right = binding.eigenvectors(form.cores, form.right[k:], True, control)

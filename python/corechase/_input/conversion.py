@@ -156,6 +156,16 @@ def check_entries(p: Array, descending: bool = False) -> None:
         )
 
 
+def replace_bad_problems(p: Array) -> tuple[Array, Array]:
+    """Put the identity for each problem that `check_entries` refuses, and mark those, flattened."""
+    is_bad = ~np.asarray(np.isfinite(p).all(axis=(-3, -2, -1)) & p.any(axis=(-3, -2, -1)))
+    if is_bad.any():
+        constant = np.zeros(p.shape[-3:])
+        constant[0] = np.eye(p.shape[-1])
+        p = np.where(is_bad[..., None, None, None], constant, p)
+    return p, np.ravel(is_bad)
+
+
 def one_problem(value: Any, caller: str) -> Array:
     """Checked coefficients for a function that takes no stacks."""
     p = coefficients([value])

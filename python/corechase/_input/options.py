@@ -10,6 +10,7 @@ import numpy as np
 from .._runtime.environment import allowed_threads
 
 BASES = ("power", "chebyshev")
+NAN_POLICIES = ("raise", "propagate")
 _METHODS = ("auto", "chase", "aberth", "dense")
 
 

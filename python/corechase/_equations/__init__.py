@@ -1,0 +1,1 @@
+"""Solvents: the matrices X for which the sum of P_i X^i is zero."""

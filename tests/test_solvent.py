@@ -1,0 +1,159 @@
+"""`solvent`, on equations with planted answers and on queues."""
+
+import numpy as np
+import pytest
+from numpy.linalg import LinAlgError
+from truth import gaussian, tolerance, unitary
+
+import corechase
+from corechase._equations import solver
+
+
+def planted(x, d, seed=0, reverse=False):
+    """Q(w) (w - X), where the eigenvalues of Q lie outside the unit circle, or else inside."""
+    k = len(x)
+    parts = gaussian(seed, k, d - 2, np.isrealobj(x)) if d > 1 else np.zeros((0, k, k))
+    parts *= 0.8 / (np.linalg.norm(parts, 2, axis=(1, 2)).sum() or 1)
+    q, zero = np.r_[np.eye(k)[None], parts][:: -1 if reverse else 1], np.zeros((1, k, k))
+    return np.r_[zero, q] - np.r_[q @ x, zero]
+
+
+def assert_solves(p, truth, accuracy=1e-12, **options):
+    x = corechase.solvent(p, **options)
+    assert x.dtype == truth.dtype
+    assert abs(x - truth).max() <= accuracy * max(abs(truth).max(), 1)
+    residual = sum(a @ np.linalg.matrix_power(x, i) for i, a in enumerate(p))
+    size = sum(abs(a) @ np.linalg.matrix_power(abs(x), i) for i, a in enumerate(p))
+    assert np.linalg.norm(residual) <= tolerance(p) * np.linalg.norm(size)
+
+
+def answers(k=5):
+    q = unitary(0, k)
+    return {
+        "real": gaussian(1, k, 0)[0] / k,
+        "complex": gaussian(1, k, 0, False)[0] / (2 * k),
+        "defective": q @ (0.5 * np.eye(k) + 0.3 * np.eye(k, k=1)) @ q.T,
+        "nilpotent": np.eye(k, k=1),
+        "rounded nilpotent": q @ np.eye(k, k=1) @ q.T / 2,
+        "zero": np.zeros((k, k)),
+        "unit roots": q * [1, 1, -1, 0.5, 0] @ q.T,
+        "tiny": gaussian(1, k, 0)[0] * 1e-30,
+    }
+
+
+@pytest.mark.parametrize("select", ["smallest", lambda w: abs(w) < 1.0001])
+@pytest.mark.parametrize("d", [1, 2, 3, 25])
+@pytest.mark.parametrize("name", answers())
+def test_planted_solvents(name, d, select):
+    assert_solves(planted(answers()[name], d), answers()[name], select=select)
+
+
+@pytest.mark.parametrize("d", [1, 2, 4, 30])
+def test_the_largest(real, d):
+    x = 2 * np.eye(4) + gaussian(0, 4, 0, real)[0] / 8
+    assert_solves(planted(x, d, reverse=True), x, select="largest")
+
+
+@pytest.mark.parametrize("d", [2, 6])
+@pytest.mark.parametrize("seed", range(6))
+def test_units_do_not_matter(seed, d):
+    rng = np.random.default_rng(seed)
+    truth = rng.standard_normal((8, 8)) * (rng.random((8, 8)) < 0.4) / 5
+    rows, columns = 10 ** rng.uniform(-8, 8, (2, 8))
+    scale = 10.0 ** rng.integers(-5, 5)
+    p = planted(truth, d, seed) * rows[:, None] * columns * scale ** np.arange(d + 1)[:, None, None]
+    assert abs(scale * columns[:, None] * corechase.solvent(p) / columns - truth).max() < 1e-12
+
+
+def queue(up, d, k=4):
+    """Steps of -1 and d - 1 levels, at rates that ignore the phase. Then G is a function of T."""
+    t = np.random.default_rng(k).random((k, k))
+    t = t + t.T
+    t -= np.diag(t.sum(axis=1))
+    p = np.zeros((d + 1, k, k))
+    p[0], p[1] = np.eye(k), t - (1 + up) * np.eye(k)
+    p[d] += up * np.eye(k)
+    rates, q = np.linalg.eigh(t)
+    # For the rate 0, the root 1 is divided out by hand.
+    least = [min(np.roots([up, *[0] * (d - 2), r - 1 - up, 1]), key=abs).real for r in rates[:-1]]
+    other = max(np.roots([*[up] * (d - 1), -1]), key=lambda z: z.real).real
+    return p, q * [*least, min(other, 1)] @ q.T
+
+
+@pytest.mark.parametrize("units", [1, 1e5])
+@pytest.mark.parametrize("d", [2, 5])
+@pytest.mark.parametrize("excess", [-0.5, -1e-3, -1e-7, -1e-10, -1e-13, 0, 1e-13, 1e-9, 1e-4, 1])
+def test_queues_keep_their_digits_near_saturation(excess, d, units):
+    p, truth = queue((1 + excess) / (d - 1), d)
+    columns = units ** np.linspace(0, 1, 4)
+    assert abs(columns[:, None] * corechase.solvent(p * columns) / columns - truth).max() < 1e-12
+
+
+def test_a_jordan_block_across_the_cut_elsewhere():
+    p, truth = queue(1, 2)
+    assert_solves(p * np.array([1, -1 / 3, 1 / 9])[:, None, None], -3 * truth)
+    assert_solves(np.array([np.eye(2), -2 * np.eye(2), np.eye(2)]), np.eye(2))
+
+
+def test_a_periodic_saturated_queue():
+    turn = np.roll(np.eye(3), 1, axis=1)
+    assert_solves(np.array([turn / 2, -np.eye(3), turn.T / 2]), turn)
+
+
+def test_a_callable_may_choose_one_of_each_conjugate_pair():
+    K, C, M = np.array([[6, -4], [-4, 6]]), 2 * np.eye(2), np.eye(2)
+    x = corechase.solvent(K, C, M, lambda w: w.imag > 0)
+    assert np.allclose(x, [[-1 + 2j, -1j], [-1j, -1 + 2j]])
+
+
+def test_the_sure_route_stands_alone(monkeypatch):
+    monkeypatch.setattr(solver, "by_cyclic_reduction", lambda _: None)
+    monkeypatch.setattr(solver, "by_eigenvectors", lambda *_: None)
+    for d in (2, 9):
+        assert_solves(planted(answers()["real"], d), answers()["real"])
+
+
+def test_a_wrong_solvent_is_warned_of(monkeypatch):
+    p = np.array([np.diag([2.0, 12]), np.diag([-3.0, -7]), np.eye(2)])
+    monkeypatch.setattr(solver, "by_eigenvectors", lambda *_: None)
+    for x, message in (([1.0, 4], "not the selected"), ([1.5, 3.5], "residual")):
+        monkeypatch.setattr(solver, "by_schur", lambda *_, x=x: np.diag(x))
+        with pytest.warns(corechase.AccuracyWarning, match=message):
+            corechase.solvent(p, lambda w: round(w.real) % 2)
+
+
+def rotated(*roots):
+    diagonals = np.array([np.poly(r)[::-1] for r in roots]).T
+    return (
+        unitary(0, len(roots))
+        @ (diagonals[:, :, None] * np.eye(len(roots)))
+        @ unitary(1, len(roots))
+    )
+
+
+@pytest.mark.parametrize(
+    ("p", "select", "message"),
+    [
+        (rotated([1, 3], [2, 4]), lambda w: abs(w) < 1.5, "1 eigenvalues.*exactly 2.*too few"),
+        (rotated([1, 3], [2, 4]), lambda w: abs(w) < 3.5, "3 eigenvalues.*too many"),
+        (rotated([1, 2], [3, 4]), "smallest", "dependent vectors"),
+        (rotated([0.5, -1], [1, 4]), "smallest", "tie.*different"),
+        ([1, 0, 1], "smallest", "tie.*different"),
+        (rotated([0.5, 1], [1, 4]), "smallest", "not unique"),
+        ([np.eye(2), np.diag([1, 0])], "smallest", "1 of the 2 selected.*infinite"),
+        ([np.ones((2, 2))] * 3, "smallest", "singular"),
+        ([np.eye(2)], "smallest", "constant"),
+    ],
+)
+def test_the_cause_of_a_failure_is_named(p, select, message):
+    with pytest.raises(LinAlgError, match=message):
+        corechase.solvent(p, select)
+
+
+def test_bad_input():
+    with pytest.raises(ValueError, match="select must be one of"):
+        corechase.solvent([1, 2], select="stable")
+    with pytest.raises(ValueError, match="not a stack"):
+        corechase.solvent(np.ones((2, 3, 1, 1)))
+    with pytest.raises(ValueError, match="coefficient 1 holds NaN"):
+        corechase.solvent([1, np.nan])
