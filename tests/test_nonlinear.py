@@ -2,6 +2,7 @@
 
 import pickle
 
+import mpmath
 import numpy as np
 import pytest
 from scipy.optimize import brentq, linear_sum_assignment
@@ -40,6 +41,42 @@ KNOWN = {
     "a branch point by the rim": (lambda z: np.sqrt(z + 1 + 1e-12) - 0.01, UNIT, [-0.9999 - 1e-12]),
     "either side of the rim": (lambda z: (z - 1 + 1e-8) * (z + 1 + 1e-8), UNIT, [1 - 1e-8]),
     "just off the interval": (lambda x: x * x + 1e-8, {"interval": (-1, 1)}, []),
+    "a wide interval": (
+        lambda x: np.prod(x - [1, 2, 3, 4]),
+        {"interval": (-5e4, 5e4)},
+        [1, 2, 3, 4],
+    ),
+    "a narrow peak": (lambda x: 2 ** -(x * x) - 0.5, {"interval": (-400, 300)}, [-1, 1]),
+    "a narrower one": (
+        lambda x: 2 ** -(x * x) - 0.5,
+        {"interval": (-4e3, 3e3), "resolution": 2},
+        [-1, 1],
+    ),
+    "two singular ends": (
+        lambda x: np.log(x / (1 - x)) + 20,
+        {"interval": (0, 1)},
+        [1 / (1 + np.exp(20))],
+    ),
+    "fast growth": (np.sin, {"rectangle": (-7 - 600j, 7 + 600j)}, PI * np.arange(-2, 3)),
+    "beside a double pole": (lambda z: (z - 1e-7) / (z * (z - 3e-4) ** 2), UNIT, [1e-7]),
+    "round a triple pole": (
+        lambda z: 1 - (1e-3 / z) ** 3,
+        UNIT,
+        1e-3 * np.exp(2j * PI * np.arange(3) / 3),
+    ),
+    "a pole of order 20": (lambda z: (z - 0.5) / (z + 0.2) ** 20, UNIT, [0.5]),
+    "order 4 on an interval": (lambda x: np.sin(x) ** 4, {"interval": (-1, 4)}, [0, PI] * 4),
+    "order 30": (lambda x: np.sin(x) ** 30, {"interval": (-1, 4)}, [0, PI] * 30),
+    "a Jordan block of 20": (lambda z: np.eye(20, k=1) + np.expm1(z) * np.eye(20), UNIT, [0] * 20),
+    "a rounded triple zero": (lambda z: np.polyval(np.poly([0.3] * 3), z), UNIT, [0.3] * 3),
+    "an expanded square": (lambda x: x * x - 2 * x + 1, {"interval": (-3, 11)}, [1, 1]),
+    "shape (1,)": (lambda x: np.array([x - 0.3]), {"interval": (0, 1)}, [0.3]),
+    "mpmath's numbers": (lambda x: mpmath.besselj(0, x), {"interval": (0, 9)}, jn_zeros(0, 3)),
+    "mpmath's matrices": (
+        lambda z: mpmath.matrix([[z, 1], [1, mpmath.exp(z)]]),
+        UNIT,
+        [lambertw(1)],
+    ),
     "a cluster": (lambda z: np.diag(z - 1e-6 * np.arange(8)), UNIT, 1e-6 * np.arange(8)),
 }
 
@@ -130,6 +167,9 @@ def test_the_function_is_called_in_the_region_alone(region, holds):
         (lambda z: np.sqrt(z) - 0.5, UNIT, r"between -1.* branch cut", [0.25]),
         (lambda z: z * np.sqrt(1 - 0.01 / z**2) - 0.5, UNIT, "branch cut", [0.26**0.5]),
         (lambda z: np.conj(z) - 0.3, {"max_evaluations": 3000, **UNIT}, "may be missing", None),
+        (lambda x: np.exp(x) - 1, {"interval": (-9, 2000)}, "709.78. and 2000.*not finite", [0]),
+        (lambda x: np.log(x) + 50, {"interval": (0, 1)}, "too near to that end", None),
+        (lambda x: np.sign(x * x - 1) + 2, {"interval": (-3, 3)}, "between -1 and -1", None),
         (lambda z: z * z - 1, UNIT, "on the rim", [-1, 1]),
         (np.sin, {"interval": (0, 4)}, "on the rim", [0, PI]),
         (np.sin, {"disc": (0, 100), "max_evaluations": 300}, "max_evaluations", None),
@@ -142,6 +182,39 @@ def test_doubts_say_where_and_why(function, options, message, truth):
     assert r.evaluations <= options.get("max_evaluations", 100_000)
     if truth:
         assert_same(r.eigenvalues, truth, 1e-8)
+
+
+@pytest.mark.parametrize("gap", [1e-4, 1e-9, 1e-13])
+@pytest.mark.parametrize("region", [{"interval": (-1e3, 1e3)}, {"disc": (0, 1e3)}])
+def test_close_zeros_are_told_apart_in_any_region(gap, region):
+    w, _ = corechase.nonlinear_eig(lambda z: (z - 1) * (z - 1 - gap), **region)
+    assert_same(w, [1, 1 + gap], 1e-15)
+
+
+def test_an_expanded_polynomial_needs_no_warning():
+    c = np.poly(np.arange(1, 13))
+    w, _ = corechase.nonlinear_eig(lambda x: np.polyval(c, x), interval=(0, 13))
+    assert_same(w, np.arange(1, 13), 1e-6)
+
+
+def test_where_one_term_drowns_the_others_no_values_are_made_up():
+    def cantilever(x):
+        c, s, ch, sh = np.cos(x), np.sin(x), np.cosh(x), np.sinh(x)
+        return [[ch + c, sh + s], [sh - s, ch + c]]
+
+    with pytest.warns(corechase.AccuracyWarning, match="may be missing between"):
+        w, _ = corechase.nonlinear_eig(cantilever, interval=(3, 100))
+    assert 8 <= len(w) <= 11
+    assert_same(w, PI * (np.arange(len(w)) + 1.5), 0.05)
+
+
+def test_tol_saves_evaluations():
+    def function(z):
+        return np.sin(z) ** 3
+
+    exact, rough = (corechase.nonlinear_eig(function, disc=(1, 5), tol=tol) for tol in (None, 1e-4))
+    assert_same(rough.eigenvalues, exact.eigenvalues, 1e-6)
+    assert rough.evaluations < 0.8 * exact.evaluations
 
 
 def test_tol_allows_for_noise():
@@ -170,11 +243,13 @@ RANK_TWO = np.random.default_rng(0).standard_normal((3, 2))
         (np.sin, {"interval": (0, 1j)}, ValueError, "real ends"),
         (np.sin, {"disc": 1}, TypeError, "two numbers"),
         (np.sin, {"tol": 0, **UNIT}, ValueError, "tol must be positive"),
+        (np.sin, {"resolution": -1, **UNIT}, ValueError, "resolution must be positive"),
+        (np.sin, {"resolution": 1e-9, "interval": (0, 1)}, ValueError, "too fine"),
         (np.eye(2), UNIT, TypeError, "T must be a function"),
         (lambda z: np.ones((2, 3)), UNIT, ValueError, "square"),
         (lambda z: np.eye(1 + (z.real > 0)), UNIT, ValueError, "changes its shape"),
         (lambda z: "1", UNIT, TypeError, "text"),
-        (np.sqrt, {"interval": (-1, 1)}, ValueError, "not finite"),
+        (np.sqrt, {"interval": (-2, -1)}, ValueError, "not finite"),
         (lambda z: RANK_TWO * [z, np.exp(z)] @ RANK_TWO.T, UNIT, ValueError, "singular"),
     ],
 )

@@ -8,15 +8,14 @@ import numpy as np
 
 from ._errors import AccuracyWarning
 from ._input.options import check_count, check_flags, check_options, check_positive
+from ._nonlinear.doubts import describe_pairs, describe_places, set_aside_false
 from ._nonlinear.function import Function
-from ._nonlinear.polishing import Eigenpair
-from ._nonlinear.regions import Piece, region
-from ._nonlinear.search import Findings, search
+from ._nonlinear.regions import region
+from ._nonlinear.search import Search
+from ._nonlinear.vectors import find_pairs
 from ._nonlinear_result import NonlinearResult
 from ._runtime.environment import in_own_arithmetic
 from ._typing import Array, Progress
-
-_LISTED = 4
 
 
 @in_own_arithmetic
@@ -31,6 +30,7 @@ def nonlinear_eig(
     max_evaluations: int = 200_000,
     workers: int | None = None,
     progress: Progress | None = None,
+    resolution: float | None = None,
 ) -> NonlinearResult:
     """Solve ``T(w) x = 0`` for every w in a region, each as often as its algebraic multiplicity.
 
@@ -46,13 +46,17 @@ def nonlinear_eig(
     left : bool
         Also find left eigenvectors.
     tol : float, optional
-        The backward error wanted; by default, what rounding allows. Raise it for a noisy T.
+        The backward error wanted; by default, what rounding allows. The search stops there, so
+        raise it for a noisy T.
     max_evaluations : int
         The most calls of T.
     workers : int, optional
-        The most threads for the polynomial solver.
+        Has no effect: the work is in T and in NumPy's LAPACK.
     progress : callable, optional
         Called now and then as ``progress(found, total)``, where the total is the current estimate.
+    resolution : float, optional
+        The width of the narrowest feature of T to look for. On an interval the default is 1/500
+        of its length. In the plane it bounds the spacing of the samples on each piece's rim.
 
     Returns
     -------
@@ -63,7 +67,7 @@ def nonlinear_eig(
     ------
     ValueError, TypeError
         For no region or several, an empty or infinite one, or a T that is not square, changes its
-        shape, or is not finite or singular over a whole part of the region. An exception from T
+        shape, or is not finite or singular all over the region. An exception from T
         passes through unchanged.
 
     Warns
@@ -83,14 +87,18 @@ def nonlinear_eig(
     check_options("auto", True, workers, progress)
     check_flags(left=left)
     check_count("max_evaluations", max_evaluations)
-    if tol is not None:
-        check_positive("tol", tol)
-    function = Function(T, whole, max_evaluations)
-    function(np.array([whole.centre + 0.3183 * whole.half]))  # tells k
-    findings = search(function, workers, progress)
-    pairs = sorted(findings.pairs, key=lambda pair: (pair.value.real, pair.value.imag))
-    doubts = _doubts(findings, whole, tol, 1 + bool(left))
-    values = np.array([pair.value for pair in pairs for _ in pair.right], complex)
+    for name, value in (("tol", tol), ("resolution", resolution)):
+        if value is not None:
+            check_positive(name, value)
+    function = Function(T, whole, max_evaluations, tol or 0)
+    search = Search(function, resolution)
+    findings = search.run(whole, progress)
+    function.reserved = 0
+    pairs = find_pairs(function, sorted(findings.zeros, key=lambda z: (z.value.real, z.value.imag)))
+    pairs = set_aside_false(pairs, findings, whole)
+    doubts = describe_places(findings.doubts)
+    doubts += describe_pairs(pairs, whole, search.peak, tol, 1 + bool(left))
+    values = np.array([pair.zero.value for pair in pairs for _ in pair.right], complex)
     if progress is not None:
         progress(len(values), len(values))
     if doubts:
@@ -114,34 +122,3 @@ def _columns(parts: list[Array], k: int) -> Array:
     rows *= (rows[peaks].conj() / abs(rows[peaks]))[:, None]
     rows.imag[peaks] = 0
     return rows.T
-
-
-def _doubts(findings: Findings, whole: Piece, tol: float | None, sides: int) -> list[str]:
-    doubts = []
-    for reason, pieces in findings.doubts.items():
-        corners = np.array([(piece.low, piece.high) for piece in pieces])
-        low, high = (complex(end(corners.real), end(corners.imag)) for end in (np.min, np.max))
-        around = Piece(low, high)
-        doubts.append(f"eigenvalues may be missing between {around}, since {reason}")
-    if on_rim := [
-        p for p in findings.pairs if whole.depth(np.array(p.value)) <= 16 * p.uncertainty
-    ]:
-        doubts.append(
-            f"{_listed(on_rim)} on the rim of the region, so it is unsure what lies inside"
-        )
-    if missing := [p for p in findings.pairs if not p.errors[:sides].max() <= (tol or p.rounding)]:
-        worst = max(pair.errors[:sides].max() for pair in missing)
-        reason = "tol is below the noise in T" if tol else "T seems noisy"
-        doubts.append(
-            f"{_listed(missing)} inexact, with backward errors up to {worst:.1e}: {reason}"
-        )
-    return doubts
-
-
-def _listed(pairs: list[Eigenpair]) -> str:
-    text = ", ".join(f"{pair.value:.6g}" for pair in pairs[:_LISTED])
-    if len(pairs) == 1:
-        return f"the eigenvalue {text} is"
-    return (
-        f"the eigenvalues {text}{f' and {len(pairs) - _LISTED} more' * (len(pairs) > _LISTED)} are"
-    )

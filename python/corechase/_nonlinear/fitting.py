@@ -1,91 +1,117 @@
 """The poles of a matrix function, from its samples on the rim of a piece.
 
 Least squares give matrix polynomials with F D = N at the samples. The poles of F are then among the
-eigenvalues of D. Of all such D with the constant term I, the one of least norm keeps its other
-eigenvalues out of the piece, as Kumaresan and Tufts showed for scalars.
+eigenvalues of D. It has the least degree that fits. Of all such D with the constant term I, the one
+of least norm keeps its other eigenvalues out of the piece, as Kumaresan and Tufts showed.
 """
 
 import numpy as np
-from numpy.polynomial import chebyshev, polynomial
+from numpy.polynomial import chebyshev
 
-from .._chebyshev.solver import solve_chebyshev
-from .._core.solver import solve
 from .._typing import Array
 from .regions import Piece
 
 SAMPLES = 64
 _NUMERATOR_DEGREE = 28
 _MOST_DEGREE = 16  # of D; with the numerator's, it leaves a third of the samples to check the fit
-_USUAL_POLES, _MOST_POLES = 40, 96  # that D has room for, unless its degree would be very low
-_ROUNDING = 1e-13  # a misfit that means nothing
-GOOD = 1e-10  # one that a higher degree need not better
-_USELESS = 1e-4  # one at which the poles would be no good as starts
-_SLACK, _MOST_MISS = 1e7, 0.1  # times the misfit, and at most: the error beside a made-up pole
+_MOST_POLES = 96  # that D has room for, unless its degree would be very low
+_ROUNDING = 1e-13  # a residual that means nothing
+_HOPELESS = 0.1
+_FAINT = 0.02  # a sample counts as at least this share of the median, since it may be noise
+_OFF_AXIS = 0.0371 + 0.2j  # a shift near a long piece, where no eigenvalue prefers to be
 _OFF_CENTRE = 0.0371 + 0.0229j  # D is I there, so it must not be a pole that symmetry prefers
 
 
+class Basis:
+    """Polynomials that suit a piece, at its samples."""
+
+    def __init__(self, piece: Piece, points: Array) -> None:
+        self.is_round = piece.axis is None
+        self.origin = piece.centre + self.is_round * _OFF_CENTRE * piece.radius
+        self.unit = piece.axis or abs(points - self.origin).max()
+        self.values = self.at(points)
+
+    def at(self, points: Array) -> Array:
+        """A column for each degree."""
+        u = (points - self.origin) / self.unit
+        if self.is_round:
+            return np.vander(u, _NUMERATOR_DEGREE + 1, increasing=True)
+        return np.asarray(chebyshev.chebvander(u, _NUMERATOR_DEGREE))
+
+
 class Fit:
-    """From square samples, none of which is zero. Its `misfit` is relative to each one's size."""
+    """From square samples at the points of a basis."""
 
-    def __init__(self, piece: Piece, points: Array, samples: Array) -> None:
-        self._points, self._samples, self._is_round = points, samples, piece.axis is None
-        self._origin = piece.centre + self._is_round * _OFF_CENTRE * piece.radius
-        self._unit = piece.axis or abs(points - self._origin).max()
-        basis, sizes = self._basis(points), abs(samples).max(axis=(1, 2))
-        self._weights = sizes.min() / sizes[:, None]
+    def __init__(self, basis: Basis, samples: Array) -> None:
+        sizes, self._m = abs(samples).max(axis=(1, 2)), samples.shape[1]
+        sizes = np.maximum(sizes, _FAINT * np.sort(sizes)[len(sizes) // 2])[:, None]
         # What is at right angles to every weighted numerator tests F D alone.
-        tests = np.linalg.qr(basis * self._weights, "complete")[0]
-        tests = tests[:, _NUMERATOR_DEGREE + 1 :].conj().T
-        m = samples.shape[1]
-        flat = samples.reshape(len(points), m * m) / sizes[:, None]
-        degree, blocks = min(max(_USUAL_POLES // m, 2), _MOST_DEGREE), list[Array]()
-        while degree >= len(blocks):
-            blocks += [(tests * b) @ flat for b in basis.T[len(blocks) : degree + 1]]
-            equations = np.hstack([block.reshape(-1, m) for block in blocks])
-            higher = min(2 * degree, _MOST_DEGREE, max(_MOST_POLES // m, 4))
-            wanted = GOOD if higher > degree else _USELESS
-            self._denominator, self.misfit = _least_denominator(equations, m, wanted)
-            if self.misfit > GOOD:
-                degree = higher
+        tests = np.linalg.qr(basis.values * (sizes.min() / sizes), "complete")[0]
+        self._basis, self._tests = basis, tests[:, _NUMERATOR_DEGREE + 1 :]
+        self._samples = samples / sizes[:, None]
+        self._triangle = np.zeros((0, 0))
+        self._denominator = np.eye(self._m)[None]
 
-    def poles(self, workers: int | None) -> Array:
-        """Those in and near the piece."""
-        if self.misfit > _USELESS or not self._denominator[1:].any():
+    def find_denominator(self, noise: float) -> float:
+        """Fit down to this level, or as well as can be. Give the typical relative misfit."""
+        m, level = self._m, max(noise, _ROUNDING)
+        most = min(max(_MOST_POLES // m, 4), _MOST_DEGREE)
+        # The equations of a high degree cost far more, unless the matrices are small.
+        for high in sorted({0, min(max(40 // m, 1), most), most}):
+            residuals = self._residuals(high)
+            if residuals.min() <= level:
+                break
+        # If none reaches that level, the degrees beyond the first good one add only noise.
+        degree = int(np.argmax(residuals <= max(level, 4 * residuals.min())))
+        triangle, d = self._triangle[: (degree + 1) * m, : (degree + 1) * m], np.eye(m)
+        if residuals[degree] > _HOPELESS:
+            return np.inf
+        if degree:
+            try:
+                u, sigma, vh = np.linalg.svd(triangle[:, m:], full_matrices=False)
+            except np.linalg.LinAlgError:
+                return np.inf
+            kept = sigma > max(min(4 * residuals[degree], 0.1 * level), _ROUNDING) * (m > 1)
+            rest = vh[kept].conj().T @ (u[:, kept].conj().T @ triangle[:, :m] / sigma[kept, None])
+            d = np.vstack([d, -rest])
+        self._denominator = d.reshape(-1, m, m)
+        return self._misfit()
+
+    def poles(self) -> Array:
+        """Those in and near the piece, from the inverted companion or colleague pencil."""
+        basis, m, degree = self._basis, self._m, len(self._denominator) - 1
+        if not degree:
             return np.empty(0, complex)
-        solver = solve if self._is_round else solve_chebyshev
-        roots = solver(self._denominator, 0, "auto", True, workers, None).values[0]
-        return np.asarray(self._origin + self._unit * roots[abs(roots) < 2])
+        # Row i of `times` writes u times the polynomial of degree i in the basis.
+        times, shift = np.eye(degree, degree + 1, 1), 0j
+        if not basis.is_round:
+            times, shift = (times + np.eye(degree, degree + 1, -1)) / 2, _OFF_AXIS
+            times[0, 1] = 1
+        variable = np.eye(degree, degree + 1)
+        a = np.vstack(
+            [np.kron(times - shift * variable, np.eye(m)), np.hstack(list(self._denominator))]
+        )
+        try:
+            inverse = np.linalg.inv(a)[: degree * m, : degree * m]
+            roots = shift + 1 / np.linalg.eigvals(inverse)
+        except np.linalg.LinAlgError:
+            return np.empty(0, complex)
+        return np.asarray(basis.origin + basis.unit * roots[abs(roots) < 2])
 
-    def explains(self, points: Array, samples: Array) -> bool:
-        """Whether N D^-1 is near these samples too."""
-        products = self._samples @ self._denominators(self._points)
-        numerator = np.linalg.lstsq(
-            self._basis(self._points) * self._weights,
-            products.reshape(len(products), -1) * self._weights,
-            rcond=None,
-        )[0]
-        values = (self._basis(points) @ numerator).reshape(samples.shape)
-        misses = abs(values @ np.linalg.pinv(self._denominators(points)) - samples)
-        allowed = min(_SLACK * max(self.misfit, _ROUNDING), _MOST_MISS)
-        sizes = np.maximum(abs(samples).max(axis=(1, 2)), abs(self._samples).max())
-        return bool((misses.max(axis=(1, 2)) <= allowed * sizes).all())
+    def _residuals(self, degree: int) -> Array:
+        """For each degree up to this one, what the best D with the leading coefficient I leaves."""
+        m, size = self._m, (degree + 1) * self._m
+        if len(self._triangle) < size:
+            terms = self._basis.values[:, None, : degree + 1, None] * self._samples[:, :, None]
+            equations = self._tests.conj().T @ terms.reshape(len(terms), -1)
+            self._triangle = np.asarray(np.linalg.qr(equations.reshape(-1, size), "r"))
+        blocks = self._triangle[:size, :size].reshape(degree + 1, m, degree + 1, m)
+        return np.asarray(abs(np.einsum("iaib->iab", blocks)).max(axis=(1, 2)))
 
-    def _basis(self, points: Array) -> Array:
-        vander = polynomial.polyvander if self._is_round else chebyshev.chebvander
-        return np.asarray(vander((points - self._origin) / self._unit, _NUMERATOR_DEGREE))
-
-    def _denominators(self, points: Array) -> Array:
-        return np.tensordot(self._basis(points)[:, : len(self._denominator)], self._denominator, 1)
-
-
-def _least_denominator(equations: Array, m: int, wanted: float) -> tuple[Array, float]:
-    triangle = np.asarray(np.linalg.qr(equations, "r"))
-    noise = np.linalg.svd(triangle, compute_uv=False)[-m]
-    if noise > wanted:
-        return np.eye(m)[None], float(noise)
-    u, sigma, vh = np.linalg.svd(triangle[:, m:], full_matrices=False)
-    kept = sigma > max(4 * noise, _ROUNDING)
-    rest = -vh[kept].conj().T @ (u[:, kept].conj().T @ triangle[:, :m] / sigma[kept, None])
-    denominator = np.vstack([np.eye(m), rest])
-    misfit = np.linalg.norm(triangle @ denominator) / np.linalg.norm(denominator)
-    return denominator.reshape(-1, m, m), float(misfit)
+    def _misfit(self) -> float:
+        """Of N / D itself. A D that is small at most samples would hide a poor fit of F D."""
+        d = np.tensordot(self._basis.values[:, : len(self._denominator)], self._denominator, 1)
+        products = (self._samples @ d).reshape(len(d), -1)
+        residuals = self._tests @ (self._tests.conj().T @ products)
+        misfits = abs(residuals).max(axis=1) / abs(d).max(axis=(1, 2))
+        return float(np.fmin(np.sort(misfits)[3 * len(d) // 4], np.inf))

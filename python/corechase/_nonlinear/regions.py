@@ -83,6 +83,14 @@ class Piece:
         inwards = self.centre + 0.1234 * self.half - z
         return self.nearest(z + distances * np.where(inwards == 0, 1, inwards / abs(inwards)))
 
+    def around(self, z: complex, radius: float) -> "Piece":
+        """The part that lies in a square round a point of the piece."""
+        low = complex(max(z.real - radius, self.low.real), max(z.imag - radius, self.low.imag))
+        high = complex(min(z.real + radius, self.high.real), min(z.imag + radius, self.high.imag))
+        if self.disc and abs(z - self.disc[0]) + 2 * radius < self.disc[1]:
+            return Piece(low, high)
+        return self._part(low, high)
+
     def halves(self) -> list["Piece"]:
         """The two sides of a cut through the longer side."""
         cut = self.low + 2 * _CUT * self.half

@@ -1,4 +1,4 @@
-"""The search of a region: survey each piece, and halve those that fail."""
+"""The search of a region: survey each piece, halve those that fail, and zoom in on clusters."""
 
 from collections import deque
 from dataclasses import dataclass, field
@@ -7,63 +7,173 @@ import numpy as np
 
 from .._runtime.floats import EPS
 from .._typing import Progress
+from .accounting import SOME_NOISE
 from .function import Function, Spent
-from .polishing import Eigenpair
+from .records import NOISY, NOT_FINITE, NOT_SMOOTH, SINGULAR, Survey, Zero, Zoom
 from .regions import Piece
-from .survey import MISCOUNTED, NOT_SMOOTH, SINGULAR, Survey, survey
+from .survey import survey
+from .view import Grid, View, wrapped
 
-_SMALLEST = 1e4 * EPS  # of |z| and of the region's radius: the least radius of a piece
+_SMALLEST = 200 * EPS  # of |z|: the least radius of a piece
+# These are shares of the region's radius.
+_AT_RIM, _INSIDE = 1e-17, 1e-30  # the least radius of a piece where z is 0
+_FINEST = {NOT_FINITE: 1e-6, SINGULAR: 1e-6, NOISY: 1e-3}  # how closely such parts are traced
+_LARGE = 0.03  # a larger piece is halved even without patience
+
 _GAIN = 30  # halving a piece betters the fit of a meromorphic T by far more
-_PATIENCE = 120  # halvings without that gain, beyond two for each piece that had eigenvalues
+_PATIENCE = 160  # pieces without that gain, beyond two for each piece that had eigenvalues
+_PIECES_IN_NOISE = 4  # for a cluster that some noise may have opened up
+_PLAIN_NOISE = 3e-3  # in det T at the edge of a cluster: too much for a closer look
+_IN_NOISE = frozenset({SINGULAR, NOISY})
 _SPENT = "max_evaluations is spent"
+_BEYOND = "T changes its sign too near to that end"
 
 
 @dataclass
 class Findings:
-    """The eigenpairs, and for each reason of doubt the pieces that it applies to."""
+    """The eigenvalues, and for each reason of doubt the pieces that it applies to."""
 
-    pairs: list[Eigenpair] = field(default_factory=list)
+    zeros: list[Zero] = field(default_factory=list)
     doubts: dict[str, list[Piece]] = field(default_factory=dict)
 
+    def doubt(self, reason: str | None, pieces: list[Piece]) -> None:
+        """Note the reason, if there is one."""
+        if reason:
+            self.doubts.setdefault(reason, []).extend(pieces)
 
-def search(function: Function, workers: int | None, progress: Progress | None) -> Findings:
+    def adopt(self, zeros: list[Zero]) -> bool:
+        """Add those that no other piece has found, and say whether there were any."""
+        if not zeros:
+            return False
+        old, new = (
+            np.array([(z.value, z.uncertainty, z.room) for z in some], complex).reshape(-1, 3).T
+            for some in (self.zeros, zeros)
+        )
+        reach = np.maximum(np.add.outer(new[1], old[1]), np.minimum.outer(new[2], old[2])).real
+        is_known = (abs(new[0, :, None] - old[0]) <= reach).any(axis=1)
+        self.zeros += [zero for zero, known in zip(zeros, is_known, strict=True) if not known]
+        return not is_known.all()
+
+
+class Search:
     """Breadth first, so that a limit on the evaluations leaves no large part unseen."""
-    findings, patience, whole = Findings(), _PATIENCE, function.region
-    waiting = deque([(whole, Survey([], np.inf, _SPENT))])
-    while waiting:
-        piece, before = waiting.popleft()
-        try:
-            seen = survey(function, piece, workers)
-        except Spent:
-            seen = before._replace(doubt=_SPENT)
-        if seen.doubt == SINGULAR and piece is whole:
-            raise ValueError("T is singular all over the region, so every number is an eigenvalue")
-        if seen.doubt:
-            seen = seen._replace(pairs=seen.pairs or before.pairs)
-        if seen.doubt in (NOT_SMOOTH, MISCOUNTED):
-            is_futile = before.misfit / _GAIN < seen.misfit < np.inf
-            patience -= is_futile
-            least = _SMALLEST * (abs(piece.centre) + whole.radius)
-            if piece.radius > least and (patience > 0 or not is_futile):
-                waiting.extend((half, seen) for half in piece.halves())
+
+    def __init__(self, function: Function, resolution: float | None) -> None:
+        self.function, self.region = function, function.region
+        self.grid, self.patience = Grid(function, resolution), _PATIENCE
+        # In the plane the rim of a piece tells all, so its samples are what must be close enough.
+        self.largest = 8 * resolution if resolution and not self.region.is_interval else np.inf
+        self.peak = 0.0  # the largest T at the first piece's samples
+
+    def run(
+        self,
+        start: Piece,
+        progress: Progress | None = None,
+        most_pieces: float = np.inf,
+        fatal: frozenset[str] = frozenset(),
+    ) -> Findings:
+        """Search the whole region, or the piece round a cluster. A `fatal` doubt ends that."""
+        findings, established = Findings(), []
+        waiting = deque([(start, Survey(_SPENT, np.inf))])
+        while waiting:
+            piece, before = waiting.popleft()
+            if piece.radius > self.largest and self.function.can_afford(100):
+                waiting.extendleft((half, before) for half in piece.halves())
                 continue
-        if seen.doubt:
-            findings.doubts.setdefault(seen.doubt, []).append(piece)
-        patience += 2 * (_adopt(findings.pairs, piece, seen.pairs) and not seen.doubt)
-        if progress is not None and waiting:
-            found = sum(len(pair.right) for pair in findings.pairs)
-            progress(found, found + len(waiting))
-    return findings
+            try:
+                seen = self._visit(piece, findings, fatal)
+            except Spent:
+                seen = Survey(_SPENT, np.inf, is_final=True)
+            if reasons := fatal & {seen.doubt, *findings.doubts}:
+                return Findings([], {min(reasons): [start]})
+            if seen.doubt:
+                seen, most_pieces = seen._replace(zeros=seen.zeros or before.zeros), most_pieces - 2
+                if most_pieces >= 0 and self._is_worth_halving(piece, seen, before):
+                    waiting.extend((half, seen) for half in piece.halves())
+                    continue
+                findings.doubt(seen.doubt, [piece])
+                near = piece.distance(np.array([zero.value for zero in seen.zeros], complex))
+                established.append(
+                    [z for z, d in zip(seen.zeros, near, strict=True) if d <= z.room]
+                )
+            if progress is not None and waiting:
+                found = sum(zero.multiplicity for zero in findings.zeros)
+                progress(found, found + len(waiting))
+        # Simple zeros are confirmed one by one, even in a piece that may have more.
+        for zeros in established:
+            findings.adopt(zeros)
+        return findings
 
+    def _visit(self, piece: Piece, findings: Findings, fatal: frozenset[str]) -> Survey:
+        """Survey a piece, and adopt what it holds if it is accepted."""
+        view = View(self.function, piece, self.grid)
+        seen, self.peak = survey(view), self.peak or view.peak
+        if piece is self.region and seen.is_final and seen.doubt == SINGULAR:
+            raise ValueError("T is singular all over the region, so every number is an eigenvalue")
+        if piece is self.region and seen.is_final and seen.doubt == NOT_FINITE:
+            raise ValueError("T is not finite all over the region")
+        self.function.reserve(3 * (len(seen.zeros) + len(seen.zooms)))
+        if seen.doubt is None:
+            self.patience += 2 * findings.adopt(list(seen.zeros))
+        elif self._is_smallest(piece) and self._touches_rim(piece):
+            return seen._replace(doubt=self._doubt_at_end(view, piece))
+        for zoom in seen.zooms:
+            closer = self._zoom(view, zoom, fatal)
+            findings.adopt(closer.zeros)
+            for reason, pieces in closer.doubts.items():
+                findings.doubt(reason, pieces)
+        return seen
 
-def _adopt(known: list[Eigenpair], piece: Piece, pairs: list[Eigenpair]) -> bool:
-    """Add the pairs in the piece. One on its edge may be known from the other side."""
-    values = np.array([pair.value for pair in known], complex)
-    blurs = np.array([pair.uncertainty for pair in known])
-    count = len(known)
-    distances = piece.distance(np.array([pair.value for pair in pairs], complex))
-    for pair, distance in zip(pairs, distances, strict=True):
-        is_known = (abs(values - pair.value) <= 8 * (blurs + pair.uncertainty)).any()
-        if distance <= 4 * pair.uncertainty and not is_known:
-            known.append(pair)
-    return len(known) > count
+    def _is_worth_halving(self, piece: Piece, seen: Survey, before: Survey) -> bool:
+        share, is_futile = (
+            piece.radius / self.region.radius,
+            before.misfit / _GAIN < seen.misfit < np.inf,
+        )
+        self.patience -= is_futile
+        if seen.is_final or self._is_smallest(piece) or share < _FINEST.get(str(seen.doubt), 0):
+            return False
+        return not is_futile or self.patience > 0 or share > _LARGE
+
+    def _zoom(self, view: View, zoom: Zoom, fatal: frozenset[str]) -> Findings:
+        """Search a small piece round a cluster. If T cannot tell more, it is one eigenvalue."""
+        centre, order, radius, is_point, noise = zoom.cluster
+        if zoom.is_forced:
+            is_point, noise = False, 0
+        piece, closer = self.region.around(centre, zoom.radius), Findings()
+        if is_point or noise > _PLAIN_NOISE:
+            is_last = True
+        elif self._is_smallest(piece):
+            is_last = True
+            closer.doubt(self._doubt_at_end(view, piece), [piece])
+        elif order or self.patience > 0:
+            self.patience -= not order
+            most_pieces = _PIECES_IN_NOISE if noise > SOME_NOISE else np.inf
+            closer = self.run(piece, None, most_pieces, _IN_NOISE if order else fatal)
+            is_last = any(noise > SOME_NOISE or reason in _IN_NOISE for reason in closer.doubts)
+        else:
+            return Findings([], {NOT_SMOOTH: [piece]})
+        # Where a zero and a pole coincide, det T says too little, but the inverse still has a pole.
+        if is_last and order <= 0 < zoom.starts and view.inverse_grows(centre, radius):
+            order = zoom.starts
+        if is_last and order:
+            zero = Zero(centre, order, radius / 2, radius, view.piece.radius, view.units)
+            return Findings(
+                [zero] if order > 0 else [],
+                {r: p for r, p in closer.doubts.items() if r in (_BEYOND, _SPENT)},
+            )
+        return closer
+
+    def _touches_rim(self, piece: Piece) -> bool:
+        return bool(self.region.depth(np.asarray(piece.centre)) <= 4 * piece.radius)
+
+    def _is_smallest(self, piece: Piece) -> bool:
+        share = _AT_RIM if self._touches_rim(piece) else _INSIDE
+        return piece.radius <= _SMALLEST * abs(piece.centre) + share * self.region.radius
+
+    def _doubt_at_end(self, view: View, piece: Piece) -> str | None:
+        """A singular point on the rim is no cause for doubt, but numbers go on towards 0."""
+        if not (piece.is_interval and 0 in (piece.low, piece.high)):
+            return None
+        points = piece.centre * 1e-4 ** np.arange(70)
+        logs = view.logs(points[points != 0])
+        return _BEYOND if (abs(wrapped(np.diff(logs[np.isfinite(logs)])).imag) > 2).any() else None
