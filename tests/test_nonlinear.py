@@ -191,6 +191,12 @@ def test_close_zeros_are_told_apart_in_any_region(gap, region):
     assert_same(w, [1, 1 + gap], 1e-15)
 
 
+def test_a_high_multiplicity_far_from_the_origin():
+    w, x = corechase.nonlinear_eig(lambda z: np.expm1(z - 20.1j) * np.eye(63), disc=(20j, 1))
+    assert_same(w, [20.1j] * 63)
+    assert np.allclose(x.conj().T @ x, np.eye(63))
+
+
 def test_an_expanded_polynomial_needs_no_warning():
     c = np.poly(np.arange(1, 13))
     w, _ = corechase.nonlinear_eig(lambda x: np.polyval(c, x), interval=(0, 13))

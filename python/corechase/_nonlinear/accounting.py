@@ -102,8 +102,10 @@ def _count_group(view: View, factors: Factors, members: Array, misfit: float) ->
     start = max(scatter, min(max(_EDGE, 100 * misfit), _LONE) * radius, 1e3 * EPS * abs(centre))
     others = factors.take(~np.isin(np.arange(len(factors.places)), members))
     cluster = clusters.count(view, others, centre, start)
-    # The law must hold for a few steps, or for one if noise has ended it.
-    if not (cluster.is_point or cluster.radius < start / (2 if cluster.noise > SOME_NOISE else 20)):
+    # The law must hold for a few steps, or for one if moderate noise has ended it.
+    if not (
+        cluster.is_point or cluster.radius < start / (2 if SOME_NOISE < cluster.noise < 1 else 20)
+    ):
         reach = max(scatter, (_LONE if len(members) < 3 else _CLOSER) * radius)
         return Zoom(Cluster(centre, 0, reach), reach, True, starts), not (cluster.order or is_mixed)
     # In a fit, a multiple pole can absorb a nearby zero and pole, and a ray can miss them.

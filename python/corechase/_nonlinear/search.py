@@ -9,7 +9,7 @@ from .._runtime.floats import EPS
 from .._typing import Progress
 from .accounting import SOME_NOISE
 from .function import Function, Spent
-from .records import NOISY, NOT_FINITE, NOT_SMOOTH, SINGULAR, Survey, Zero, Zoom
+from .records import MISCOUNTED, NOISY, NOT_FINITE, NOT_SMOOTH, SINGULAR, Survey, Zero, Zoom
 from .regions import Piece
 from .survey import survey
 from .view import Grid, View, wrapped
@@ -22,6 +22,7 @@ _LARGE = 0.03  # a larger piece is halved even without patience
 
 _GAIN = 30  # halving a piece betters the fit of a meromorphic T by far more
 _PATIENCE = 160  # pieces without that gain, beyond two for each piece that had eigenvalues
+_LEAST_ZOOM = 0.7  # only rounding keeps the piece round a cluster larger than this share
 _PIECES_IN_NOISE = 4  # for a cluster that some noise may have opened up
 _PLAIN_NOISE = 3e-3  # in det T at the edge of a cluster: too much for a closer look
 _IN_NOISE = frozenset({SINGULAR, NOISY})
@@ -142,13 +143,16 @@ class Search:
         piece, closer = self.region.around(centre, zoom.radius), Findings()
         if is_point or noise > _PLAIN_NOISE:
             is_last = True
-        elif self._is_smallest(piece):
+        elif self._is_smallest(piece) or piece.radius > _LEAST_ZOOM * view.piece.radius:
             is_last = True
             closer.doubt(self._doubt_at_end(view, piece), [piece])
         elif order or self.patience > 0:
             self.patience -= not order
             most_pieces = _PIECES_IN_NOISE if noise > SOME_NOISE else np.inf
             closer = self.run(piece, None, most_pieces, _IN_NOISE if order else fatal)
+            is_enclosed = not (piece.is_interval or self._touches_rim(piece) or closer.doubts)
+            if is_enclosed and sum(zero.multiplicity for zero in closer.zeros) < order:
+                closer.doubt(MISCOUNTED, [piece])
             is_last = any(noise > SOME_NOISE or reason in _IN_NOISE for reason in closer.doubts)
         else:
             return Findings([], {NOT_SMOOTH: [piece]})
