@@ -69,7 +69,7 @@ contains
       type(polynomial_t) :: p
       type(sample_t) :: sample
       complex(real128) :: z, value, slope
-      real(real128) :: bound
+      real(wp) :: bound
       complex(wp) :: w
       logical :: reversed
       integer :: point, j
@@ -89,12 +89,12 @@ contains
          do j = 0, p%d
             slope = slope*z + value
             value = value*z + p%entries(merge(j, p%d - j, reversed), 1)
-            bound = bound*abs(z) + abs(p%entries(merge(j, p%d - j, reversed), 1))
+            bound = bound*abs(cmplx(z, kind=wp)) + abs(p%entries(merge(j, p%d - j, reversed), 1))
          end do
-         call expect(what//" value", real(abs(sample%value - value), wp), sample%error)
-         call expect(what//" error", sample%error, real(4*n*eps*bound, wp))
-         call expect(what//" slope", real(abs(sample%slope - slope*z)/bound, wp), 4*n**2*eps)
-         call expect(what//" bound", real(abs(sample%bound/bound - 1.004_wp), wp), 0.0041_wp)
+         call expect(what//" value", abs(cmplx(sample%value - value, kind=wp)), sample%error)
+         call expect(what//" error", sample%error, 4*n*eps*bound)
+         call expect(what//" slope", abs(cmplx(sample%slope - slope*z, kind=wp))/bound, 4*n**2*eps)
+         call expect(what//" bound", abs(sample%bound/bound - 1.004_wp), 0.0041_wp)
       end do
    end subroutine check_series
 
