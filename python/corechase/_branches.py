@@ -96,7 +96,8 @@ def advance(branches: Branches, spectrum: Spectrum, depth: int) -> tuple[Branche
     floors = _FLOOR * np.linalg.norm(predicted - before, axis=1) + 1e-300
     misses = cdist(predicted, spectrum.points) + floors[:, None]
     misses += branches.spectrum.blurs[branches.indices, None]
-    sines = _sines(abs(branches.shapes.conj() @ x.T))
+    # Row by row, small products wake no threads of the BLAS, which would spin beside the solver's.
+    sines = _sines(abs(branches.shapes.conj()[:, None] @ x.T)[:, 0])
     for twins in _distinct_groups(branches.twins):
         sines[twins] = _sines(np.linalg.norm(_basis(branches.shapes[twins]).conj() @ x.T, axis=0))
     costs = misses * (sines + _FLOOR)
