@@ -114,11 +114,13 @@ class View:
 
     def inverse_grows(self, z: complex, distance: float) -> bool:
         """Whether the inverse of a matrix T has a pole well within this distance of z."""
-        values = self.scaled(self.region.beside(np.full(2, z), distance * np.array([10, 300])))
+        values = self.scaled(self.region.beside(np.full(3, z), distance * np.array([4, 16, 64])))
         if self.function.k == 1 or _condition(values[0]) > _SINGULAR / 100:
             return False
-        near, far = abs(_solve(np.nan_to_num(values), np.eye(self.function.k))).reshape(2, -1)
-        return bool(near.max() > 10 * far[near.argmax()])
+        entries = abs(_solve(np.nan_to_num(values), np.eye(self.function.k))).reshape(3, -1)
+        # A pole makes the largest entry fall fourfold in each step. Other slopes level off.
+        sizes = entries[:, entries[0].argmax()]
+        return bool((sizes[:-1] > 3 * sizes[1:]).all())
 
     def _sample(self) -> tuple[Array, Array, Array, Array, bool]:
         """The stand-ins are divided and multiplied by the size of T, whose logarithm comes next."""
