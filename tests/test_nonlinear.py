@@ -206,6 +206,13 @@ def test_the_noise_round_a_triple_pole_holds_no_zero(seed):
     assert_same(w, [-0.447, 0.2], 1e-9)
 
 
+def test_true_zeros_beside_a_cluster_are_not_taken_for_noise():
+    for seed in range(40):
+        truth = np.random.default_rng(seed).uniform(-1, 1, 6)
+        w, _ = corechase.nonlinear_eig(lambda x, t=truth: np.prod(x - t), interval=(-5e5, 5e5))
+        assert_same(w, truth)
+
+
 def test_an_expanded_polynomial_needs_no_warning():
     c = np.poly(np.arange(1, 13))
     w, _ = corechase.nonlinear_eig(lambda x: np.polyval(c, x), interval=(0, 13))

@@ -97,20 +97,18 @@ class View:
         spacing = max(spacing, 4 * EPS * abs(z))
         points = self.region.beside(np.full(8, z), start + spacing * np.arange(8))
         values = self.scaled(points)
-        logs = np.r_[0, np.cumsum(wrapped(np.diff(_log_determinants(values) - known(points))))]
-        values /= abs(values).max()
+        logs = _log_determinants(values) - known(points)
+        # A true zero among the points is smooth in det T, and a true pole in its reciprocal.
+        forms = values, np.exp(logs - logs.real.max()), np.exp(logs.real.min() - logs)
         # Rounding has moved the points along the line, which the slopes make up for.
         moved = _DIFFERENCES @ ((points - points[0]) / (points[-1] - points[0]))
-        in_values, in_logs = (
-            float(
-                np.fmin(
-                    abs(np.tensordot(_DIFFERENCES, a, 1) - moved * (a[-1] - a[0])).max(), np.inf
-                )
-            )
-            for a in (values, logs)
-        )
+        differences = [
+            abs(np.tensordot(_DIFFERENCES, a, 1) - moved * (a[-1] - a[0])).max() / abs(a).max()
+            for a in forms
+        ]
+        in_values, *in_determinant = np.fmin(differences, np.inf).tolist()
         # Where T changes by less than its rounding, the differences vanish.
-        return in_values, max(in_logs, EPS / 4 * _condition(values[0]))
+        return in_values, max(min(in_determinant), EPS / 4 * _condition(values[0]))
 
     def inverse_grows(self, z: complex, distance: float) -> bool:
         """Whether the inverse of a matrix T has a pole well within this distance of z."""
