@@ -13,9 +13,8 @@ from ._input.limits import MAX_ENTRIES
 from ._input.sparse import Coefficients, shape_of
 from ._typing import Array
 
-_FALLBACK_SECONDS = (
-    20  # if solving for all is this quick, it replaces a result that fails its checks
-)
+# If solving for all is this quick, it replaces a result that fails its checks.
+_FALLBACK_SECONDS = 20
 
 
 def seconds_for_all(p: Coefficients) -> float:

@@ -15,6 +15,7 @@ from ._nonlinear.search import Search
 from ._nonlinear.vectors import find_pairs
 from ._nonlinear_result import NonlinearResult
 from ._runtime.environment import in_own_arithmetic
+from ._runtime.floats import with_positive_peaks
 from ._typing import Array, Progress
 
 
@@ -116,9 +117,4 @@ def nonlinear_eig(
 
 
 def _columns(parts: list[Array], k: int) -> Array:
-    """With the largest entry real and positive."""
-    rows = np.concatenate([np.empty((0, k), complex), *parts])
-    peaks = np.arange(len(rows)), abs(rows).argmax(axis=1)
-    rows *= (rows[peaks].conj() / abs(rows[peaks]))[:, None]
-    rows.imag[peaks] = 0
-    return rows.T
+    return with_positive_peaks(np.concatenate([np.empty((0, k), complex), *parts]).T)

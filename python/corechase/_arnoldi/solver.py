@@ -12,6 +12,7 @@ from .._core.flags import INACCURATE, UNVERIFIED
 from .._core.plan import tolerance
 from .._core.solver import Solution
 from .._input.limits import check_memory
+from .._runtime.floats import with_positive_peaks
 from .._typing import Array
 from .factors import Factors
 from .groups import Pairs, as_zeros, correct, join, measure, settle, with_conjugates
@@ -60,7 +61,7 @@ def solve_by_arnoldi(coefficients: Sequence[Any], count: int, near: complex) -> 
     conditions = np.where(
         pairs.slopes > 0, p.weights(w) / (pairs.slopes * np.where(w == 0, 1, abs(w))), np.inf
     )
-    x, y = _standardised(pairs.right), _standardised(pairs.left.conj())
+    x, y = with_positive_peaks(pairs.right), with_positive_peaks(pairs.left.conj())
     arrays = (w, x.T, y.T, pairs.errors, pairs.radii, conditions, steps, flags)
     return Solution._make([*(np.asarray(a)[None] for a in arrays), np.zeros(0, int)])
 
@@ -142,12 +143,3 @@ def _label_groups(pairs: Pairs) -> Array:
     ).any():
         labels = least
     return labels
-
-
-def _standardised(x: Array) -> Array:
-    """With the largest entry of each column real and positive."""
-    places = abs(x).argmax(axis=0), np.arange(x.shape[1])
-    peaks = x[places]
-    x = x * (abs(peaks) / peaks)
-    x[places] = abs(peaks)
-    return np.asarray(x)

@@ -11,7 +11,7 @@ from .vectors import Eigenpair, rounding
 _LISTED = 6
 _NOISY = 1e-10  # of the largest T on the region's rim: more noise than cancellation usually leaves
 _FALSE = 0.5  # a backward error that noise has made a zero out of
-_VAGUE = 1e-6  # the same for a value's uncertainty over the region's radius, to its multiplicity
+_VAGUE = 1e-6  # the most for a value's uncertainty over the region's radius, to its multiplicity
 
 
 def set_aside_false(pairs: list[Eigenpair], findings: Findings, whole: Piece) -> list[Eigenpair]:

@@ -11,7 +11,7 @@ from .function import Function
 from .regions import Piece
 
 _SKETCH = 40  # a larger T is seen through so many random combinations of its rows and columns
-_GRID = 512
+_GRID = 512  # evenly spaced samples of an interval, which show its narrow features
 _INSIDE = 0.6  # of the way to the rim: where the few inner samples lie
 _STEEP = 12  # a range of log |T| from which an exponential factor is divided out
 _SINGULAR = 0.02 / EPS  # a condition number that only rounding keeps finite

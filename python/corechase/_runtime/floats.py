@@ -21,3 +21,12 @@ def max_parts(a: Array, axis: tuple[int, ...] = (-2, -1)) -> Array:
     """The largest real or imaginary part; the modulus could overflow."""
     sizes = abs(a) if np.isrealobj(a) else np.maximum(abs(a.real), abs(a.imag))
     return np.asarray(sizes.max(axis=axis, initial=0))
+
+
+def with_positive_peaks(x: Array) -> Array:
+    """With the largest entry of each column real and positive."""
+    places = abs(x).argmax(axis=0), np.arange(x.shape[1])
+    peaks = x[places]
+    x = x * (abs(peaks) / peaks)
+    x[places] = abs(peaks)
+    return np.asarray(x)
