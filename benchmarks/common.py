@@ -5,6 +5,7 @@ import platform
 import re
 import subprocess
 import time
+from collections import deque
 from pathlib import Path
 
 import matplotlib.pyplot as plt
@@ -15,6 +16,9 @@ from corechase._core import binding
 
 DOCS = Path(__file__).parent.parent / "docs"
 FIELDS = ("real", "complex")
+ROUNDS, ROUND_SECONDS = 7, 0.1
+ENOUGH_SECONDS = 20  # a measurement that has taken so long is not repeated
+_earlier_round, _this_round = deque(), []  # the times of each measurement, in order
 
 
 def gaussian(k, d, field, seed=0):
@@ -42,13 +46,30 @@ def qz(p, vectors=False):
 
 
 def best_time(function, *arguments, **options):
-    """The shortest of up to 20 runs within about a second."""
-    times = []
-    while len(times) < 20 and sum(times) < 1:
-        start = time.perf_counter()
-        function(*arguments, **options)
-        times.append(time.perf_counter() - start)
+    """The shortest run of this measurement, in this round and the earlier ones."""
+    times = _earlier_round.popleft() if _earlier_round else []
+    _this_round.append(times)
+    if sum(times) < ENOUGH_SECONDS:
+        time.sleep(0.1)  # the threads of the BLAS spin for a while after a call
+        end = time.perf_counter() + ROUND_SECONDS
+        while not times or time.perf_counter() < end:
+            start = time.perf_counter()
+            function(*arguments, **options)
+            times.append(time.perf_counter() - start)
     return min(times)
+
+
+def in_rounds(measure):
+    """The last result of several calls of `measure`, which must time the same things in each.
+
+    A shared machine is slow for seconds on end, so runs in a row would all be slow together.
+    """
+    for _ in range(ROUNDS):
+        _earlier_round.extend(_this_round)
+        _this_round.clear()
+        result = measure()
+    _this_round.clear()
+    return result
 
 
 def rounded(value):
@@ -72,7 +93,9 @@ def machine():
     processor = platform.processor() or platform.machine()
     if (cpuinfo := Path("/proc/cpuinfo")).exists():
         processor = [*re.findall(r"model name\s*: (.*)", cpuinfo.read_text()), processor][0]
-    compiler = subprocess.check_output(["gfortran", "-dumpfullversion"], text=True).strip()
+    compiler = subprocess.check_output(
+        [os.environ.get("FC", "gfortran"), "-dumpfullversion"], text=True
+    ).strip()
     return (
         f"{processor}, {os.cpu_count()} logical processors, `{binding.configuration()[0]}` "
         f"kernels; {platform.system()}, gfortran {compiler},\nPython {platform.python_version()}, "

@@ -10,7 +10,7 @@ foreach field, sources : chase_sources
     kernels += executable(
       field + '_' + name,
       joined,
-      fortran_args: engine_args + (x86 ? set['args'] : []),
+      fortran_args: set['args'],
       link_with: support,
       dependencies: system,
     )

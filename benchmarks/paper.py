@@ -6,7 +6,18 @@ from pathlib import Path
 import matplotlib.pyplot as plt
 import numpy as np
 import scipy.linalg
-from common import best_time, companion, gaussian, load_nlevp, machine, publish, qz, save, table
+from common import (
+    best_time,
+    companion,
+    gaussian,
+    in_rounds,
+    load_nlevp,
+    machine,
+    publish,
+    qz,
+    save,
+    table,
+)
 
 import corechase
 
@@ -128,5 +139,6 @@ if __name__ == "__main__":
     parser.add_argument("folder", type=Path, help="holds NAME.npz with an array 'coeffs' for each")
     problems = load_nlevp(parser.parse_args().folder, PUBLISHED)
     publish("experiments.md", "nlevp", nlevp(problems))
-    for section in (machine, stability, eigenpairs, complexity):
+    for section in (machine, stability, eigenpairs):
         publish("experiments.md", section.__name__, section())
+    publish("experiments.md", "complexity", in_rounds(complexity))

@@ -1,4 +1,4 @@
-"""Measure the figures of docs/performance.md. This takes about a quarter of an hour."""
+"""Measure the figures of docs/performance.md. This takes about half an hour."""
 
 import argparse
 import os
@@ -19,6 +19,7 @@ from common import (
     best_time,
     duration,
     gaussian,
+    in_rounds,
     load_nlevp,
     machine,
     publish,
@@ -188,7 +189,7 @@ def kernels(folder):
         for name in binding.configuration()[1]:
             with patch.dict(os.environ, CORECHASE_ISA=name):
                 seconds = best_time(corechase.polyeigvals, p, method="chase", workers=1)
-            bare = float(subprocess.check_output(folder / f"{field}_{name}"))
+            bare = min(float(subprocess.check_output(folder / f"{field}_{name}")) for _ in range(5))
             whole = 1e9 * seconds / turnovers
             rows.append([field, name, duration(seconds), f"{whole:.1f}", f"{bare:.1f}"])
     return table(["type", "kernels", "time", "ns per turnover", "bare kernel"], rows)
@@ -202,7 +203,8 @@ def large():
     rows = []
     for field, k, d, method in cases:
         command = [sys.executable, "-c", FRESH_SOLVE, str(k), str(d), field, method]
-        seconds, peak = map(float, subprocess.check_output(command).split())
+        outputs = [subprocess.check_output(command) for _ in range(1 if method == "QZ" else 3)]
+        seconds, peak = min([*map(float, output.split())] for output in outputs)
         rows.append([field, f"{k:,}", f"{d:,}", method, duration(seconds), f"{peak / 1e6:.0f} MB"])
     return table(["type", "k", "d", "method", "time", "peak memory"], rows)
 
@@ -235,8 +237,17 @@ if __name__ == "__main__":
     parser.add_argument("nlevp", type=Path, help="holds NAME.npz with an array 'coeffs' for each")
     arguments = parser.parse_args()
     problems = load_nlevp(arguments.nlevp, REAL_PROBLEMS)
-    for section in (machine, lapack, roots, growth, choice, threads, large, stacks, modes):
+    sections = {
+        section.__name__: section for section in (lapack, roots, growth, threads, stacks, modes)
+    }
+    sections["real_problems"] = partial(real_problems, problems)
+    sections["kernels"] = partial(kernels, arguments.kernels.absolute())
+
+    def measure():
+        draw_speedup()
+        return {name: section() for name, section in sections.items()}
+
+    for name, text in in_rounds(measure).items():
+        publish("performance.md", name, text)
+    for section in (machine, choice, large):
         publish("performance.md", section.__name__, section())
-    publish("performance.md", "real_problems", real_problems(problems))
-    publish("performance.md", "kernels", kernels(arguments.kernels.absolute()))
-    draw_speedup()

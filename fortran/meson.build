@@ -1,10 +1,5 @@
-fortran = meson.get_compiler('fortran')
-if fortran.get_id() != 'gcc'
-  error('corechase needs gfortran: its kernels rely on GCC\'s vectoriser and flags')
-endif
-# OpenMP gives the atomic operations and the default number of threads.
 system = [
-  dependency('openmp', language: 'fortran'),
+  openmp,
   dependency('threads'),
   meson.get_compiler('c').find_library('m', required: false),
 ]
@@ -15,22 +10,21 @@ part = {
   'c_args': '-fno-fast-math',
   'override_options': meson.is_subproject() ? ['optimization=3'] : [],
 }
-strict_args = ['-fno-fast-math', '-fno-stack-arrays', '-fprotect-parens']
 specialise = find_program('specialise.py')
 
+posix = ['runtime/platform/corechase_cgroups.c', 'runtime/platform/corechase_posix.c']
 support = static_library(
   'support',
   'base/corechase_base.f90',
   'base/corechase_request.f90',
   'base/corechase_tolerance.f90',
   'base/corechase_types.f90',
-  'runtime/corechase_cgroups.c',
-  'runtime/corechase_cpu.c',
   'runtime/corechase_environment.f90',
   'runtime/corechase_pipeline.f90',
-  'runtime/corechase_process.c',
   'runtime/corechase_tasks.f90',
   'runtime/corechase_thread_pool.c',
+  'runtime/platform/corechase_cpu.c',
+  host_machine.system() == 'windows' ? 'runtime/platform/corechase_windows.c' : posix,
   'linalg/corechase_sorting.f90',
   fortran_args: strict_args,
   kwargs: part,
@@ -129,30 +123,6 @@ solver_modules = [
   'solver/corechase_solver',
 ]
 
-# These let branch-free loops vectorise, and their calls inline.
-engine_args = strict_args + [
-  # The last two flags would otherwise let gfortran reorder sums, which makes the cores drift.
-  '-fno-associative-math',
-  '-fcx-limited-range',
-  '-finline-limit=1000',
-  '-fno-loop-unroll-and-jam',
-  '-fno-math-errno',
-  '-fno-semantic-interposition',
-  '-fno-signed-zeros',
-  '-fno-trapping-math',
-]
-# Without these, GCC fills and copies a few vectors with string instructions, which are slow to start.
-string_args = ['-mmemset-strategy=vector_loop:512:noalign,libcall:-1:noalign', '-mmemcpy-strategy=vector_loop:512:noalign,libcall:-1:noalign']
-x86 = host_machine.cpu_family() == 'x86_64'
-instruction_sets = {
-  'generic': {'width': '2', 'args': []},
-  'avx2': {'width': '4', 'args': ['-mavx2', '-mfma'] + string_args},
-  'avx512': {
-    'width': '8',
-    'args': ['-mavx512f', '-mavx512dq', '-mavx512vl', '-mfma', '-mprefer-vector-width=512'] + string_args,
-  },
-}
-
 engines = []
 chase_sources = {}
 foreach field : ['real', 'complex']
@@ -171,8 +141,7 @@ foreach field : ['real', 'complex']
     engines += static_library(
       suffix,
       joined,
-      # Other processors never choose the x86 copies, but the dispatcher names them.
-      fortran_args: engine_args + (x86 ? set['args'] : []),
+      fortran_args: set['args'],
       link_with: support,
       kwargs: part,
     )
@@ -197,7 +166,7 @@ foreach arithmetic : ['double_double', 'plain']
     engines += static_library(
       suffix,
       joined,
-      fortran_args: engine_args + (x86 ? set['args'] : []) + (extended ? ['-ffp-contract=off'] : []),
+      fortran_args: set['args'] + (extended ? ['-ffp-contract=off'] : []),
       link_with: engines + support,
       kwargs: part,
     )
@@ -212,4 +181,9 @@ dispatch = static_library(
   kwargs: part,
 )
 
-subdir('bindings' / (get_option('python') ? 'f2py' : 'library'))
+if get_option('python')
+  subdir('bindings/f2py')
+endif
+if get_option('kernel_tests') or not get_option('python')
+  subdir('bindings/library')
+endif

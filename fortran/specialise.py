@@ -17,6 +17,8 @@ def specialise(source: str, field: str, width: int, suffix: str) -> str:
     source = re.sub(rf"\b({'|'.join(names)})\b", rf"\1_{suffix}", source)
     source = re.sub(r"(use \w+)_isa\b", rf"\1_{suffix}", source)
     source = re.sub(r":: width = \d+", f":: width = {width}", source)
+    # gfortran cannot see into `failed`, and would warn that a refused array may be used.
+    source = re.sub(r"%failed\(stat\).* return", r"\g<0>; if (stat /= 0) return", source)
     return source.replace("complex(scalar)", f"{field}(scalar)")
 
 

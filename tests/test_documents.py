@@ -18,7 +18,7 @@ EXAMPLES = sorted(ROOT.glob("examples/*.py"))
 PAGES = [
     page
     for page in (ROOT / "README.md", *ROOT.glob("docs/*.md"))
-    if "```python" in page.read_text()
+    if "```python" in page.read_text("utf-8")
 ]
 
 
@@ -48,7 +48,7 @@ def run(*arguments, cwd):
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_page(page, tmp_path):
-    text = page.read_text()
+    text = page.read_text("utf-8")
     blocks = re.findall(r"```python\n(.*?)```", text, re.DOTALL)
     assert len(blocks) == text.count("```python")
     run("-c", "\n".join(blocks), cwd=tmp_path)

@@ -4,6 +4,8 @@ import ctypes
 import platform
 import sys
 import threading
+from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -13,8 +15,8 @@ from processes import run_script
 from truth import gaussian
 
 import corechase
-from corechase._fortran import corechase_binding
 from corechase._input import options
+from corechase._runtime import environment
 
 on_linux = pytest.mark.skipif(sys.platform != "linux", reason="needs Linux's limits and glibc")
 
@@ -28,7 +30,7 @@ signal.signal(signal.SIGINT, signal.default_int_handler)
 steps = []
 def interrupt(name, arguments, routine):
     for _ in range(3 * (not steps)):  # an impatient user
-        os.kill(os.getpid(), signal.SIGINT)
+        signal.raise_signal(signal.SIGINT)
         threading.Event().wait(0.1)
     routine(*arguments)
     steps.append(name)
@@ -37,7 +39,7 @@ try:
     corechase.polyeig(np.random.default_rng(0).standard_normal((3, 300, 300)), method="dense")
 except KeyboardInterrupt:
     print(steps, threading.active_count(), flush=True)
-if os.fork():
+if hasattr(os, "fork") and os.fork():
     os.wait()
 """
     assert run_script(script, PYTHONPATH=str(Path(__file__).parent)) == "['dgesv'] 1\n"
@@ -131,22 +133,53 @@ def test_numpy_may_be_told_to_raise(size):
         assert np.geterr()["under"] == "raise"
 
 
-@on_linux
-@pytest.mark.skipif(platform.machine() != "x86_64", reason="sets the bits of MXCSR")
-def test_flush_to_zero_changes_nothing_and_stays_set():
-    libm, results = ctypes.CDLL("libm.so.6"), everything(3e-308)
-    expected, (usual, flushing, after) = results(), np.zeros((3, 8), np.uint32)
-    libm.fegetenv(usual.ctypes)
-    flushing[:] = usual
-    flushing[7] |= 0x8040
-    libm.fesetenv(flushing.ctypes)
+@contextmanager
+def flushing_to_zero():
+    if sys.platform == "win32":
+        control, mask = ctypes.CDLL("ucrtbase")._controlfp, 0x03000000
+        usual = control(0, 0)
+        control(0x01000000, mask)
+        restore = partial(control, usual, mask)
+    else:
+        libm, (usual, flushing) = ctypes.CDLL("libm.so.6"), np.zeros((2, 8), np.uint32)
+        libm.fegetenv(usual.ctypes)
+        word, bits = (7, 0x8040) if platform.machine() == "x86_64" else (0, 1 << 24)
+        flushing[:] = usual
+        flushing[word] |= bits
+        libm.fesetenv(flushing.ctypes)
+        restore = partial(libm.fesetenv, usual.ctypes)
     try:
-        found = results()
-        libm.fegetenv(after.ctypes)
+        yield
     finally:
-        libm.fesetenv(usual.ctypes)
-    assert after[7] & 0x8040 == 0x8040
+        restore()
+
+
+@pytest.mark.skipif(sys.platform == "darwin", reason="needs the layout of the floating-point state")
+def test_flush_to_zero_changes_nothing_and_stays_set():
+    results, smallest = everything(3e-308), sys.float_info.min
+    expected = results()
+    with flushing_to_zero():
+        found = results()
+        half = smallest / 2
+    assert half == 0 < smallest / 2
     assert all(map(np.array_equal, found, expected))
+
+
+def test_variables_count_that_are_set_from_python():
+    script = """
+import os
+os.environ["OMP_NUM_THREADS"] = "1"
+import corechase
+os.environ["CORECHASE_ISA"] = "generic"
+corechase.show_config()
+"""
+    assert {"threads: 1", "instruction set: generic"} <= set(run_script(script).splitlines())
+
+
+@pytest.mark.skipif(sys.platform != "win32", reason="other systems promise any amount")
+def test_windows_has_room_only_for_what_it_can_commit():
+    assert environment.has_room(2**27)
+    assert not environment.has_room(2.0**60)
 
 
 def test_the_threads_follow_the_usual_limits():
@@ -155,29 +188,3 @@ def test_the_threads_follow_the_usual_limits():
     assert run_script(script, OMP_NUM_THREADS="3", OMP_THREAD_LIMIT="2") == "2 2\n"
     with threadpoolctl.threadpool_limits(1):
         assert options.thread_count(None) == 1
-
-
-@pytest.mark.parametrize(
-    ("groups", "files", "expected"),
-    [
-        (
-            "0::/a/b/c",
-            {"a/b/c/cpu.max": "max 100000", "a/b/cpu.max": "800000 100000"}
-            | {"a/cpu.max": "150000 100000", "a/b/memory.max": "4096", "a/memory.max": "max"},
-            (1.5, 4096),
-        ),
-        (
-            "5:cpuset:/x\n4:cpu,cpuacct:/a/b\n3:memory:/host/only\n0::/",
-            {"cpu/a/b/cpu.cfs_quota_us": "-1", "cpu/a/cpu.cfs_quota_us": "150000"}
-            | {"cpu/a/cpu.cfs_period_us": "50000", "memory/memory.limit_in_bytes": "8192"},
-            (3, 8192),
-        ),
-        ("nonsense", {}, (np.inf, np.inf)),
-    ],
-)
-def test_a_quota_on_a_parent_group_counts(tmp_path, groups, files, expected):
-    files = {f"sys/fs/cgroup/{name}": text for name, text in files.items()}
-    for name, text in (files | {"proc/self/cgroup": groups}).items():
-        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
-        (tmp_path / name).write_text(text + "\n")
-    assert corechase_binding.quotas(str(tmp_path)) == expected

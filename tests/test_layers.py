@@ -27,7 +27,7 @@ def test_the_fortran_layers():
     uses, folders = {}, {}
     for path in (ROOT / "fortran").rglob("*.f90"):
         folders[path.stem] = path.relative_to(ROOT / "fortran").parts[0]
-        for name in re.findall(r"^ *use (corechase\w*)", path.read_text(), re.MULTILINE):
+        for name in re.findall(r"^ *use (corechase\w*)", path.read_text("utf-8"), re.MULTILINE):
             # specialise.py gives each copy of a module a suffix.
             name = re.sub(r"(_real|_complex|_double_double)?_(isa|generic|avx\d+)$", "", name)
             uses.setdefault(path.stem, set()).add(name)
@@ -38,7 +38,7 @@ def test_the_python_layers():
     package, uses = ROOT / "python/corechase", {}
     for path in package.rglob("*.py"):
         user = path.relative_to(package).with_suffix("").parts
-        for node in ast.walk(ast.parse(path.read_text())):
+        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
             if isinstance(node, ast.ImportFrom) and node.level:
                 used = (*user[: -node.level], *filter(None, (node.module or "").split(".")))
                 is_folder = package.joinpath(*used).is_dir()

@@ -3,6 +3,7 @@
 import os
 import signal
 import sys
+import sysconfig
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
@@ -10,6 +11,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 from processes import run_script
+from scipy import sparse
 from truth import gaussian
 
 import corechase
@@ -27,6 +29,7 @@ print(threads.run([lambda _: os.sched_getaffinity(0)], 1) == [allowed])
     assert run_script(script, OMP_PROC_BIND="true") == "True\n"
 
 
+@pytest.mark.skipif(not hasattr(signal, "SIGALRM"), reason="needs a timer's signal")
 def test_an_exception_from_a_signal_handler_arrives_unchanged():
     script = """
 import signal, numpy as np, corechase
@@ -71,6 +74,32 @@ def test_calls_from_several_threads(method):
     assert all(map(np.array_equal, found, expected * 2))
 
 
+@pytest.mark.skipif(not sysconfig.get_config_var("Py_GIL_DISABLED"), reason="this Python has a GIL")
+def test_the_import_leaves_the_gil_off():
+    assert run_script("import sys, corechase; print(sys._is_gil_enabled())") == "False\n"
+
+
+def test_every_solver_runs_beside_itself():
+    quadratics = [gaussian(seed, 4, 2) for seed in range(4)]
+    chain = sparse.diags([-1.0, 2, -1], [-1, 0, 1], (300, 300))
+    form = corechase.schur(quadratics[0])
+    calls = [
+        lambda p: corechase.polyeigvals(chain, abs(p[0, 0, 0]) * sparse.identity(300), count=4),
+        lambda p: corechase.track(lambda t: p + t * np.eye(4), [0, 0.1, 0.2]).eigenvalues,
+        lambda p: corechase.solvent(p[0], p[1] + 20 * np.eye(4), p[2]),
+        lambda p: (
+            corechase.nonlinear_eig(lambda z: p[0] + np.sin(z) * p[1], disc=(0, 1)).eigenvalues
+        ),
+        lambda p: corechase.polyeigvals(p, basis="chebyshev"),
+        lambda p: form.reorder(p.ravel()[:8] > 0).eigenvalues,
+    ]
+    with ThreadPoolExecutor(4) as pool:
+        for call in calls:
+            expected = [call(p) for p in quadratics]
+            assert all(map(np.array_equal, pool.map(call, quadratics * 3), expected * 3))
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
 def test_a_forked_worker_solves_after_its_parent():
     script = """
 import multiprocessing, numpy as np, corechase
@@ -145,7 +174,7 @@ def test_ctrl_c_stops_a_long_solve(method, shape):
 
     def interrupt(found, total):
         calls.append((found < total and is_running(), time.process_time()))
-        os.kill(os.getpid(), signal.SIGINT)
+        signal.raise_signal(signal.SIGINT)
 
     p, calls = np.random.default_rng(0).standard_normal(shape), []
     previous = signal.signal(signal.SIGINT, signal.default_int_handler)

@@ -6,6 +6,7 @@ import scipy.linalg
 from scipy.optimize import linear_sum_assignment
 
 EPS = np.finfo(float).eps
+ZERO = -(2**40)  # the binary exponent of 0
 
 
 def gaussian(seed, k, d, real=True):
@@ -46,21 +47,48 @@ def lapack(p):
     return scipy.linalg.eigvals(*companion(p / np.linalg.norm(p)))
 
 
+def times_two_to(a, exponents):
+    exponents = np.clip(exponents, -4000, 4000).astype(np.intc)
+    return np.ldexp(a.real, exponents) + 1j * np.ldexp(a.imag, exponents)
+
+
+def split(a, axis=()):
+    """Fractions of about 1, and their binary exponents, which are shared along `axis`."""
+    sizes = np.maximum(abs(a.real), abs(a.imag)).max(axis=axis, keepdims=True)
+    exponents = np.where(sizes > 0, np.frexp(sizes)[1], np.int64(ZERO))
+    return times_two_to(a, -exponents), exponents
+
+
+def powers(z, count):
+    """The first powers of z, split. Each is a product of at most log2(count) rounded squares."""
+    fractions, exponents = np.ones(1, complex), np.zeros(1, np.int64)
+    with mpmath.workprec(106):
+        square = mpmath.mpc(complex(z))
+        while len(fractions) < count:
+            exponent = mpmath.mag(square) if z else ZERO
+            fraction = complex(
+                mpmath.ldexp(square.real, -exponent), mpmath.ldexp(square.imag, -exponent)
+            )
+            fractions = np.concatenate([fractions, fractions * fraction])
+            exponents = np.concatenate([exponents, exponents + exponent])
+            square *= square
+    return fractions[:count], exponents[:count]
+
+
 def residuals(p, values, vectors=None, normwise=False):
-    """Backward errors, in extended precision where the platform has it."""
-    sizes = abs(p).max(axis=(1, 2), keepdims=True)
-    sizes = sizes.astype(np.longdouble)
-    norms = np.linalg.norm((p / np.where(sizes > 0, sizes, 1)).astype(complex), 2, axis=(1, 2))
-    norms = norms * sizes.ravel()
+    """Backward errors to within a few EPS, at any degree and over the whole range of doubles."""
+    p, scales = split(p, (1, 2))
+    norms, scales = np.linalg.norm(p, 2, axis=(1, 2)), scales.ravel()
     if normwise:
-        norms[:] = np.linalg.norm(norms)
+        p, norms = (times_two_to(a.T, scales - scales.max()).T for a in (p, norms))
+        norms, scales = np.full(len(p), np.linalg.norm(norms)), 0
     errors = []
     for j, w in enumerate(values):
-        z = np.clongdouble(0 if np.isinf(w) else w)
-        powers = (1 / z if 1 < abs(w) < np.inf else z) ** np.arange(len(p))
-        powers = powers[::-1] if abs(w) > 1 else powers
-        weight = abs(powers) @ norms or 1
-        matrix = np.tensordot(powers / weight, p, 1).astype(complex)
+        order = slice(None, None, -1 if np.isinf(w) else 1)
+        fractions, exponents = powers(0 if np.isinf(w) else w, len(p))
+        exponents = exponents[order] + scales
+        factors = times_two_to(fractions[order], exponents - exponents.max())
+        matrix = np.tensordot(factors, p, 1) / (abs(factors) @ norms or 1)
         if vectors is None:
             errors.append(np.linalg.svd(matrix, compute_uv=False)[-1])
         else:
@@ -86,13 +114,16 @@ def distance(found, expected):
 
 def probe(p, z):
     """Log |det P(z)|, and its condition under relative changes of the entries, in any units."""
-    powers = np.clongdouble(z) ** np.arange(len(p))
-    matrix, weights = np.tensordot(powers, p, 1), np.tensordot(abs(powers), abs(p), 1)
-    log_scale = 0
+    (p, scales), (fractions, exponents) = split(p), powers(z, len(p))
+    exponents, log_scale = scales + exponents[:, None, None], 0
+    for axis in (0, 1), (0, 2):
+        peaks = exponents.max(axis, keepdims=True)
+        exponents, log_scale = exponents - peaks, log_scale + np.log(2) * peaks.sum()
+    terms = times_two_to(p * fractions[:, None, None], exponents)
+    matrix, weights = terms.sum(0), abs(terms).sum(0)
     for axis in (0, 1) * 4:
         sums = weights.sum(axis, keepdims=True)
         matrix, weights, log_scale = matrix / sums, weights / sums, log_scale + np.log(sums).sum()
-    matrix = matrix.astype(complex)
     sign, log_det = np.linalg.slogdet(matrix)
     if sign == 0:
         return -np.inf, np.inf

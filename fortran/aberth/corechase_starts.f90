@@ -48,7 +48,7 @@ contains
             offset = offset + 0.07_wp/count
          end if
          w = times(direction(offset), radius)
-         if (count > 1) turn = direction(1.0_wp/count)
+         turn = direction(1.0_wp/count)
          do i = 1, merge((count + 1)/2, count, in_pairs)
             if (i > 1) w = w*turn
             call append_value(pairs, w, in_pairs .and. 2*i <= count)

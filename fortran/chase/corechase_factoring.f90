@@ -26,8 +26,7 @@ contains
       n = size(pencil%s_columns, 1)
       k = size(pencil%s_columns, 2)
       allocate (s(n, k), t(n, k), spare(n, k), rotations(k*(k + 1)/2), rows(k*(k + 1)/2), stat=stat)
-      call run%note_allocation(stat)
-      if (run%stopped()) return
+      if (run%failed(stat)) return
       s(:, :) = narrowed(pencil%s_columns)
       t(:, :) = narrowed(pencil%t_columns)
       call triangularise_leading(s, t, product%right)

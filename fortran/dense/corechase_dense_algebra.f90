@@ -63,6 +63,7 @@ contains
          is_regular = lapack_inverse(lapack, a, inverse, run)
          return
       end if
+      is_regular = .true.
       do p = 1, k
          pivot = p - 1 + maxloc(abs1(a(p, p:)), 1)
          is_regular = abs2(a(p, pivot)) > tiny(eps)
@@ -109,6 +110,7 @@ contains
       complex(scalar), contiguous, intent(inout) :: a(:, :)
       integer :: p, j
 
+      is_positive_definite = .true.
       do p = 1, size(a, 1)
          is_positive_definite = real(a(p, p), wp) > 0
          if (.not. is_positive_definite) return

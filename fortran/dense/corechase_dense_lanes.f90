@@ -101,12 +101,14 @@ contains
             by_v = times(conjugate(c), b(:, :, j))
             v(:, :, j) = c
             sines(:, :, j) = s
-            if (j == 1) exit
+            if (j == 1) then
+               b(:, :, 1) = by_v
+               exit
+            end if
             call rotate_column(j - 1, h(:, j - 1), c, s, by_h, by_v, work, b)
             v(:, :, j - 1) = v(:, :, j - 1) - times(c, shift)
             b(:, :, j - 1) = b(:, :, j - 1) + times(by_h, shift)
          end do
-         b(:, :, 1) = by_v
          do j = 2, n
             old = b(:, :, j - 1)
             c = v(:, :, j)

@@ -57,6 +57,7 @@ contains
       visited = .false.
       so_far = 0
       column = start
+      row = 0
       do while (column > 0)
          least = huge(least)
          do i = 1, size(distances)

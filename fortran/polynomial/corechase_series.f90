@@ -48,6 +48,23 @@ contains
       point%turns = atan(turned%im/turned%re)/full_turn
    end function polar_form
 
+   !> The ring that holds the point. gfortran 16 needs this defined before an `associate` that calls it.
+   pure integer function ring_number(series, point) result(low)
+      type(series_t), intent(in) :: series
+      type(polar_t), intent(in) :: point
+      integer :: high
+
+      low = 1
+      high = series%count
+      do while (low < high)
+         if (series%edges((low + high)/2) < point%log_modulus) then
+            low = (low + high)/2 + 1
+         else
+            high = (low + high)/2
+         end if
+      end do
+   end function ring_number
+
    !> The value, slope, componentwise bound and error of the series at the point.
    pure type(sample_t) function evaluate_series(series, point, with_bounds) result(sample)
       type(series_t), intent(in) :: series
@@ -80,22 +97,6 @@ contains
          end if
       end associate
    end function series_size
-
-   pure integer function ring_number(series, point) result(low)
-      type(series_t), intent(in) :: series
-      type(polar_t), intent(in) :: point
-      integer :: high
-
-      low = 1
-      high = series%count
-      do while (low < high)
-         if (series%edges((low + high)/2) < point%log_modulus) then
-            low = (low + high)/2 + 1
-         else
-            high = (low + high)/2
-         end if
-      end do
-   end function ring_number
 
    !> Horner's rule on the ring's terms, with a leap over each run of zeros.
    pure type(sample_t) function sum_terms(series, ring, point) result(sample)

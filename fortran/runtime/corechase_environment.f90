@@ -1,16 +1,14 @@
-!> What a solve asks of the caller's process: its floating-point state, and its limits on threads.
+!> What a solve asks of the caller's process: its floating-point state, and its limits on threads and memory.
 module corechase_environment
-   use, intrinsic :: iso_c_binding, only: c_char, c_double, c_int, c_int64_t, c_null_char
+   use, intrinsic :: iso_c_binding, only: c_char, c_double, c_int, c_int64_t
    use omp_lib, only: omp_get_active_level, omp_get_max_active_levels, omp_get_max_threads, omp_get_thread_limit
-   use corechase_base, only: int64
    implicit none(type, external)
    private
-   public :: set_arithmetic, restore_arithmetic, variable_is, processor_quota, memory_quota, allowed_threads
-   public :: available_memory, fits_in_memory
+   public :: set_arithmetic, restore_arithmetic, variable_is, allowed_threads, available_memory, fits_in_memory, has_room
 
    integer, parameter, public :: state_words = 8   !! 64-bit words that hold a saved floating-point state
 
-   ! All texts end in a null character.
+   ! platform/corechase_platform.h declares these. All texts end in a null character.
    interface
       !> Save the floating-point state, then select rounding to nearest, gradual underflow and no traps.
       subroutine set_arithmetic(saved) bind(c, name="corechase_set_arithmetic")
@@ -34,25 +32,25 @@ module corechase_environment
          character(kind=c_char), intent(in) :: name(*), value(*)
       end function variable_is
 
-      !> The machine's memory in bytes.
-      real(c_double) function physical_memory() bind(c, name="corechase_physical_memory")
+      !> A limit on the default number of threads that OpenMP does not know of, or infinity.
+      real(c_double) function processor_limit() bind(c, name="corechase_processor_limit")
          import :: c_double
          implicit none(type, external)
-      end function physical_memory
-   end interface
+      end function processor_limit
 
-   abstract interface
-      !> The limit that Linux's control groups set on this process, or infinity if there is none.
-      !> `root` is a prefix for the paths that are read, and is empty except in tests.
-      real(c_double) function quota(root) bind(c)
-         import :: c_char, c_double
+      !> The bytes that the machine has, or fewer if the process has a smaller quota.
+      real(c_double) function available_memory() bind(c, name="corechase_available_memory")
+         import :: c_double
          implicit none(type, external)
-         ! allow(assumed-size)
-         character(kind=c_char), intent(in) :: root(*)
-      end function quota
+      end function available_memory
+
+      !> 1 if the system would grant the process so many more bytes now, else 0.
+      integer(c_int) function has_room(bytes) bind(c, name="corechase_has_room")
+         import :: c_double, c_int
+         implicit none(type, external)
+         real(c_double), value :: bytes
+      end function has_room
    end interface
-   procedure(quota), bind(c, name="corechase_processor_quota") :: processor_quota   !! in processors
-   procedure(quota), bind(c, name="corechase_memory_quota") :: memory_quota         !! in bytes
 
 contains
 
@@ -61,19 +59,10 @@ contains
       integer, intent(in) :: asked   !! the caller's number of threads; below 1 for the default
 
       threads = merge(asked, omp_get_max_threads(), asked > 0)
-      if (asked < 1 .and. threads > 1) then
-         if (variable_is("OMP_NUM_THREADS"//c_null_char, c_null_char) == 1) then
-            threads = ceiling(min(real(threads, c_double), processor_quota(c_null_char)))
-         end if
-      end if
+      if (asked < 1 .and. threads > 1) threads = ceiling(min(real(threads, c_double), processor_limit()))
       threads = min(threads, omp_get_thread_limit())
       if (omp_get_active_level() >= max(omp_get_max_active_levels(), 1)) threads = 1
    end function allowed_threads
-
-   !> The bytes that the machine has, or fewer if the process's control group allows fewer.
-   real(c_double) function available_memory()
-      available_memory = min(physical_memory(), memory_quota(c_null_char))
-   end function available_memory
 
    !> True if so many bytes are available. Small amounts pass at once, since reading the quota takes time.
    logical function fits_in_memory(bytes)

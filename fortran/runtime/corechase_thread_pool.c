@@ -2,14 +2,12 @@
  *
  * OpenMP would end the caller's process where a thread or a little memory is refused, and its idle
  * threads do not survive a fork. Here the threads that did start do all the work.
- * A new thread inherits the floating-point state of the one that starts it.
  */
-#define _GNU_SOURCE
-#include <pthread.h>
 #include <sched.h>
-#include <signal.h>
 #include <stdatomic.h>
 #include <stdlib.h>
+
+#include "platform/corechase_platform.h"
 
 enum {
     MOST_HELPERS = 255,
@@ -30,9 +28,6 @@ struct pool {
     pthread_cond_t news;
     pthread_t threads[MOST_HELPERS];
 };
-
-int omp_get_num_places(void), omp_get_place_num_procs(int place);
-void omp_get_place_proc_ids(int place, int *ids);
 
 /* Wait until the flag is non-zero: spin at first, then sleep. */
 static void await(struct pool *pool, atomic_int *flag)
@@ -85,6 +80,8 @@ static void work(struct pool *pool)
 static void *help(void *argument)
 {
     struct pool *pool = argument;
+    int64_t unused[STATE_WORDS];
+    corechase_set_arithmetic(unused);
     while (pool->unclaimed != ENDED) {
         work(pool);
         await(pool, &pool->unclaimed);
@@ -92,51 +89,14 @@ static void *help(void *argument)
     return NULL;
 }
 
-/* Let a helper run on all OpenMP places. Under OMP_PROC_BIND it would inherit the caller's single place. */
-static void spread_over_places(pthread_t thread)
-{
-#if defined(__linux__)
-    cpu_set_t allowed;
-    int ids[CPU_SETSIZE];
-    CPU_ZERO(&allowed);
-    for (int place = 0; place < omp_get_num_places(); place++) {
-        int count = omp_get_place_num_procs(place);
-        if (count > CPU_SETSIZE)
-            return;
-        omp_get_place_proc_ids(place, ids);
-        while (count--)
-            CPU_SET(ids[count], &allowed);
-    }
-    if (CPU_COUNT(&allowed))
-        pthread_setaffinity_np(thread, sizeof allowed, &allowed);
-#endif
-}
-
-void corechase_spread_self(void)
-{
-    spread_over_places(pthread_self());
-}
-
 /* Grow the pool to `wanted` helpers, or until the system refuses one. */
 static void start_helpers(struct pool *pool, int wanted)
 {
-    pthread_attr_t attributes;
-    sigset_t all, callers;
-    if (pool->is_full || pool->helpers >= wanted || pthread_attr_init(&attributes))
-        return;
-    pthread_attr_setstacksize(&attributes, STACK_BYTES);
-    sigfillset(&all); /* signals are for the caller's own threads */
-    pthread_sigmask(SIG_SETMASK, &all, &callers);
     while (pool->helpers < wanted && !pool->is_full) {
-        pthread_t *thread = &pool->threads[pool->helpers];
-        pool->is_full = pool->helpers == MOST_HELPERS || pthread_create(thread, &attributes, help, pool);
-        if (!pool->is_full) {
-            spread_over_places(*thread);
-            pool->helpers++;
-        }
+        pool->is_full = pool->helpers == MOST_HELPERS ||
+                        !corechase_start_thread(&pool->threads[pool->helpers], STACK_BYTES, help, pool);
+        pool->helpers += !pool->is_full;
     }
-    pthread_sigmask(SIG_SETMASK, &callers, NULL);
-    pthread_attr_destroy(&attributes);
 }
 
 /* Run the tasks 1 to count, in the calling thread and its helpers. Returns 0 if none has been run. */

@@ -93,6 +93,7 @@ contains
       real(wp), intent(out) :: peaks(p%k, 2)   !! workspace
       integer :: power, entry, j
 
+      has_even_ends = .true.
       do power = 0, p%d, max(p%d, 1)
          peaks = 0
          do j = 1, p%k

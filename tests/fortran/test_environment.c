@@ -115,6 +115,8 @@ static int agrees(void)
 /* Refuse each allocation in turn: that one alone, and then all from there on. */
 static void check_memory(int workers)
 {
+    if (!REFUSES_MEMORY)
+        return;
     solve(&expected, workers);
     calls = 0;
     int status = solve(&expected, workers);

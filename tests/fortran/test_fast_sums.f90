@@ -68,7 +68,8 @@ contains
       complex(wp), intent(in) :: coefficients(0:n)
       type(polynomial_t) :: p
       type(sample_t) :: sample
-      complex(real128) :: z, value, slope
+      integer, parameter :: wide = merge(real128, selected_real_kind(18), real128 > 0)   ! flang may lack real128
+      complex(wide) :: z, value, slope
       real(wp) :: bound
       complex(wp) :: w
       logical :: reversed

@@ -4,7 +4,7 @@ module corechase_binding
    use corechase_base, only: int64, wp
    implicit none(type, external)
    private
-   public :: spread_over_places, instruction_sets, allowed_threads, quotas, memory, set_arithmetic, restore_arithmetic
+   public :: spread_over_places, instruction_sets, allowed_threads, has_room, memory, set_arithmetic, restore_arithmetic
    public :: plan, cost_terms, multiple_distance, solve, count_zero_and_infinite, deliver_unrefined, backward_errors, sample, fold
    public :: norm_exponent, triangularise_ends, qz, chase, schur, reorder, eigenvectors, expand
 
@@ -35,20 +35,14 @@ contains
       threads = allowed(asked)
    end subroutine allowed_threads
 
-   !> The control group's limits on processors and memory, infinite if there are none. Tests use
-   !> `root`, a prefix of the paths that are read, to supply their own files.
-   subroutine quotas(root, processors, bytes)
-      use, intrinsic :: iso_c_binding, only: c_null_char
-      use corechase_environment, only: memory_quota, processor_quota
-      character(len=512), intent(in) :: root
-      real(wp), intent(out) :: processors, bytes
-      character(len=len(root) + 1) :: text
+   !> Whether the system would grant the process so many more bytes now.
+   subroutine has_room(bytes, is_granted)
+      use corechase_environment, only: would_grant => has_room
+      real(wp), intent(in) :: bytes
+      logical, intent(out) :: is_granted
 
-      text = root
-      text(len_trim(root) + 1:) = c_null_char
-      processors = processor_quota(text)
-      bytes = memory_quota(text)
-   end subroutine quotas
+      is_granted = would_grant(bytes) == 1
+   end subroutine has_room
 
    !> Whether so many bytes fit in memory. If they do not, `available` says how many would.
    subroutine memory(bytes, fits, available)

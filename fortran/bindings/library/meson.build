@@ -2,7 +2,7 @@
 interface = static_library(
   'interface',
   '../c/corechase_c.f90',
-  '../c/corechase_earlier_symbols.c',
+  is_gfortran ? '../c/corechase_earlier_symbols.c' : [],
   '../c/corechase_entry_points.c',
   '../corechase.f90',
   link_with: [dispatch, support] + engines,
@@ -26,17 +26,8 @@ module_file = custom_target(
   install_dir: get_option('includedir') / 'corechase',
 )
 
-# What a C linker must add to the static library.
-runtime = []
-foreach name : ['gfortran', 'gomp', 'quadmath']
-  found = run_command(fortran.cmd_array(), '-print-file-name=lib@0@.a'.format(name), check: true).stdout().strip()
-  if import('fs').is_absolute(found)
-    folder = '-L' + import('fs').parent(found)
-    runtime += (folder in runtime ? [] : [folder]) + ['-l' + name]
-  endif
-endforeach
 # Meson would drop a second -lm, and libquadmath needs one after it.
-runtime += ['-Wl,-lm', '-ldl', '-pthread']
+runtime = runtime_args + ['-Wl,-lm', '-pthread'] + (host_machine.system() == 'windows' ? [] : ['-ldl'])
 
 corechase_dep = declare_dependency(
   link_with: library,

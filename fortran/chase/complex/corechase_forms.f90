@@ -53,7 +53,7 @@ contains
       integer :: factor, stat
 
       allocate (carried(size(s, 1), 2), stat=stat)
-      call run%note_allocation(stat)
+      if (run%failed(stat)) return
       call restore_cores(product, form, train_spacing, run)
       if (run%stopped()) return
       call start_dense(t)

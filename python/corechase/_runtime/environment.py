@@ -1,7 +1,5 @@
 """What every public function asks of the caller's process, and gives back."""
 
-import mmap
-import resource
 from collections.abc import Callable
 from functools import wraps
 from typing import ParamSpec, TypeVar
@@ -15,7 +13,7 @@ T = TypeVar("T")
 
 
 def in_own_arithmetic(function: Callable[P, T]) -> Callable[P, T]:
-    """Run without traps, flush to zero or NumPy's errors. New threads inherit all but the last."""
+    """Run without traps, flush to zero or NumPy's errors. Each thread must ask for itself."""
 
     @wraps(function)
     def wrapped(*arguments: P.args, **options: P.kwargs) -> T:
@@ -40,15 +38,8 @@ def spread_over_places() -> None:
 
 
 def has_room(size: float) -> bool:
-    """Whether the process's own limits, as from ``ulimit -v``, leave it so many more bytes.
+    """Whether the process would be granted so many more bytes, as under ``ulimit -v``.
 
     OpenBLAS, and Python as it starts a thread, hang or end the process where memory is refused.
     """
-    limits = (resource.RLIMIT_AS, resource.RLIMIT_DATA)
-    if all(resource.getrlimit(limit)[0] == resource.RLIM_INFINITY for limit in limits):
-        return True
-    try:
-        mmap.mmap(-1, int(size), mmap.MAP_PRIVATE).close()
-    except OSError:
-        return False
-    return True
+    return bool(binding.has_room(size))

@@ -13,7 +13,7 @@ from typing import Generic, TypeVar
 import numpy as np
 
 from .._typing import Array, Progress
-from .environment import has_room, spread_over_places
+from .environment import has_room, in_own_arithmetic, spread_over_places
 
 T = TypeVar("T")
 
@@ -139,8 +139,7 @@ class _Pool(Generic[T]):
                 index, task = self._waiting.pop()
                 self._running += 1
             try:
-                with np.errstate(all="ignore"):
-                    self.results[index] = task(control)
+                self.results[index] = in_own_arithmetic(task)(control)
             except BaseException as failure:
                 self.failures[index] = failure
             finally:
