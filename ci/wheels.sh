@@ -5,21 +5,23 @@
 glibc=2.28
 version=$(python -c 'import sys; print("%d.%d" % sys.version_info[:2])')
 
-# linux_compilers ARCHITECTURE installs GCC with an old glibc, in $gcc. Its programs' names begin with $tools.
+# linux_compilers ARCHITECTURE installs GCC with an old glibc, in $gcc. Its programs' names begin with $tools,
+# and its run-time libraries are on the path $libraries.
 linux_compilers() {
     local target=linux-${1/x86_64/64} here=linux-$(uname -m)
     gcc=$PWD/build/conda/gcc-$1
     tools=$gcc/bin/$1-conda-linux-gnu
     from_conda_forge "$gcc" "${here/x86_64/64}" "gfortran_impl_$target=15" "gcc_impl_$target=15" "sysroot_$target=$glibc"
+    libraries=$(for name in libgfortran.so libgomp.so; do dirname "$(realpath "$("$tools-gfortran" -print-file-name=$name)")"; done | paste -sd:)
 }
 
 # repair_linux_wheel ARCHITECTURE WHEEL bundles GCC's libraries, and puts the result in dist/.
 repair_linux_wheel() {
-    local libraries=$(dirname "$("$tools-gfortran" -print-file-name=libgfortran.so.5)")
     # Debian 12's patchelf is too old for auditwheel.
     pip install -q auditwheel patchelf
+    # auditwheel takes no tag of another architecture. The old glibc makes it find one itself.
     PATH=$gcc/$1-conda-linux-gnu/bin:$PATH AUDITWHEEL_LD_LIBRARY_PATH=$libraries \
-        quietly auditwheel repair --strip --only-plat --plat "manylinux_${glibc/./_}_$1" --wheel-dir dist "$2"
+        quietly auditwheel repair --strip --wheel-dir dist "$2"
 }
 
 # find_wheel PLATFORM sets $wheel to this Python's wheel in dist/, and checks its size and licences.

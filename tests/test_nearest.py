@@ -90,8 +90,9 @@ def test_a_square_membrane_keeps_both_copies(near):
     assert np.allclose(x.conj().T @ x * is_same, np.eye(14))
 
 
-def test_twenty_copies_are_all_found():
-    a, squares = chain(100)
+@pytest.mark.parametrize("k", [100, 103, 107, 109])  # ARPACK cuts a conjugate pair in some
+def test_twenty_copies_are_all_found(k):
+    a, squares = chain(k)
     p, truth = damped(sparse.block_diag([a] * 20), np.tile(squares, 20))
     w, x = corechase.polyeig(p, count=42)
     assert np.allclose(abs(w), np.sort(abs(truth))[:42])

@@ -215,8 +215,15 @@ def test_true_zeros_beside_a_cluster_are_not_taken_for_noise():
 
 def test_an_expanded_polynomial_needs_no_warning():
     c = np.poly(np.arange(1, 13))
-    w, _ = corechase.nonlinear_eig(lambda x: np.polyval(c, x), interval=(0, 13))
-    assert_same(w, np.arange(1, 13), 1e-6)
+    for end in np.arange(13, 14, 0.1):
+        w, _ = corechase.nonlinear_eig(lambda x: np.polyval(c, x), interval=(0, end))
+        assert_same(w, np.arange(1, 13), 1e-6)
+
+
+@pytest.mark.parametrize("end", [3.12, 3.26, 3.48, 3.58, 3.66, 3.8])
+def test_a_jump_is_reported_wherever_the_samples_fall(end):
+    with pytest.warns(corechase.AccuracyWarning, match="between -1 and -1"):
+        corechase.nonlinear_eig(lambda x: np.sign(x * x - 1) + 2, interval=(-3, end))
 
 
 def test_where_one_term_drowns_the_others_no_values_are_made_up():

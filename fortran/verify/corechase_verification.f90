@@ -12,7 +12,7 @@ module corechase_verification
    use corechase_clusters, only: bound_by_circles, count_in_double_double, lone_gap
    use corechase_determinant_check, only: fit_t, check_determinant
    use corechase_measures, only: is_settled, isolation, sharp
-   use corechase_numbers, only: abs1, direction, golden, times
+   use corechase_numbers, only: abs1, direction, golden, modulus, times
    use corechase_pairs, only: append_value, copy_pair, make_pairs, sort_along_line
    use corechase_polishing, only: from_bounds, from_method, from_refinement, polish
    use corechase_polynomial, only: choose_evaluation
@@ -67,6 +67,7 @@ contains
          if (sweep*min(fit%mismatch, real(most_sweeps, wp)) > stall_work) outcome = stalled
          if (outcome == stalled) return
          if (p%k > 1) call doubt_neighbours(pairs, run)
+         if (fit%mismatch > 0) call recall_strays(p, pairs)
          ! Jitter, a tiny change of the entries, would move zero and infinite eigenvalues that rest on cancellation.
          p%has_jitter = .not. p%has_cancellation
          call refine(p, pairs, vague_pairs, most_work, is_spent, run)
@@ -136,6 +137,30 @@ contains
          end associate
       end do
    end subroutine doubt_neighbours
+
+   !> Move each lone vague value back among the accurate ones, from a side on which zero or infinite values rest on
+   !> rounding. det P has those as finite roots, and Aberth's iteration may have caught one in place of a true value.
+   pure subroutine recall_strays(p, pairs)
+      type(polynomial_t), intent(in) :: p
+      type(pairs_t), intent(inout) :: pairs
+      real(wp) :: least, most
+      integer :: i
+
+      least = infinity
+      most = 0
+      do i = 1, pairs%count
+         if (is_vague(pairs%diagnostics(i))) cycle
+         least = min(least, modulus(pairs%values(i)))
+         most = max(most, modulus(pairs%values(i)))
+      end do
+      do i = 1, merge(pairs%count, 0, most > 0)
+         associate (w => pairs%values(i), own => pairs%diagnostics(i))
+            if (.not. is_vague(own) .or. own%gap < lone_gap) cycle
+            if (p%rounded(1) > 0 .and. modulus(w) < least) w = times(w, least/modulus(w))
+            if (p%rounded(2) > 0 .and. modulus(w) > most) w = times(w, most/modulus(w))
+         end associate
+      end do
+   end subroutine recall_strays
 
    !> Run Aberth's iteration on one kind of pairs, while the others stand still. Then bound all values again.
    subroutine refine(p, pairs, kind, most_work, is_spent, run)

@@ -131,6 +131,8 @@ def search(
             break
         if inverse.dtype is float:
             is_kept = (ritz.imag >= 0) | ~np.isin(ritz.conj(), ritz)
+            # Where ARPACK cuts a conjugate pair, it may give only the real part of the vector.
+            is_kept &= (ritz.imag == 0) | vectors.imag.any(axis=0)
             ritz, vectors = ritz[is_kept], vectors[:, is_kept]
             vectors = np.hstack([vectors.real, vectors.imag[:, ritz.imag != 0]])
             ritz = np.r_[ritz, ritz[ritz.imag != 0].conj()]

@@ -9,7 +9,7 @@ from .search import Findings
 from .vectors import Eigenpair, rounding
 
 _LISTED = 6
-_NOISY = 1e-10  # of the largest T on the region's rim: more noise than cancellation usually leaves
+_NOISY = 2e-10  # of the largest T on the region's rim: more noise than cancellation usually leaves
 _FALSE = 0.5  # a backward error that noise has made a zero out of
 _VAGUE = 1e-6  # the most for a value's uncertainty over the region's radius, to its multiplicity
 

@@ -145,7 +145,9 @@ class Search:
             is_last = True
         elif self._is_smallest(piece) or piece.radius > _LEAST_ZOOM * view.piece.radius:
             is_last = True
-            closer.doubt(self._doubt_at_end(view, piece), [piece])
+            # A fit can follow a jump between two samples, but leaves a cluster without a count.
+            is_jump = zoom.is_forced and not (order or self._touches_rim(piece))
+            closer.doubt(NOT_SMOOTH if is_jump else self._doubt_at_end(view, piece), [piece])
         elif order or self.patience > 0:
             self.patience -= not order
             most_pieces = _PIECES_IN_NOISE if noise > SOME_NOISE else np.inf
