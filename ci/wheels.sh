@@ -24,12 +24,13 @@ repair_linux_wheel() {
         quietly auditwheel repair --strip --wheel-dir dist "$2"
 }
 
-# find_wheel PLATFORM sets $wheel to this Python's wheel in dist/, and checks its size and licences.
+# find_wheel PLATFORM sets $wheel to this Python's wheel in dist/, and checks its size, tag and licences.
 find_wheel() {
     local files library
     wheel=$(ls -t "$PWD"/dist/corechase-*-"cp$(cut -d- -f2 <<<"$abi")"-*"$1".whl | sed -n 1p) ||
         fail "dist/ has no wheel for $1: run ci/build-wheel first"
     [ "$(wc -c <"$wheel")" -le 5000000 ] || fail "$wheel is larger than 5 MB"
+    [[ ! $wheel =~ manylinux_2_([0-9]+) ]] || ((BASH_REMATCH[1] <= ${glibc#2.})) || fail "$wheel needs a glibc above $glibc"
     files=$(python -m zipfile -l "$wheel")
     grep -q 'dist-info/licenses/licenses/README.md' <<<"$files" || fail "$wheel lacks the licences"
     for library in $(sed -n 's|^corechase.libs/\([A-Za-z_]\+\).*|\1|p' <<<"$files"); do

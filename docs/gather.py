@@ -44,7 +44,9 @@ def reference(name: str) -> str:
         directive = f".. autofunction:: corechase.{name}"
     else:  # users do not call these classes, so their arguments are left out
         methods = [key for key, value in vars(item).items() if inspect.isfunction(value)]
-        directive = f".. autoclass:: corechase.{name}()\n   :show-inheritance:"
+        directive = f".. autoclass:: corechase.{name}()"
+        if issubclass(item, Exception):
+            directive += "\n   :show-inheritance:"
         if public := [key for key in methods if not key.startswith("_")]:
             directive += f"\n   :members: {', '.join(public)}"
     return f"# {name}\n" + fenced("{eval-rst}", directive)
