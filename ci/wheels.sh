@@ -57,7 +57,7 @@ cross_build() {
     local folder=$PWD/build/$1 links=false
     [ -z "${5:-}" ] || links=true
     step "building for $2"
-    pip install -q build "meson>=1.10" meson-python ninja numpy
+    pip install -q build "meson>=1.10" meson-python ninja numpy patchelf
     mkdir -p "$folder"
     rm -rf "$folder/dist"
     cat >"$folder/paths.ini" <<INI

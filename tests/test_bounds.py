@@ -9,6 +9,7 @@ from scipy.optimize import linear_sum_assignment
 from truth import EPS, assert_promise, companion, distance, gaussian, unitary
 
 import corechase
+from corechase._chebyshev.near_zero import solve_near_zero
 
 
 def assert_covered(result, truth):
@@ -137,16 +138,16 @@ def test_a_printed_stiffness_matrix(seed, digits):
     assert abs(w - np.linalg.eigvalsh(stiffness)).max() < 1e-11
 
 
-@pytest.mark.parametrize("coupling", np.logspace(-13.5, -11.5, 12))
+@pytest.mark.parametrize("coupling", [*np.logspace(-13.5, -11.5, 12), 2.83e-13, 3e-13, 3.1e-13])
 def test_a_double_eigenvalue_beside_a_third_has_orthogonal_vectors(method, coupling):
     stiffness = np.kron(np.eye(3), [[7.0, -3], [-3, 5]])
     stiffness -= coupling * np.kron(1 - np.eye(3), [[1, 0], [0, 0]])
-    w, x = corechase.polyeig(stiffness, 0.01 * np.eye(6), np.eye(6), method=method)
-    for value in w:
+    w, x = result = corechase.polyeig(stiffness, 0.01 * np.eye(6), np.eye(6), method=method)
+    for value, bound in zip(w, result.error_bound, strict=True):
         three = x[:, abs(w - value) < 1e-8]
         cosines = abs(three.conj().T @ three)[np.triu_indices(3, 1)]
         assert cosines.min() < 1e-6
-        assert cosines.max() < 0.99
+        assert cosines.max() < (0.5 if bound < 1e-9 else 0.99)
 
 
 @pytest.mark.parametrize("coupling", np.logspace(-6, -2, 25))
@@ -175,6 +176,13 @@ def test_small_eigenvalues_of_a_chebyshev_series(method, real, damping):
     assert distance(result.eigenvalues, truth) < 1e-12
     assert_covered(result, truth)
     assert np.all(result.error_bound < 1e-10 * abs(result.eigenvalues))
+
+
+def test_small_eigenvalues_are_matched_to_discs_of_unequal_size():
+    series = np.array([np.diag([-1.0, -2, 3]) * 1e-12, np.eye(3)])
+    blurred, bounds = np.array([1, -2.9, -3.1]) * 1e-12 + [4e-13j, 0, 0], np.array([5e-13, 1, 1])
+    assert not solve_near_zero(series, blurred, bounds, "auto", 1).flags.any()
+    assert solve_near_zero(series, blurred, np.full(3, 5e-13), "auto", 1).flags.any()
 
 
 def test_exact_zeros_and_multiple_roots_of_a_chebyshev_series():

@@ -25,7 +25,7 @@ contains
       type(run_t), intent(inout) :: run
       real(wp), allocatable :: positions(:)
       integer, allocatable :: waiting(:)
-      integer :: count, first, last, i, j
+      integer :: count, first, last, member, i, j
 
       call find_gaps(pairs, run)
       if (p%k == 1 .or. all(pairs%diagnostics(:pairs%count)%gap > multiple_distance)) return
@@ -42,14 +42,18 @@ contains
          if (run%stopped()) return
          first = last + 1
          last = first
-         do i = first + 1, count
-            associate (a => waiting(first), b => waiting(i), own => pairs%diagnostics)
-               if (positions(b) - positions(a) > multiple_distance*abs1(pairs%values(a))) exit
-               if (.not. coincide(pairs%values(a), pairs%values(b), own(a)%radius + own(b)%radius)) cycle
-            end associate
-            last = last + 1
-            do j = i, last + 1, -1
-               call exchange(waiting(j - 1), waiting(j))
+         ! Every member brings in its own neighbours, or the edge of a group could part two copies of a value.
+         do member = first, count
+            if (member > last) exit
+            do i = last + 1, count
+               associate (a => waiting(member), b => waiting(i), own => pairs%diagnostics)
+                  if (positions(b) - positions(a) > multiple_distance*abs1(pairs%values(a))) exit
+                  if (.not. coincide(pairs%values(a), pairs%values(b), own(a)%radius + own(b)%radius)) cycle
+               end associate
+               last = last + 1
+               do j = i, last + 1, -1
+                  call exchange(waiting(j - 1), waiting(j))
+               end do
             end do
          end do
          call separate_group(p, pairs, waiting(first:last), run)

@@ -74,13 +74,14 @@ def solve_near_zero(
     wider = radii + 8 * EPS * lost / slopes
     gaps = np.sort(abs(u[:, None] - np.r_[whole.values[0], np.inf]), axis=1)[:, 1]
     distances = abs(unit * u[:, None] - w)
-    rows, columns = linear_sum_assignment(np.nan_to_num(distances, posinf=1))
+    is_apart = ~(distances <= bounds + unit * radii[:, None])
+    # Discs that meet count first: the least total distance could take a value from a narrow disc.
+    rows, columns = linear_sum_assignment(np.where(is_apart, len(w), np.fmin(distances, 1)))
     from_z = distances[rows, columns] + bounds[columns]
-    agree = (distances[rows, columns] <= bounds[columns] + unit * radii).all()
     is_valid = (sizes <= abs(taylor)).all() | (_ISOLATION * wider <= gaps)
     radii = np.where(radii == 0, 0, np.where(is_valid, np.fmin(unit * wider, from_z), from_z))
 
-    flags = whole.flags | UNVERIFIED * (not agree)
+    flags = whole.flags | UNVERIFIED * bool(is_apart[rows, columns].any())
     size = np.linalg.norm(c, 2, axis=(1, 2)).sum()
     first_order = size / (slopes * np.where(u == 0, 1 / unit, abs(u)))
     conditions = np.where(np.isinf(conditions), np.inf, first_order)
