@@ -74,7 +74,8 @@ def test_long_jordan_chains_beside_exact_zeros(method, seed):
 @pytest.mark.parametrize("offset", [1e-8, 1e-6, 1e-5])
 def test_a_determined_value_inside_a_cluster(method, offset):
     a = np.diag([1, 1, 1, 1, 1 + offset]) + np.diag([1, 1, 1, 0], 1)
-    a[:4, :4] = unitary(0, 4) @ a[:4, :4] @ unitary(0, 4).T
+    a[3, 0], hadamard = 4 * EPS, scipy.linalg.hadamard(4) / 2  # exact products with any BLAS
+    a[:4, :4] = hadamard @ a[:4, :4] @ hadamard
     a[4, :4] = a[:4, 4] = 1e-14 * gaussian(0, 4, 0)[0, 0]
     result = corechase.polyeig(a, -np.eye(5), method=method)
     assert_covered(result, precise([a, -np.eye(5)]))

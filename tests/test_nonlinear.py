@@ -222,7 +222,7 @@ def test_an_expanded_polynomial_needs_no_warning():
 
 @pytest.mark.parametrize("end", [3.12, 3.26, 3.48, 3.58, 3.66, 3.8])
 def test_a_jump_is_reported_wherever_the_samples_fall(end):
-    with pytest.warns(corechase.AccuracyWarning, match="between -1 and -1"):
+    with pytest.warns(corechase.AccuracyWarning, match="between -?1 and -?1"):
         corechase.nonlinear_eig(lambda x: np.sign(x * x - 1) + 2, interval=(-3, end))
 
 

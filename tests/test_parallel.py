@@ -10,6 +10,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
+import threadpoolctl
 from processes import run_script
 from scipy import sparse
 from truth import gaussian
@@ -20,6 +21,8 @@ from corechase._runtime import threads as runtime
 
 @pytest.mark.skipif(sys.platform != "linux", reason="reads the threads' affinity")
 def test_the_workers_of_a_stack_are_not_tied_to_one_processor():
+    if sum(pool["user_api"] == "openmp" for pool in threadpoolctl.threadpool_info()) > 1:
+        pytest.skip("one OpenMP library ties the process before the other lists its processors")
     script = """
 import os
 allowed = os.sched_getaffinity(0)

@@ -1,6 +1,7 @@
 """Seeded properties: each seed draws its own size, field and structure."""
 
 import mpmath
+import mpmath
 import numpy as np
 import pytest
 from truth import EPS, assert_promise, companion, distance, gaussian, planted, scalar, unitary
@@ -46,7 +47,10 @@ def test_rows_of_lower_degree_give_exact_eigenvalues(method, seed):
     lowest, highest = np.sort(rng.integers(0, d + 1, (2, k)), axis=0)
     powers = np.arange(d + 1)[:, None]
     p *= ((lowest <= powers) & (powers <= highest))[:, :, None]
-    for variant in (p, p.swapaxes(1, 2), unitary(seed, k) @ p @ unitary(seed + 1, k)):
+    # Round each entry once. A sum that cancels in double precision can really lose an eigenvalue.
+    with mpmath.workdps(40):
+        mixed = unitary(seed, k) @ (p * mpmath.mpf(1)) @ unitary(seed + 1, k)
+    for variant in (p, p.swapaxes(1, 2), mixed.astype(p.dtype)):
         result = corechase.polyeig(variant, left=True, method=method)
         assert_promise(variant, result)
         assert (result.eigenvalues == 0).sum() == lowest.sum()

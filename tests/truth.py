@@ -124,7 +124,8 @@ def probe(p, z):
     for axis in (0, 1) * 4:
         sums = weights.sum(axis, keepdims=True)
         matrix, weights, log_scale = matrix / sums, weights / sums, log_scale + np.log(sums).sum()
-    sign, log_det = np.linalg.slogdet(matrix)
+    with np.errstate(divide="ignore"):
+        sign, log_det = np.linalg.slogdet(matrix)
     if sign == 0:
         return -np.inf, np.inf
     return log_det + log_scale, (abs(np.linalg.inv(matrix)).T * weights).sum() / len(matrix)

@@ -70,7 +70,7 @@ module corechase_types
       type(series_t), allocatable :: series(:)       !! see corechase_rings
       logical :: is_hermitian = .false.       !! every coefficient of Q is exactly Hermitian
       integer :: zeros = 0, infinite = 0      !! numbers of zero and infinite eigenvalues of Q
-      integer :: rounded(2) = 0               !! how many of those two counts hold only to within rounding
+      integer :: rounded(2)                   !! how many of those two counts hold only to within rounding; `gather` clears it
       logical :: is_singular = .false.        !! det Q vanishes everywhere, to working precision
       logical :: has_jitter = .true.          !! double-double arithmetic perturbs the entries; see its `jitter`
       logical :: has_cancellation = .false.   !! the counts rest on cancellation, not on the pattern of zeros

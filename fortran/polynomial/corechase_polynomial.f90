@@ -24,6 +24,7 @@ contains
       call find_powers(coefficients, rows, columns, p%lowest, highest, p%stride)
       if (.not. with_stride) p%stride = 1
       p%k = size(rows)
+      p%rounded = 0   ! a default value for an array draws a false warning from gfortran 16
       p%d = (highest - p%lowest)/p%stride
       do pass = 1, 2
          count = 0
@@ -147,7 +148,7 @@ contains
       integer, intent(in) :: k, d
       logical, intent(in) :: is_real
 
-      p = polynomial_t(k, d, is_real)
+      p = polynomial_t(k, d, is_real, rounded=0)
       call set_costs(p)
    end function full_shape
 

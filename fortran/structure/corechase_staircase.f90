@@ -179,7 +179,7 @@ contains
       integer :: free, power, c, j, stat
 
       allocate (total(size(stairs%a, 1)), response(size(stairs%a, 1)), terms(size(stairs%a, 1)), stat=stat)
-      call run%note_allocation(stat)
+      if (run%failed(stat)) return
       call find_moves(stairs, space, moves, run)
       do c = 1, space%nullity
          if (run%stopped()) return

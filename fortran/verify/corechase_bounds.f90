@@ -119,9 +119,9 @@ contains
       integer :: m, i, j, stat
 
       m = size(x, 2)
-      allocate (image(p%k), sizes(p%k), residuals(p%k, 2), rows(m), weights(m, 2), stat=stat)
       call make_factors(m, g, run)
       call evaluate_entries(p, w, at, run)
+      allocate (image(p%k), sizes(p%k), residuals(p%k, 2), rows(m), weights(m, 2), stat=stat)
       if (run%failed(stat)) return
       residuals(:, :) = 0
       do j = 1, m

@@ -11,6 +11,9 @@ from .._fortran import corechase_binding as binding
 P = ParamSpec("P")
 T = TypeVar("T")
 
+# LLVM's OpenMP library, which MKL brings, starts at its first call and aborts without memory.
+binding.allowed_threads(0)
+
 
 def in_own_arithmetic(function: Callable[P, T]) -> Callable[P, T]:
     """Run without traps, flush to zero or NumPy's errors. Each thread must ask for itself."""
