@@ -6,7 +6,7 @@ import pytest
 import scipy.linalg
 from numpy.polynomial import chebyshev, polynomial
 from scipy.optimize import linear_sum_assignment
-from truth import EPS, assert_promise, companion, distance, gaussian, unitary
+from truth import EPS, assert_promise, companion, distance, gaussian
 
 import corechase
 from corechase._chebyshev.near_zero import solve_near_zero

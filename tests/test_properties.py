@@ -1,7 +1,6 @@
 """Seeded properties: each seed draws its own size, field and structure."""
 
 import mpmath
-import mpmath
 import numpy as np
 import pytest
 from truth import EPS, assert_promise, companion, distance, gaussian, planted, scalar, unitary
