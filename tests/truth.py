@@ -124,7 +124,7 @@ def probe(p, z):
     for axis in (0, 1) * 4:
         sums = weights.sum(axis, keepdims=True)
         matrix, weights, log_scale = matrix / sums, weights / sums, log_scale + np.log(sums).sum()
-    with np.errstate(divide="ignore"):
+    with np.errstate(all="ignore"):  # on ARM, a singular matrix raises the flags
         sign, log_det = np.linalg.slogdet(matrix)
     if sign == 0:
         return -np.inf, np.inf
