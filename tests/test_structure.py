@@ -155,7 +155,7 @@ def test_one_way_coupling_leaves_the_blocks_their_eigenvalues(method, real):
 
 
 @pytest.mark.parametrize("g", [2, 3, 4, 7, 50])
-def test_a_polynomial_in_a_power_is_solved_at_its_own_degree(method, real, g):
+def test_a_polynomial_in_a_power_is_solved_at_its_own_degree(method, real, g, instruction_set):
     q = gaussian(g, 3, 4, real)
     p = np.zeros((4 * g + 2, 3, 3), q.dtype)
     p[1::g] = q

@@ -7,10 +7,7 @@ module corechase
                              corechase_bad_shape, corechase_not_finite, corechase_singular, corechase_too_large, &
                              corechase_out_of_memory, corechase_bad_method, corechase_auto, corechase_chase, corechase_aberth, &
                              corechase_dense, message_number, messages
-   use corechase_dispatch, only: chosen_engine, engine_t, full_shape, make_plan
-   use corechase_environment, only: allowed_threads, restore_arithmetic, set_arithmetic, state_words
-   use corechase_request, only: answer_t, plan_t, request_t, is_too_large
-   use corechase_tasks, only: end_pool
+   ! The solver's modules are used within the routines, which keeps them out of the installed module file.
    implicit none(type, external)
    private
    public :: polyeig, roots, corechase_message
@@ -114,6 +111,7 @@ contains
 
    !> Check the shape and size of the coefficients, and allocate `p` for a complex copy of them.
    subroutine allocate_copy(extents, p, status)
+      use corechase_request, only: is_too_large
       integer, intent(in) :: extents(3)
       complex(wp), allocatable, intent(out) :: p(:, :, :)
       integer, intent(out) :: status
@@ -128,6 +126,10 @@ contains
 
    !> Check the other arguments, solve, and set `status`. Do nothing if `status` reports a failure already.
    subroutine solve_copy(p, eigenvalues, status, right, left, backward_errors, workers, conditions, method, error_bounds)
+      use corechase_dispatch, only: chosen_engine, engine_t, full_shape, make_plan
+      use corechase_environment, only: allowed_threads, restore_arithmetic, set_arithmetic, state_words
+      use corechase_request, only: answer_t, plan_t, request_t
+      use corechase_tasks, only: end_pool
       complex(wp), allocatable, intent(in) :: p(:, :, :)
       complex(wp), target, intent(out) :: eigenvalues(:)
       integer, intent(inout) :: status

@@ -6,7 +6,7 @@ interface = static_library(
   '../c/corechase_entry_points.c',
   '../corechase.f90',
   link_with: [dispatch, support] + engines,
-  fortran_args: strict_args,
+  fortran_args: strict_args + module_args,
   kwargs: part,
 )
 library = library(
