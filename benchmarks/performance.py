@@ -83,16 +83,20 @@ def lapack():
     sizes = [(4, 16), (4, 40), (4, 250), (10, 100), (30, 30), (100, 4)]
     cases = [(field, k, d, False) for field in FIELDS for k, d in sizes]
     cases += [("real", 150, 2, True), ("real", 10, 100, True), ("complex", 4, 250, True)]
-    rows = []
+    rows, own = [], {}  # our checks need the vectors, so one time serves with and without them
     for field, k, d, vectors in cases:
-        p, solve = gaussian(k, d, field), corechase.polyeig if vectors else corechase.polyeigvals
-        ours, chase = (best_time(solve, p, method=method) for method in ("auto", "chase"))
+        p = gaussian(k, d, field)
+        if (field, k, d) not in own:
+            own[field, k, d] = [
+                best_time(corechase.polyeig, p, method=m) for m in ("auto", "chase")
+            ]
+        ours, chase = own[field, k, d]
         peers = [best_time(peer, p, vectors) for peer in (qz, monic_eig)]
         rows.append([field, k, d, "yes" if vectors else "no", corechase.polyeig(p).method])
         rows[-1] += [duration(ours), *(times(peer / ours) for peer in peers)]
         rows[-1] += [duration(chase), times(peers[0] / chase)]
     default = ["default", "time", "against QZ", "against monic `eig`"]
-    return table(["type", "k", "d", "vectors", *default, "the chase", "against QZ"], rows)
+    return table(["type", "k", "d", "their vectors", *default, "the chase", "against QZ"], rows)
 
 
 def real_problems(problems):

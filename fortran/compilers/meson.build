@@ -1,7 +1,6 @@
 # All that differs between Fortran compilers:
 #   strict_args   keep a parent project's flags from changing the arithmetic, or moving arrays to the stack
 #   engine_args   also let branch-free loops vectorise, and their calls inline
-#   module_args   make a module file complete without those that it uses
 #   x86_args      select each instruction set
 #   runtime_args  are what a C linker must add to the static library
 fortran = meson.get_compiler('fortran')
@@ -31,7 +30,6 @@ if is_gfortran
     'avx2': ['-mavx2', '-mfma'] + wide_args,
     'avx512': ['-mavx512f', '-mavx512dq', '-mavx512vl', '-mfma', '-mprefer-vector-width=512'] + wide_args,
   }
-  module_args = []
   runtime_args = []
   foreach name : ['gfortran', 'gomp', 'quadmath']
     found = run_command(fortran.cmd_array(), '-print-file-name=lib@0@.a'.format(name), check: true).stdout().strip()
@@ -45,7 +43,6 @@ elif fortran.get_id() == 'llvm-flang'
   strict_args = ['-fno-fast-math', '-fno-stack-arrays']
   engine_args = strict_args + ['-fcomplex-arithmetic=basic', '-fno-signed-zeros']
   x86_args = {'avx2': ['-march=x86-64-v3'], 'avx512': ['-march=x86-64-v4', '-mprefer-vector-width=512']}
-  module_args = ['-fhermetic-module-files']
   resources = run_command(fortran.cmd_array(), '-print-resource-dir', check: true).stdout().strip()
   triple = run_command(fortran.cmd_array(), '-print-target-triple', check: true).stdout().strip()
   runtime_args = ['-L' + resources / 'lib' / triple, '-lflang_rt.runtime', '-L' + resources / '../..', '-lomp']

@@ -6,7 +6,7 @@ interface = static_library(
   '../c/corechase_entry_points.c',
   '../corechase.f90',
   link_with: [dispatch, support] + engines,
-  fortran_args: strict_args + module_args,
+  fortran_args: strict_args,
   kwargs: part,
 )
 library = library(
@@ -18,13 +18,17 @@ library = library(
   install: true,
 )
 header = import('fs').copyfile('../c/corechase.h', install: true, install_dir: get_option('includedir') / 'corechase')
-module_file = custom_target(
-  input: interface,
-  output: 'corechase.mod',
-  command: ['cp', '@INPUT@.p/corechase.mod', '@OUTPUT@'],
-  install: true,
-  install_dir: get_option('includedir') / 'corechase',
-)
+module_files = []
+# flang's module files refer to those that they use.
+foreach name, owner : {'corechase.mod': interface} + (is_gfortran ? {} : {'corechase_base.mod': support})
+  module_files += custom_target(
+    input: owner,
+    output: name,
+    command: ['cp', '@INPUT@.p/' + name, '@OUTPUT@'],
+    install: true,
+    install_dir: get_option('includedir') / 'corechase',
+  )
+endforeach
 
 # Meson would drop a second -lm, and libquadmath needs one after it.
 runtime = runtime_args + ['-Wl,-lm', '-pthread'] + (host_machine.system() == 'windows' ? [] : ['-ldl'])
@@ -33,7 +37,7 @@ corechase_dep = declare_dependency(
   link_with: library,
   link_args: get_option('default_library') == 'shared' ? ['-lm'] : runtime,
   include_directories: '.',
-  sources: [header, module_file],
+  sources: [header, module_files],
 )
 meson.override_dependency('corechase', corechase_dep)
 
