@@ -139,16 +139,20 @@ def test_a_printed_stiffness_matrix(seed, digits):
     assert abs(w - np.linalg.eigvalsh(stiffness)).max() < 1e-11
 
 
-@pytest.mark.parametrize("coupling", [*np.logspace(-13.5, -11.5, 12), 2.83e-13, 3e-13, 3.1e-13])
-def test_a_double_eigenvalue_beside_a_third_has_orthogonal_vectors(method, coupling):
-    stiffness = np.kron(np.eye(3), [[7.0, -3], [-3, 5]])
-    stiffness -= coupling * np.kron(1 - np.eye(3), [[1, 0], [0, 0]])
-    w, x = result = corechase.polyeig(stiffness, 0.01 * np.eye(6), np.eye(6), method=method)
-    for value, bound in zip(w, result.error_bound, strict=True):
-        three = x[:, abs(w - value) < 1e-8]
-        cosines = abs(three.conj().T @ three)[np.triu_indices(3, 1)]
-        assert cosines.min() < 1e-6
-        assert cosines.max() < (0.5 if bound < 1e-9 else 0.99)
+def test_a_double_eigenvalue_beside_a_third_has_orthogonal_vectors(method):
+    """Whether the third passes for a further copy depends on the last bits, so count those."""
+    pair, spring, skewed = np.array([[7.0, -3], [-3, 5]]), np.diag([1, 0]), 0
+    for coupling in np.logspace(-13.5, -11.5, 250):
+        stiffness = np.kron(np.eye(3), pair) - coupling * np.kron(1 - np.eye(3), spring)
+        w, x = result = corechase.polyeig(stiffness, 0.01 * np.eye(6), np.eye(6), method=method)
+        squares = np.linalg.eigvalsh([pair + factor * coupling * spring for factor in (1, 1, -2)])
+        upper = -0.005 + 1j * np.sqrt(squares.ravel() - 0.005**2)
+        assert_covered(result, np.r_[upper, upper.conj()])
+        threes = [x[:, abs(w - value) < 1e-8] for value in w]
+        cosines = np.array([abs(t.conj().T @ t)[np.triu_indices(3, 1)] for t in threes])
+        assert cosines.min(axis=1).max() < 1e-6
+        skewed += cosines.max() > 0.5
+    assert skewed <= 6
 
 
 @pytest.mark.parametrize("coupling", np.logspace(-6, -2, 25))

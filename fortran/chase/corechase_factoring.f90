@@ -25,7 +25,9 @@ contains
 
       n = size(pencil%s_columns, 1)
       k = size(pencil%s_columns, 2)
-      allocate (s(n, k), t(n, k), spare(n, k), rotations(k*(k + 1)/2), rows(k*(k + 1)/2), stat=stat)
+      allocate (s(n, k), t(n, k), spare(n, k), stat=stat)
+      if (run%failed(stat)) return
+      allocate (rotations(k*(k + 1)/2), rows(k*(k + 1)/2), stat=stat)
       if (run%failed(stat)) return
       s(:, :) = narrowed(pencil%s_columns)
       t(:, :) = narrowed(pencil%t_columns)

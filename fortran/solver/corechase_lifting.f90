@@ -95,6 +95,7 @@ contains
       integer :: top, i
 
       x = 0
+      top = 0
       if (allocated(block%line_exponents)) top = maxval(floor_log2(max_part(part)) + block%line_exponents(:, side))
       do i = 1, size(lines)
          x(lines(i)) = merge(conjg(part(i)), part(i), conjugated)
