@@ -5,6 +5,7 @@ import pickle
 import mpmath
 import numpy as np
 import pytest
+import threadpoolctl
 from scipy.optimize import brentq, linear_sum_assignment
 from scipy.special import j0, jn_zeros, lambertw
 
@@ -208,7 +209,8 @@ def test_the_noise_round_a_triple_pole_rarely_holds_a_zero():
         assert_same(w[abs(w + 0.43) > 1e-3], [-0.447, 0.2], 1e-9)
         return w
 
-    assert sum(len(solve(seed)) > 2 for seed in range(40)) <= 3
+    with threadpoolctl.threadpool_limits(1):  # on a busy machine the BLAS's threads crawl
+        assert sum(len(solve(seed)) > 2 for seed in range(40)) <= 3
 
 
 def test_true_zeros_beside_a_cluster_are_not_taken_for_noise():
