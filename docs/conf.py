@@ -11,8 +11,6 @@ myst_heading_anchors = 3
 default_role = "py:obj"  # a name in backticks links to its entry, if it has one
 autodoc_typehints = "none"  # the docstrings say it better
 numpydoc_show_class_members = False
-numpydoc_xref_param_type, numpydoc_xref_ignore = True, "all"  # only these types become links
-numpydoc_xref_aliases = {name: f"~corechase.{name}" for name in corechase.__all__}
 smartquotes = False
 
 html_theme = "furo"
