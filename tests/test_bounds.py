@@ -9,7 +9,7 @@ from scipy.optimize import linear_sum_assignment
 from truth import EPS, assert_promise, companion, distance, gaussian
 
 import corechase
-from corechase._chebyshev.near_zero import solve_near_zero
+from corechase._solvers.chebyshev.near_zero import solve_near_zero
 
 
 def assert_covered(result, truth):
@@ -186,8 +186,8 @@ def test_small_eigenvalues_of_a_chebyshev_series(method, real, damping):
 def test_small_eigenvalues_are_matched_to_discs_of_unequal_size():
     series = np.array([np.diag([-1.0, -2, 3]) * 1e-12, np.eye(3)])
     blurred, bounds = np.array([1, -2.9, -3.1]) * 1e-12 + [4e-13j, 0, 0], np.array([5e-13, 1, 1])
-    assert not solve_near_zero(series, blurred, bounds, "auto", 1).flags.any()
-    assert solve_near_zero(series, blurred, np.full(3, 5e-13), "auto", 1).flags.any()
+    assert not solve_near_zero(series, blurred, bounds, "auto", 1).status.any()
+    assert solve_near_zero(series, blurred, np.full(3, 5e-13), "auto", 1).status.any()
 
 
 def test_exact_zeros_and_multiple_roots_of_a_chebyshev_series():

@@ -7,8 +7,8 @@ from pathlib import Path
 
 ROOT = Path(__file__).parent.parent
 FORTRAN = "base runtime linalg polynomial structure chase|aberth|dense verify solver bindings"
-PYTHON = "_errors|_typing|_fortran _runtime _input _core _chebyshev|_arnoldi|_equations"
-PYTHON += " _nonlinear public"
+PYTHON = "_errors|_typing|_fortran _runtime _input _problem _core _verify _solvers"
+PYTHON += " _tracking|_equations|_nonlinear _api __init__"
 
 
 def assert_layered(order, uses, folder_of):
@@ -45,5 +45,10 @@ def test_the_python_layers():
                 uses.setdefault(user, set()).update(
                     (*used, alias.name) if is_folder else used for alias in node.names
                 )
-    private = re.split("[ |]", PYTHON)
-    assert_layered(PYTHON, uses, lambda name: name[0] if name[0] in private else "public")
+    assert_layered(PYTHON, uses, lambda name: name[0])
+
+
+def test_one_module_issues_the_solvers_warnings():
+    sources = (ROOT / "python/corechase").rglob("*.py")
+    warners = {path.name for path in sources if "warnings.warn" in path.read_text("utf-8")}
+    assert warners == {"messages.py", "config.py"}

@@ -6,13 +6,13 @@ from scipy import sparse
 from truth import gaussian, left_residuals, residuals, tolerance, unitary
 
 import corechase
-from corechase import _nearest
+from corechase._solvers import dispatch
 
 
 @pytest.fixture
 def arnoldi(monkeypatch):
     """Arnoldi's method runs at every size, and nothing covers for it."""
-    monkeypatch.setattr(_nearest, "seconds_for_all", lambda p: np.inf)
+    monkeypatch.setattr(dispatch, "seconds_for_all", lambda p: np.inf)
 
 
 def chain(k, free=False):
@@ -109,7 +109,7 @@ def test_sparse_coefficients_beyond_the_dense_limit():
     assert w[3] == w[2].conjugate()
     assert w[4].imag > 0
     assert all((a != b).nnz == 0 for a, b in zip(p, before, strict=True))
-    with pytest.raises(ValueError, match=r"method='chase'.* too large"):
+    with pytest.raises(ValueError, match=r"too large.*method='chase'"):
         corechase.polyeig(p, count=5, method="chase")
 
 
@@ -126,8 +126,8 @@ def test_what_cannot_be_verified_is_solved_in_full_or_warned_of(monkeypatch):
     flow = 2 * np.eye(k) - 0.5 * np.eye(k, k=1) - 1.5 * np.eye(k, k=-1)
     truth = 2 - 3**0.5 * np.cos(np.arange(1, 4) * np.pi / (k + 1))
     assert np.allclose(corechase.polyeigvals(flow, -np.eye(k), count=3), truth)
-    monkeypatch.setattr(_nearest, "_FALLBACK_SECONDS", 0)
-    monkeypatch.setattr(_nearest, "prefers_arnoldi", lambda *_: True)
+    monkeypatch.setattr(dispatch, "_FALLBACK_SECONDS", 0)
+    monkeypatch.setattr(dispatch, "prefers_krylov", lambda *_: True)
     with pytest.warns(corechase.AccuracyWarning, match="could not be verified"):
         corechase.polyeigvals(flow, -np.eye(k), count=3)
 

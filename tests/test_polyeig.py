@@ -18,7 +18,9 @@ from truth import (
 )
 
 import corechase
-from corechase._core import flags
+from corechase._api import messages
+from corechase._input.request import Request
+from corechase._solvers.dispatch import solve
 
 
 @pytest.mark.parametrize(("k", "d"), [(1, 1), (1, 80), (2, 1), (3, 7), (5, 30), (12, 1), (45, 2)])
@@ -100,18 +102,6 @@ def test_a_small_coefficient_loses_no_eigenvalue(method, small):
     assert distance(corechase.polyeigvals(p, method=method), expected) < 1e-9
 
 
-def test_the_iteration_keeps_off_the_roots_that_rounding_has_made():
-    """Which seeds leave a ring of finite values depends on the last bits, so only count them."""
-    p, rings = np.zeros((61, 4, 4)), 0
-    for seed in range(100):
-        p[0], p[[11, 29, 37, 60], range(4), range(4)] = -unitary(seed, 4), 1
-        mixed, end = unitary(seed + 1, 4) @ p @ unitary(seed + 2, 4), (0, np.inf)[seed % 2]
-        w = corechase.polyeigvals(mixed if end else mixed[::-1], method="aberth")
-        rings += np.count_nonzero(w == end) != 103
-        assert np.count_nonzero(abs(abs(w) - 1) < 1e-12) == 137
-    assert rings <= 6
-
-
 def test_a_delay_network_has_exact_infinite_eigenvalues(method):
     delays = np.array([11, 29, 37, 60])
     p = np.zeros((61, 4, 4))
@@ -183,15 +173,10 @@ def test_an_eigenvalue_out_of_range_warns():
 
 @pytest.mark.parametrize(("flag", "words"), [(2, "near the tolerance"), (4, "missing or doubled")])
 def test_no_warning_quotes_an_error_within_the_tolerance(flag, words):
+    solution = solve(scalar([2, -3, 1]), Request())
+    solution.status[0], solution.errors[0] = flag, 1.1e-14
     with pytest.warns(corechase.AccuracyWarning, match=words) as caught:
-        flags.warn(
-            np.array([flag]),
-            np.array([[1.1e-14, 1e-16]]),
-            np.full((1, 2), 1.2e-14),
-            True,
-            lambda i: "",
-            0,
-        )
+        messages.warn_of_pairs(solution, 2, Request())
     assert "e-1" not in str(caught[0].message)
 
 

@@ -35,7 +35,6 @@ module corechase_request
       real(wp) :: most_work = 0                    !! the most multiplications for one refinement
       logical :: has_blas_threads = .false.        !! the lent LAPACK does most of the work, in its own threads
       real(wp) :: seconds = 0, bytes = 0           !! estimated time and memory
-      real(wp) :: tolerance = 0                    !! the promised backward error
    end type plan_t
 
    !> The results of one solve. The arrays belong to the caller, and those that are not wanted stay null.

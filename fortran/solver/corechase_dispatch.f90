@@ -23,18 +23,21 @@ module corechase_dispatch
    use corechase_companion_generic, only: chase_generic => chase, norm_exponent
    use corechase_companion_avx2, only: chase_avx2 => chase
    use corechase_companion_avx512, only: chase_avx512 => chase
+   use corechase_bounds_generic, only: accurate
    use corechase_chebyshev_generic, only: fold
    use corechase_costs_generic, only: cost_terms
    use corechase_dense_method_complex_generic, only: qz_complex => solve_by_qz, triangularise_complex => triangularise_ends
    use corechase_dense_method_real_generic, only: qz_real => solve_by_qz, triangularise_real => triangularise_ends
    use corechase_eigenspaces_generic, only: multiple_distance
+   use corechase_measures_generic, only: entry_noise, is_settled, isolation, sharp
    use corechase_plan_generic, only: make_plan
    use corechase_polynomial_generic, only: full_shape
    implicit none(type, external)
    private
    public :: best_level, chosen_level, chosen_engine
    ! These gain nothing from wider vectors, so the generic copy serves every processor.
-   public :: cost_terms, count_eigenvalues, expand, fold, full_shape, make_plan, multiple_distance, norm_exponent, sample
+   public :: cost_terms, count_eigenvalues, expand, fold, full_shape, make_plan, norm_exponent, sample
+   public :: accurate, entry_noise, is_settled, isolation, multiple_distance, sharp
    public :: qz_complex, qz_real, triangularise_complex, triangularise_real
 
    character(len=*), parameter :: names(3) = [character(len=8) :: "generic"//c_null_char, "avx2"//c_null_char, &

@@ -1,4 +1,4 @@
-!> The plan of a solve: its method, work, memory and tolerance.
+!> The plan of a solve: its method, work and memory.
 !>
 !> It follows from the shape and the pattern of zeros, never from the clock or the threads, so results repeat.
 module corechase_plan
@@ -7,7 +7,6 @@ module corechase_plan
    use corechase_environment, only: fits_in_memory
    use corechase_request, only: plan_t, request_t, largest_own_size, unlimited_steps
    use corechase_simultaneous, only: step_cost
-   use corechase_tolerance, only: tolerance
    use corechase_types, only: polynomial_t
    implicit none(type, external)
    private
@@ -40,7 +39,6 @@ contains
       real(wp) :: chase, dense, aberth, fallback, matrix_bytes, speed
       logical :: is_free
 
-      plan%tolerance = tolerance(p%d)
       plan%bytes = ((coefficient_bytes + merge(table_bytes, 0.0_wp, p%is_fast))*(p%d + 1) + thread_bytes*workers)*real(p%k, wp)**2
       matrix_bytes = dense_bytes(merge(1, 2, p%is_real))*(real(p%k, wp)*p%d)**2
       chase = seconds(p, corechase_chase)

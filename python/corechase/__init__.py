@@ -4,19 +4,17 @@ The method is that of Aurentz, Mach, Robol, Vandebril and Watkins, "Fast and bac
 computation of eigenvalues and eigenvectors of matrix polynomials", arXiv:1611.10142.
 """
 
-from ._backward_error import backward_error
-from ._config import __version__, show_config
+from ._api.backward_error import backward_error
+from ._api.config import __version__, show_config
+from ._api.nonlinear_eig import nonlinear_eig
+from ._api.plot import plot_spectrum
+from ._api.polyeig import polyeig, polyeigvals
+from ._api.results import NonlinearResult, PolyeigResult, TrackResult
+from ._api.roots import polyroots, roots
+from ._api.schur import SchurForm, schur
+from ._api.solvent import solvent
+from ._api.track import track
 from ._errors import AccuracyWarning, ConvergenceError, SingularPolynomialWarning
-from ._nonlinear_eig import nonlinear_eig
-from ._nonlinear_result import NonlinearResult
-from ._plot import plot_spectrum
-from ._polyeig import polyeig, polyeigvals
-from ._result import PolyeigResult
-from ._roots import polyroots, roots
-from ._schur import SchurForm, schur
-from ._solvent import solvent
-from ._track import track
-from ._track_result import TrackResult
 
 __all__ = [
     "AccuracyWarning",

@@ -5,7 +5,8 @@ module corechase_binding
    implicit none(type, external)
    private
    public :: spread_over_places, instruction_sets, allowed_threads, has_room, memory, set_arithmetic, restore_arithmetic
-   public :: plan, cost_terms, multiple_distance, solve, count_zero_and_infinite, deliver_unrefined, backward_errors, sample, fold
+   public :: plan, cost_terms, constants, error_levels, settled
+   public :: solve, count_zero_and_infinite, deliver_unrefined, backward_errors, sample, fold
    public :: norm_exponent, triangularise_ends, qz, chase, schur, reorder, eigenvectors, expand
 
 contains
@@ -73,15 +74,15 @@ contains
    end subroutine restore_arithmetic
 
    !> Plan a solve for coefficients of this shape with no zero entry. Return the method for the
-   !> companion pencil (chase or dense), the expected time and memory, and the promised backward error.
-   subroutine plan(k, d, is_real, method, refine, workers, pencil_method, has_blas_threads, seconds, bytes, tolerance)
+   !> companion pencil (chase or dense), and the expected time and memory.
+   subroutine plan(k, d, is_real, method, refine, workers, pencil_method, has_blas_threads, seconds, bytes)
       use corechase_dispatch, only: full_shape, make_plan
       use corechase_request, only: lapack_t, plan_t, request_t
       integer, intent(in) :: k, d, method, workers
       logical, intent(in) :: is_real, refine
       integer, intent(out) :: pencil_method
       logical, intent(out) :: has_blas_threads
-      real(wp), intent(out) :: seconds, bytes, tolerance
+      real(wp), intent(out) :: seconds, bytes
       type(plan_t) :: made
 
       made = make_plan(full_shape(k, d, is_real), request_t(method, refine, lapack=lapack_t(.true.)), workers)
@@ -89,7 +90,6 @@ contains
       has_blas_threads = made%has_blas_threads
       seconds = made%seconds
       bytes = made%bytes
-      tolerance = made%tolerance
    end subroutine plan
 
    !> The terms of a method's cost for full coefficients, for the benchmark that fits their rates.
@@ -102,13 +102,36 @@ contains
       terms = terms_of(full_shape(k, d, is_real), method)
    end subroutine cost_terms
 
-   !> The relative distance within which values may be copies of one multiple eigenvalue.
-   subroutine multiple_distance(distance)
-      use corechase_dispatch, only: constant => multiple_distance
-      real(wp), intent(out) :: distance
+   !> The constants of the verify stage, in the order of Python's `rules`.
+   subroutine constants(values)
+      use corechase_dispatch, only: accurate, entry_noise, isolation, multiple_distance, sharp
+      real(wp), intent(out) :: values(5)
 
-      distance = constant
-   end subroutine multiple_distance
+      values = [accurate, entry_noise, isolation, multiple_distance, sharp]
+   end subroutine constants
+
+   !> The backward errors at degree d that refinement aims at, that pass, and that are promised.
+   subroutine error_levels(d, levels)
+      use corechase_tolerance, only: goal, limit, tolerance
+      integer, intent(in) :: d
+      real(wp), intent(out) :: levels(3)
+
+      levels = [goal(d), limit(d), tolerance(d)]
+   end subroutine error_levels
+
+   !> Which of n pairs need no refinement, if their backward errors pass. The three inputs are relative to each value.
+   subroutine settled(n, radii, noises, corrections, are_settled)
+      use corechase_dispatch, only: is_settled
+      use corechase_types, only: diagnostics_t
+      integer, intent(in) :: n
+      real(wp), intent(in) :: radii(n), noises(n), corrections(n)
+      logical, intent(out) :: are_settled(n)
+      integer :: i
+
+      do i = 1, n
+         are_settled(i) = is_settled(diagnostics_t(corrections(i), radius=radii(i), noise=noises(i), has_small_error=.true.))
+      end do
+   end subroutine settled
 
    !> Solve a stack of m problems, with no vectors, right ones or both, for `sides` 0, 1 or 2. Stop at the first failure.
    !> `numbers` is NumPy's array of coefficients, with two reals for a complex entry, and `lapack` holds the addresses

@@ -1,1 +1,1 @@
-"""The calls into Fortran, and the warnings for what they report."""
+"""The calls into Fortran."""

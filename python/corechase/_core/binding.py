@@ -12,7 +12,6 @@ from .._typing import Array
 from . import lapack
 
 INSTRUCTION_SETS = ("generic", "avx2", "avx512")
-MULTIPLE_DISTANCE = float(binding.multiple_distance())
 _NO_CONVERGENCE, _OUT_OF_MEMORY, _CANCELLED = 2, 7, -1
 
 

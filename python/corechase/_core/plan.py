@@ -15,7 +15,6 @@ class Plan(NamedTuple):
     has_blas_threads: bool  # LAPACK does most of that method's work, in its own threads
     seconds: float
     bytes: float
-    tolerance: float
 
 
 @lru_cache(maxsize=256)
@@ -25,8 +24,3 @@ def plan(
     """The plan for k-by-k coefficients."""
     code, *figures = binding.plan(k, degree, is_real, METHOD_CODES[method], refine, workers)
     return Plan(code == METHOD_CODES["dense"], *figures)
-
-
-def tolerance(degree: int) -> float:
-    """The promised backward error."""
-    return plan(1, degree, True).tolerance

@@ -3,39 +3,29 @@
 import numpy as np
 import scipy.linalg
 
-from .._runtime.floats import EPS
+from .._problem.balancing import Units, balance, fit_logarithms, mean_exponent
+from .._runtime.floats import EPS, max_parts
 from .._typing import Array
 
 _EVEN = 32  # rows and columns whose sizes are within this factor need no balancing
-_BALANCING_STEPS = 10
+_COARSE = 64  # the variable is scaled only to stay in range, since a queue's root 1 is special
 _NEWTON_STEPS = 8
 _LAST_STEP = 1e-9  # after a relative step this short, the next would be below rounding
 
 
-def balance(p: Array) -> tuple[Array, Array]:
-    """Powers of two for the rows, as a column, and for the columns.
-
-    Least squares on the logarithms of the entries (Curtis and Reid) gives the same result in all
-    units. A few steps of Sinkhorn's iteration then discount the entries that are negligible.
-    """
-    sizes = abs(p).max(axis=0)
+def choose_units(p: Array) -> Units:
+    """Units that do not depend on the caller's, unless those are balanced already."""
+    peaks, even = max_parts(p), np.zeros(p.shape[1], int)
+    variable = _COARSE * round(mean_exponent(peaks) / _COARSE)
+    top = (np.frexp(peaks)[1] + variable * np.arange(len(p)))[peaks > 0].max()
+    sizes = abs(Units(even - top, even, variable).convert(p)).max(axis=0)
     lines = np.r_[sizes.max(axis=0), sizes.max(axis=1)]
-    if lines.max() <= _EVEN * lines.min() or not lines.all():
-        return np.full((len(sizes), 1), 2.0 ** -np.log2(lines.max()).round()), np.ones(len(sizes))
-    pattern = (sizes > 0) * 1.0
-    logs, counts = np.log2(sizes + (1 - pattern)), pattern.sum(axis=1)
-    shares = pattern.T / counts
-    normal = np.diag(pattern.sum(axis=0) + 1e-6) - shares @ pattern
-    columns = np.linalg.solve(normal, shares @ logs.sum(axis=1) - logs.sum(axis=0))
-    rows = -(logs.sum(axis=1) + pattern @ columns) / counts
-    sizes = pattern * np.exp2(np.minimum(logs + rows[:, None] + columns, 900))
-    more = np.ones(len(sizes))
-    for _ in range(_BALANCING_STEPS):
-        down = 1 / (sizes @ more)
-        more = 1 / (down @ sizes)
-    return np.exp2((rows + np.log2(down)).round())[:, None], np.exp2(
-        (columns + np.log2(more)).round()
-    )
+    if lines.max() <= _EVEN * lines.min():
+        return Units(even - top, even, variable)
+    rows, columns = fit_logarithms(sizes)
+    # Balancing then discounts the entries that are negligible.
+    more = balance([np.fmin(Units(rows, columns, 0).convert(sizes[None])[0], 1e270)])
+    return Units(rows + more.rows - top, columns + more.columns, variable)
 
 
 def horner(p: Array, x: Array) -> Array:
@@ -46,12 +36,12 @@ def horner(p: Array, x: Array) -> Array:
     return sums
 
 
-def backward_error(p: Array, x: Array, rows: Array, columns: Array) -> float:
+def backward_error(p: Array, x: Array, units: Units) -> float:
     """The residual over the sum of |P_i| |X|^i: the larger in balanced and in original units."""
     residual, size = abs(horner(p, x)[0]), horner(abs(p), abs(x))[0]
-    errors = []
-    for units in (1.0, rows.min() / rows * (columns.min() / columns)):
-        weights = units / max(float((size * units).max()), 1e-300)
+    errors, exponents = [], -units.rows[:, None] - units.columns
+    for factors in (1.0, np.exp2(exponents - exponents.max())):
+        weights = factors / max(float((size * factors).max()), 1e-300)
         errors.append(
             np.linalg.norm(residual * weights) / np.fmax(np.linalg.norm(size * weights), 1)
         )

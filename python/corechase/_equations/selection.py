@@ -5,9 +5,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.linalg import LinAlgError
-from scipy.sparse.csgraph import connected_components
 
+from .._runtime.floats import times_power_of_two
 from .._typing import Array
+from .._verify.groups import label_discs, members
 
 Select = str | Callable[[complex], Any]
 _WIDEST = 0.01  # a relative error bound beyond which a value counts as its computed self
@@ -20,11 +21,11 @@ class Selection(NamedTuple):
     split: list[Array]  # the indices of each multiple eigenvalue that has copies on both sides
 
 
-def choose(w: Array, bounds: Array, k: int, select: Select) -> Selection:
-    """Select k of the values, which ascend in modulus, or raise a `LinAlgError`."""
+def choose(w: Array, bounds: Array, k: int, select: Select, unit: int) -> Selection:
+    """Select k of the values, which ascend in modulus and are in units of 2**unit, or raise."""
     bounds = np.where(np.isfinite(w), np.fmin(bounds, _WIDEST * abs(w)), 0)
     if callable(select):
-        mask = np.array([bool(select(value)) for value in w], bool)
+        mask = np.array([bool(select(value)) for value in times_power_of_two(w, unit)], bool)
         if (count := np.count_nonzero(mask)) != k:
             raise LinAlgError(
                 f"{count} eigenvalues are selected, but a solvent needs exactly {k} (the "
@@ -61,10 +62,6 @@ def _share_ties(w: Array, bounds: Array, mask: Array) -> None:
         mask[cluster] = np.arange(len(cluster)) < len(cluster) // 2
 
 
-def _clusters(w: Array, bounds: Array, members: Array) -> list[Array]:
-    """The members, in groups whose discs overlap."""
-    if not members.size:
-        return []
-    touching = abs(w[members, None] - w[members]) <= bounds[members, None] + bounds[members]
-    count, labels = connected_components(touching)
-    return [members[labels == label] for label in range(count)]
+def _clusters(w: Array, bounds: Array, chosen: Array) -> list[Array]:
+    """The chosen indices, in groups whose discs overlap."""
+    return [chosen[own] for own in members(label_discs(w[chosen], bounds[chosen]))]

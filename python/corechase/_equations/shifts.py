@@ -8,8 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._problem.factors import dense_lu
 from .._runtime.floats import EPS
 from .._typing import Array
+from .._verify.vectors import inverse_iteration
 
 TARGET = 0.31  # a selected value is multiplied by this, which is unlikely to give another one
 _SINGULAR = 16 * EPS  # a residual this small, beside the terms, marks an eigenvalue
@@ -41,11 +43,8 @@ def shift_unit_root(p: Array) -> Shifted | None:
     The drift tells on which side of the cut it belongs. Without drift there is a copy on each.
     """
     at_one, sizes = p.sum(axis=0), abs(p).sum(axis=0)
-    x = np.sqrt(np.arange(2.0, len(sizes) + 2))[:, None]
-    for a in (at_one, at_one.conj().T, at_one):
-        y, x = x, _inverse_step(a, x)
-        if not np.linalg.norm(a @ x) <= EPS**0.5 * sizes.max():
-            return None
+    x, y = inverse_iteration(dense_lu(at_one), np.sqrt(np.arange(2.0, len(sizes) + 2))[:, None])
+    y = y.conj()
     if not np.linalg.norm(at_one @ x) <= _SINGULAR * np.linalg.norm(sizes @ abs(x)):
         return None
     terms, powers = (y.conj().T @ p @ x).ravel(), np.arange(len(p))
@@ -65,15 +64,6 @@ def shift_unit_root(p: Array) -> Shifted | None:
             p=np.concatenate([shifted.p[:1], shifted.p[1:] - change]), ceiling=1
         )
     return shifted
-
-
-def _inverse_step(a: Array, x: Array) -> Array:
-    """A step of inverse iteration, to unit length."""
-    try:
-        x = np.linalg.solve(a, x)
-    except np.linalg.LinAlgError:
-        x = np.linalg.svd(a)[2][-1:].conj().T
-    return np.asarray(x / np.linalg.norm(x))
 
 
 def _divide(c: Array, root: complex) -> Array:

@@ -1,53 +1,17 @@
-"""From coefficients as people have them to one clean array."""
+"""From coefficients as people have them to one clean array, or a list of sparse matrices."""
 
 import math
-import numbers
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from .._typing import Array
 from .limits import check_memory, check_size
+from .scalars import as_coefficient
 
-_DOUBLES = (np.dtype(float), np.dtype(complex))
-
-
-def as_numbers(value: Any, name: str) -> Array:
-    """A float64 or complex128 array, which may share memory with `value`."""
-    if type(value) is np.ndarray and value.dtype in _DOUBLES:
-        return value
-    if hasattr(value, "toarray"):
-        check_size(math.prod(value.shape), name)
-        value = value.toarray()
-    if hasattr(value, "mask") and np.ma.is_masked(value):
-        raise ValueError(f"{name} has masked entries")
-    try:
-        array = np.asarray(value)
-    except ValueError as error:
-        raise ValueError(f"{name} is ragged: its rows differ in length") from error
-    if array.dtype in _DOUBLES:
-        return array
-    if array.dtype.kind == "O":
-        return _from_objects(array, name)
-    if array.dtype.kind not in "biufc":
-        held = "text" if array.dtype.kind in "SUT" else f"values of type {array.dtype}"
-        raise TypeError(f"{name} holds {held}, not numbers")
-    check_memory(16 * array.size, name)
-    return array.astype(complex if array.dtype.kind == "c" else float)
-
-
-def _from_objects(array: Array, name: str) -> Array:
-    for item in array.flat:
-        if not isinstance(item, numbers.Number | np.bool_):
-            held = "text" if isinstance(item, str | bytes) else f"a {type(item).__name__}"
-            raise TypeError(f"{name} holds {held}, not numbers")
-    try:
-        converted = array.astype(complex)
-    except OverflowError as error:
-        raise ValueError(f"{name} has an entry too large for double precision") from error
-    is_complex = converted.imag.any() or any(np.iscomplexobj(item) for item in array.flat)
-    return converted if is_complex else converted.real
+Coefficients = Array | list[Any]  # of shape (..., d + 1, k, k), or matrices in canonical CSR form
 
 
 def is_series(value: object) -> bool:
@@ -55,36 +19,63 @@ def is_series(value: object) -> bool:
     return hasattr(value, "mapparms")
 
 
-def coefficients(arguments: Sequence[Any]) -> Array:
-    """Shape (..., d + 1, k, k), from one array, one sequence of matrices, or several matrices."""
+def coefficients(arguments: Sequence[Any]) -> Coefficients:
+    """From one array, one sequence of matrices, or several matrices, whose memory it may share.
+
+    One problem with a sparse coefficient stays sparse. The entries are not checked.
+    """
     if not arguments:
         raise TypeError("no coefficients were given")
     p = _from_one(arguments[0]) if len(arguments) == 1 else _from_matrices(arguments)
-    if p.shape[-3] == 0:
+    terms, k, _ = shape_of(p)[-3:]
+    if terms == 0:
         raise ValueError("there are no coefficients")
-    if p.shape[-1] == 0:
+    if k == 0:
         raise ValueError("the coefficients are empty: their shape is (0, 0)")
-    check_size((p.shape[-3] - 1) * p.shape[-1] ** 2, "the polynomial")
     return p
 
 
-def _from_one(value: Any) -> Array:
+def shape_of(p: Coefficients) -> tuple[int, ...]:
+    """The shape that the dense array has or would have."""
+    return p.shape if isinstance(p, np.ndarray) else (len(p), *p[0].shape)
+
+
+def as_dense(p: Coefficients) -> Array:
+    """The dense array, if that is not too large."""
+    terms, k, _ = shape_of(p)[-3:]
+    check_size((terms - 1) * k**2, "the polynomial")
+    if isinstance(p, np.ndarray):
+        return p
+    check_memory(16.0 * terms * k**2, "the polynomial")
+    return np.stack([a.toarray() for a in p])
+
+
+def _from_one(value: Any) -> Coefficients:
     if is_series(value) or isinstance(value, np.poly1d):
         raise TypeError("for a scalar polynomial object, use polyroots or roots")
-    if isinstance(value, np.ndarray) and value.dtype.kind == "O" and 0 < value.ndim < 3:
-        cells = list(value.flat)
-        if len(cells) == max(value.shape) and not all(map(np.isscalar, cells)):
-            return _from_matrices(cells)
-    if isinstance(value, list | tuple) and value and _depth(value[0]) == 2:
-        return _from_matrices(value)
-    if isinstance(value, list | tuple) and value and _depth(value[0]) > 2:
-        return _from_problems(value)
+    if isinstance(value, np.ndarray) and value.dtype.kind == "O" and value.ndim < 3:
+        if value.size == 1 and getattr(value.flat[0], "dtype", None) == value.dtype:
+            return _from_one(value.flat[0])  # a struct's field that holds a cell array
+        if value.size == 1 and _depth(value) > 2:
+            return _from_one(_unwrapped(value))
+        if any(map(_depth, value.flat)):
+            if value.size != max(value.shape, default=1):
+                raise ValueError(
+                    f"the cell array has shape {value.shape}; pass one row or column of it, "
+                    "with a coefficient in each cell"
+                )
+            value = list(value.flat)
+    if isinstance(value, list | tuple) and value:
+        # A plain 0 may stand before the first matrix.
+        depth = _depth(next((item for item in value if _depth(item) or item != 0), 0))
+        if depth > 1:
+            return _from_matrices(value) if depth == 2 else _from_problems(value)
     if isinstance(value, np.ndarray) and value.ndim > 2:
         check_size((value.shape[-3] - 1) * math.prod(value.shape[-2:]), "the polynomial")
-    p = as_numbers(value, "the polynomial")
-    if p.ndim == 1:
+    p = value if sparse.issparse(value) else as_coefficient(value, "the polynomial")
+    if p.ndim == 1 and isinstance(p, np.ndarray):
         return p[:, None, None]
-    if p.ndim < 3:
+    if p.ndim < 3 or not isinstance(p, np.ndarray):
         raise ValueError(
             f"the coefficients must have shape (d + 1, k, k), not {p.shape}; "
             "pass a list of matrices, or the matrices one by one"
@@ -100,16 +91,26 @@ def _from_one(value: Any) -> Array:
 
 
 def _depth(value: Any) -> int:
+    """The number of axes. SymPy's and mpmath's matrices have `cols`."""
     if isinstance(value, list | tuple):
         return 1 + (_depth(value[0]) if value else 0)
-    return int(getattr(value, "ndim", 0))
+    return 2 if hasattr(value, "cols") else int(getattr(_unwrapped(value), "ndim", 0))
+
+
+def _unwrapped(value: Any) -> Any:
+    """Without the cells of one entry that `loadmat` puts round each field of a struct."""
+    while isinstance(value, np.ndarray) and value.dtype.kind == "O" and value.size == 1:
+        if not hasattr(value.flat[0], "ndim"):
+            break
+        value = value.flat[0]
+    return value
 
 
 def _from_problems(problems: Sequence[Any]) -> Array:
     converted: list[Array] = []
     for i, problem in enumerate(problems):
         try:
-            converted.append(_from_one(problem))
+            converted.append(as_dense(_from_one(problem)))
         except (TypeError, ValueError) as error:
             raise type(error)(f"problem {i}: {error}") from error
         if converted[i].shape != converted[0].shape:
@@ -119,56 +120,100 @@ def _from_problems(problems: Sequence[Any]) -> Array:
     return np.stack(converted)
 
 
-def _from_matrices(items: Sequence[Any]) -> Array:
-    check_size((len(items) - 1) * math.prod(getattr(items[0], "shape", ())[-2:]), "the polynomial")
-    matrices: list[Array] = []
-    for i, item in enumerate(items):
-        matrix = as_numbers(item, f"coefficient {i}")
-        matrices.append(matrix.reshape(1, 1) if matrix.ndim == 0 else matrix)
-        shape, first = matrices[i].shape, matrices[0].shape
-        if len(shape) < 2 or shape[-1] != shape[-2]:
-            raise ValueError(f"coefficient {i} is not a square matrix: its shape is {shape}")
-        if shape[-2:] != first[-2:]:
-            raise ValueError(f"coefficient {i} has shape {shape}, but coefficient 0 has {first}")
-    stacked = {i: matrix.shape for i, matrix in enumerate(matrices) if matrix.ndim > 2}
+def _from_matrices(items: Sequence[Any]) -> Coefficients:
+    matrices = [_as_matrix(_unwrapped(item), f"coefficient {i}") for i, item in enumerate(items)]
+    first = next((i for i, a in enumerate(matrices) if a.shape != (1, 1)), 0)
+    k, has_sparse = matrices[first].shape[-1], any(map(sparse.issparse, matrices))
+    for i, a in enumerate(matrices):
+        if a.shape == (1, 1) and k > 1 and not abs(a).sum():
+            matrices[i] = sparse.csr_array((k, k)) if has_sparse else np.zeros((k, k))
+        elif a.shape[-1] != k:
+            hint = "; only 0 stands for a matrix, so multiply by the identity" * (a.shape == (1, 1))
+            raise ValueError(
+                f"coefficient {i} has shape {a.shape}, but coefficient {first} has "
+                f"{matrices[first].shape}{hint}"
+            )
+    stacked = {i: a.shape for i, a in enumerate(matrices) if a.ndim > 2}
+    if has_sparse and not stacked:
+        dtype = complex if any(a.dtype.kind == "c" for a in matrices) else float
+        return [_canonical(a, dtype) for a in matrices]
     try:
-        shape = np.broadcast_shapes(matrices[0].shape, *set(stacked.values()))
+        shape = np.broadcast_shapes((k, k), *set(stacked.values()))
     except ValueError as error:
         raise ValueError(f"the stacks of coefficients do not broadcast: {stacked}") from error
+    check_size((len(matrices) - 1) * k**2, "the polynomial")
     check_memory(16 * len(matrices) * math.prod(shape), "the polynomial")
-    return np.stack([np.broadcast_to(m, shape) for m in matrices] if stacked else matrices, -3)
+    if stacked:
+        matrices = [np.broadcast_to(as_coefficient(a, "a coefficient"), shape) for a in matrices]
+    return np.stack(matrices, -3)
 
 
-def check_entries(p: Array, descending: bool = False) -> None:
+def _as_matrix(item: Any, name: str) -> Any:
+    a = item if sparse.issparse(item) else as_coefficient(item, name)
+    a = a.reshape(1, 1) if a.ndim == 0 else a
+    if a.ndim < 2 or a.shape[-1] != a.shape[-2]:
+        is_vector = math.prod(a.shape) == max(a.shape)
+        hint = "; for a diagonal one, pass scipy.sparse.diags or numpy.diag of it" * is_vector
+        raise ValueError(f"{name} is not a square matrix: its shape is {a.shape}{hint}")
+    return a
+
+
+def _canonical(matrix: Any, dtype: type) -> Any:
+    """In CSR form, without duplicates or stored zeros. It is a copy only if it must be."""
+    # The cast comes first, since small integers could overflow where duplicates are summed.
+    a = sparse.csr_array(matrix if matrix.dtype == dtype else matrix.astype(dtype))
+    if not (a.has_canonical_format and a.data.all()):
+        a = a.copy()
+        a.sum_duplicates()
+        a.eliminate_zeros()
+    return a
+
+
+def check_entries(p: Coefficients, descending: bool = False) -> None:
     """Refuse NaN, infinity and the zero polynomial. `descending` is how the caller counts."""
-    finite = np.isfinite(p)
-    if not finite.all():
-        *problem, power, row, column = (int(i) for i in np.argwhere(~finite)[0])
-        kind = "NaN" if np.isnan(p[(*problem, power, row, column)]) else "inf"
-        place = f" at entry ({row}, {column})" if p.shape[-1] > 1 else ""
-        index = p.shape[-3] - 1 - power if descending else power
-        raise ValueError(f"{name_problem(problem)}coefficient {index} holds {kind}{place}")
-    nonzero = p.any(axis=(-3, -2, -1))
-    if not nonzero.all():
-        problem = np.argwhere(~nonzero)[0].tolist()
+    if bad := _first_not_finite(p):
+        (*problem, power, row, column), value = bad
+        terms, k, _ = shape_of(p)[-3:]
         raise ValueError(
-            f"{name_problem(problem)}all coefficients are zero, so every number is an eigenvalue"
+            f"{name_problem(problem)}coefficient {terms - 1 - power if descending else power} "
+            f"holds {'NaN' if np.isnan(value) else 'inf'}"
+            + f" at entry ({row}, {column})"
+            * (k > 1)
+        )
+    is_zero = ~np.asarray(
+        p.any(axis=(-3, -2, -1)) if isinstance(p, np.ndarray) else any(a.nnz for a in p)
+    )
+    if is_zero.any():
+        raise ValueError(
+            f"{name_problem(np.argwhere(is_zero)[0].tolist())}all coefficients are zero, "
+            "so every number is an eigenvalue"
         )
 
 
+def _first_not_finite(p: Coefficients) -> tuple[list[int], complex] | None:
+    """The index and the value of such an entry."""
+    if isinstance(p, np.ndarray):
+        is_finite = np.isfinite(p)
+        return None if is_finite.all() else (np.argwhere(~is_finite)[0].tolist(), p[~is_finite][0])
+    for power, a in enumerate(p):
+        for place in np.flatnonzero(~np.isfinite(a.data))[:1]:
+            return [power, a.tocoo().row[place], a.indices[place]], a.data[place]
+    return None
+
+
 def replace_bad_problems(p: Array) -> tuple[Array, Array]:
-    """Put the identity for each problem that `check_entries` refuses, and mark those, flattened."""
+    """Put the identity for each problem that `check_entries` refuses, and mark those."""
     is_bad = ~np.asarray(np.isfinite(p).all(axis=(-3, -2, -1)) & p.any(axis=(-3, -2, -1)))
     if is_bad.any():
         constant = np.zeros(p.shape[-3:])
         constant[0] = np.eye(p.shape[-1])
         p = np.where(is_bad[..., None, None, None], constant, p)
-    return p, np.ravel(is_bad)
+    return p, np.asarray(is_bad)
 
 
 def one_problem(value: Any, caller: str) -> Array:
     """Checked coefficients for a function that takes no stacks."""
-    p = coefficients([value])
+    p = as_dense(coefficients([value]))
     if p.ndim > 3:
         raise ValueError(f"{caller} takes one polynomial, not a stack of shape {p.shape}")
     check_entries(p)

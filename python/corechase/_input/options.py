@@ -4,27 +4,25 @@ import cmath
 import numbers
 import os
 from collections.abc import Collection
+from typing import Any
 
 import numpy as np
 
 from .._runtime.environment import allowed_threads
 
 BASES = ("power", "chebyshev")
-NAN_POLICIES = ("raise", "propagate")
-_METHODS = ("auto", "chase", "aberth", "dense")
 
 
-def check_options(method: object, refine: object, workers: object, progress: object) -> None:
-    """Refuse bad values of the options that all solvers share."""
-    if method is _METHODS[0] and refine is True and workers is None and progress is None:
-        return
-    check_choice("method", method, _METHODS)
-    check_flags(refine=refine)
-    if method == "aberth" and not refine:
-        raise ValueError("method='aberth' is the refinement itself, so it needs refine=True")
-    _check_workers(workers)
+def check_running(workers: object, progress: object) -> None:
+    """Refuse bad values of the options that say how a solver runs."""
     if progress is not None and not callable(progress):
         raise TypeError(f"progress must be callable or None, not {progress!r}")
+    if workers is None:
+        return
+    if isinstance(workers, bool) or not isinstance(workers, int | np.integer):
+        raise TypeError(f"workers must be an integer or None, not {workers!r}")
+    if workers < 1 and workers != -1:
+        raise ValueError(f"workers must be positive, or -1 or None for the default, not {workers}")
 
 
 def check_choice(name: str, value: object, choices: Collection[str]) -> None:
@@ -40,32 +38,29 @@ def check_flags(**flags: object) -> None:
             raise TypeError(f"{name} must be True or False, not {value!r}")
 
 
-def check_count(name: str, value: object) -> None:
-    """Refuse what is no positive integer."""
-    if isinstance(value, bool) or not isinstance(value, int | np.integer):
+def as_count(name: str, value: object) -> int:
+    """A positive integer, as Python's own, since NumPy's small types overflow."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral):
         raise TypeError(f"{name} must be an integer, not {value!r}")
-    if value < 1:
+    if int(value) < 1:
         raise ValueError(f"{name} must be positive, not {value}")
+    return int(value)
 
 
-def as_point(name: str, value: object) -> complex:
+def is_number(value: object) -> bool:
+    """Whether this is one number. SymPy's expressions say so themselves."""
+    is_scalar = isinstance(value, numbers.Number) or getattr(value, "is_number", False) is True
+    return is_scalar and not isinstance(value, bool)
+
+
+def as_point(name: str, value: Any) -> complex:
     """A finite number, as a complex one."""
     value = value.item() if isinstance(value, np.ndarray) and not value.ndim else value
-    if isinstance(value, bool) or not isinstance(value, numbers.Complex):
+    if not is_number(value):
         raise TypeError(f"{name} must be a number, not {value!r}")
     if not cmath.isfinite(value):
         raise ValueError(f"{name} must be finite, not {value}")
     return complex(value)
-
-
-def check_nearest(count: int | None, near: complex, total: int) -> None:
-    """Refuse a `count` that is not from 1 to `total`, and a `near` without one."""
-    if count is None and near:
-        raise ValueError("near needs count, the number of eigenvalues to find")
-    if count is not None:
-        check_count("count", count)
-        if count > total:
-            raise ValueError(f"count is {count}, but P has only d * k = {total} eigenvalues")
 
 
 def check_positive(name: str, value: object) -> None:
@@ -78,14 +73,5 @@ def check_positive(name: str, value: object) -> None:
 
 def thread_count(workers: int | None) -> int:
     """The most threads to use."""
-    _check_workers(workers)
+    check_running(workers, None)
     return allowed_threads(min(int(workers or 0), 4 * (os.cpu_count() or 1)))
-
-
-def _check_workers(workers: object) -> None:
-    if workers is None:
-        return
-    if isinstance(workers, bool) or not isinstance(workers, int | np.integer):
-        raise TypeError(f"workers must be an integer or None, not {workers!r}")
-    if workers < 1 and workers != -1:
-        raise ValueError(f"workers must be positive, or -1 or None for the default, not {workers}")

@@ -6,8 +6,8 @@ from .._runtime.floats import EPS
 from .._typing import Array
 from . import clusters
 from .counting import is_complete
-from .polishing import Factors, find_idle, polish
-from .records import MISCOUNTED, Cluster, Survey, Zero, Zoom
+from .polishing import ZerosAndPoles, find_idle, polish
+from .records import Cluster, Doubt, Survey, Zero, Zoom
 from .view import View
 
 SOME_NOISE = 1e-6  # in det T at the edge of a cluster: enough to explain why its law ends there
@@ -20,13 +20,15 @@ _EDGE, _NEAR = 1e-3, 0.1  # how far outside a good and a poor factor may belong 
 _CLOSER, _LONE, _WIDEST = 0.01, 0.05, 0.6  # a closer look: usual, at a lone factor, and at most
 
 
-def account(view: View, factors: Factors, known: Cluster | None, misfit: float) -> Survey:
+def account(view: View, factors: ZerosAndPoles, known: Cluster | None, misfit: float) -> Survey:
     """The simple zeros and the clusters of a piece. `known` is one that the fits have left out."""
     piece, region, radius = view.piece, view.region, view.piece.radius
     factors = factors.take(piece.distance(factors.places) < 2 * _NEAR * radius)
     suggested, zooms = len(factors.places), []
     if known:
-        factors = Factors(np.r_[factors.places, known.centre], np.r_[factors.orders, known.order])
+        factors = ZerosAndPoles(
+            np.r_[factors.places, known.centre], np.r_[factors.orders, known.order]
+        )
         zooms.append(Zoom(known, _MARGIN * known.radius))
     # A poor fit may put a factor on the wrong side of the rim.
     edge = max(_EDGE, 10 * misfit**0.5) * radius
@@ -38,29 +40,29 @@ def account(view: View, factors: Factors, known: Cluster | None, misfit: float) 
     values, rooms = region.nearest(places), np.minimum(gaps / 4, _CLOSER * radius)
     zeros = tuple(Zero(values[i], 1, errors[i], rooms[i], radius, view.units) for i in simple)
 
-    blurs = 30 * errors
-    blurs[suggested:] = known.radius if known else 0
+    radii = 30 * errors
+    radii[suggested:] = known.radius if known else 0
     for members in groups:
         spread = abs(places[members] - places[members].mean()).max()
         if piece.distance(places[members]).min() > spread + edge:
             continue
         if 3 * spread > _WIDEST * radius:
-            return Survey(MISCOUNTED, misfit, zeros)
+            return Survey(Doubt.MISCOUNTED, misfit, zeros)
         zoom, is_counted = _count_group(view, factors, members, misfit)
         if is_counted:
             places[members], orders[members] = zoom.cluster.centre, 0
             orders[members[0]] = zoom.cluster.order
-        blurs[members] = max(zoom.cluster.radius * bool(zoom.cluster.order), 0.6 * zoom.radius)
+        radii[members] = max(zoom.cluster.radius * bool(zoom.cluster.order), 0.6 * zoom.radius)
         zooms.append(zoom)
-    is_kept = (orders != 0) | (blurs > 0)
-    if not is_complete(view, factors.take(is_kept), blurs[is_kept]):
-        return Survey(MISCOUNTED, misfit, zeros)
+    is_kept = (orders != 0) | (radii > 0)
+    if not is_complete(view, factors.take(is_kept), radii[is_kept]):
+        return Survey(Doubt.MISCOUNTED, misfit, zeros)
     return Survey(None, misfit, zeros, tuple(zooms))
 
 
 def _confirm(
-    view: View, factors: Factors, suggested: int, edge: float, misfit: float
-) -> tuple[Factors, Array, Array, list[Array]]:
+    view: View, factors: ZerosAndPoles, suggested: int, edge: float, misfit: float
+) -> tuple[ZerosAndPoles, Array, Array, list[Array]]:
     """Polish those of the first `suggested` factors that may lie in the piece.
 
     Gives the new factors, with order 0 for those that the fits have made up; their gaps; their
@@ -86,13 +88,17 @@ def _confirm(
             view, factors, np.flatnonzero(is_doubtful & ((outside > edge) | ~has_pole))
         )
         is_doubtful[idle], orders[idle] = False, 0
-        groups = clusters.group(Factors(factors.places, orders), gaps, is_doubtful, _NEAR * radius)
+        groups = clusters.group(
+            ZerosAndPoles(factors.places, orders), gaps, is_doubtful, _NEAR * radius
+        )
     for members in (is_failed, *groups):
         places[members], errors[members] = factors.places[members], 0
-    return Factors(places, orders), gaps, errors, groups
+    return ZerosAndPoles(places, orders), gaps, errors, groups
 
 
-def _count_group(view: View, factors: Factors, members: Array, misfit: float) -> tuple[Zoom, bool]:
+def _count_group(
+    view: View, factors: ZerosAndPoles, members: Array, misfit: float
+) -> tuple[Zoom, bool]:
     """The closer look at a group of doubtful factors, and whether its count replaces them."""
     own, radius = factors.take(members), view.piece.radius
     starts, is_mixed = int((own.orders > 0).sum()), bool(np.ptp(own.orders))
@@ -102,7 +108,7 @@ def _count_group(view: View, factors: Factors, members: Array, misfit: float) ->
     start = max(scatter, min(max(_EDGE, 100 * misfit), _LONE) * radius, 1e3 * EPS * abs(centre))
     others = factors.take(~np.isin(np.arange(len(factors.places)), members))
     cluster = clusters.count(view, others, centre, start)
-    # The law must hold for a few steps, or for one if moderate noise has ended it.
+    # Require det T ~ (z - c)^m over several radii, or over one if moderate noise has ended that.
     if not (
         cluster.is_point or cluster.radius < start / (2 if SOME_NOISE < cluster.noise < 1 else 20)
     ):

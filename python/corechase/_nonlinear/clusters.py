@@ -6,11 +6,11 @@ T sinks into its noise. If it holds down to rounding, c is one multiple zero or 
 """
 
 import numpy as np
-from scipy.sparse.csgraph import connected_components
 
 from .._runtime.floats import EPS
 from .._typing import Array
-from .polishing import Factors
+from .._verify.groups import label_linked, members
+from .polishing import ZerosAndPoles
 from .records import Cluster
 from .view import View, wrapped
 
@@ -22,7 +22,7 @@ _LEAST_HIGH_ORDER = 5
 _TINY = 1e-30  # of the region's radius: the least distance that is told from 0
 
 
-def group(factors: Factors, gaps: Array, is_doubtful: Array, reach: float) -> list[Array]:
+def group(factors: ZerosAndPoles, gaps: Array, is_doubtful: Array, reach: float) -> list[Array]:
     """The indices of the doubtful factors, with their near neighbours, in groups."""
     if not is_doubtful.any():
         return []
@@ -32,11 +32,10 @@ def group(factors: Factors, gaps: Array, is_doubtful: Array, reach: float) -> li
         distances <= np.clip(_LINK * gaps, 1e-3 * reach, reach)[:, None]
     )
     links &= factors.orders != 0
-    labels = connected_components(links, directed=False)[1]
-    return [np.flatnonzero(labels == label) for label in np.unique(labels[is_doubtful])]
+    return members(label_linked(links), is_doubtful)
 
 
-def count(view: View, others: Factors, centre: complex, radius: float) -> Cluster:
+def count(view: View, others: ZerosAndPoles, centre: complex, radius: float) -> Cluster:
     """Follow the law inwards from `radius`, with the other factors divided out."""
     z = view.region.beside(np.full(2, centre), radius / np.array([1, 2]))
     logs = view.logs(z) - others.logs(z)
@@ -56,15 +55,17 @@ def count(view: View, others: Factors, centre: complex, radius: float) -> Cluste
         floor = 16 * EPS * abs(centre) + accuracy
     if radius <= _SHRINK * floor:
         return Cluster(centre, order, radius, True)
-    known = Factors(np.r_[others.places, centre], np.r_[others.orders, order])
+    known = ZerosAndPoles(np.r_[others.places, centre], np.r_[others.orders, order])
     return Cluster(
         centre, order, radius, False, view.noise(centre, radius, radius / 40, known.logs)[1]
     )
 
 
-def _follow(view: View, others: Factors, cluster: Cluster, floor: float) -> tuple[float, complex]:
+def _follow(
+    view: View, others: ZerosAndPoles, cluster: Cluster, floor: float
+) -> tuple[float, complex]:
     """The least distance down to which the law holds, and the centre that its end suggests."""
-    centre, order, radius = cluster[:3]
+    centre, order, radius = cluster.centre, cluster.order, cluster.radius
     while radius > _SHRINK * floor:
         distances = radius / float(_SHRINK) ** np.arange(_BATCH + 1)
         distances = distances[distances >= floor]
@@ -85,7 +86,7 @@ def find_high_order(view: View) -> Cluster | None:
 
     Two derivatives of log det T give its place and its order (Schröder).
     """
-    piece, nothing = view.piece, Factors(np.zeros(0), np.zeros(0))
+    piece, nothing = view.piece, ZerosAndPoles(np.zeros(0), np.zeros(0))
     centre, distance = piece.centre, 0.3 * piece.radius
     for _ in range(3):
         z = view.region.beside(np.full(3, centre), distance * np.array([0.99, 1, 1.01]))

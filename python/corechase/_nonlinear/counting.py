@@ -6,9 +6,9 @@ along the rim or the interval, and round a rim it comes back to where it started
 
 import numpy as np
 
+from .._problem.regions import Piece
 from .._typing import Array
-from .polishing import Factors
-from .regions import Piece
+from .polishing import ZerosAndPoles
 from .view import View, wrapped
 
 _MOST_CHANGE = 1.5  # of the logarithm between two samples, well below the pi that is ambiguous
@@ -18,12 +18,14 @@ _TREND_TERMS = 9
 _MOST_SAMPLES = 2000  # added ones, beyond which smaller pieces are cheaper
 
 
-def is_complete(view: View, factors: Factors, blurs: Array) -> bool:
-    """Whether the factors explain det T, away from the discs of the radii `blurs` round them."""
-    piece, blurred = view.piece, blurs > 0
+def is_complete(view: View, factors: ZerosAndPoles, radii: Array) -> bool:
+    """Whether the factors explain det T, away from the discs of these radii round them."""
+    piece, has_disc = view.piece, radii > 0
 
     def is_hidden(z: Array) -> Array:
-        return np.asarray((abs(z[:, None] - factors.places[blurred]) < blurs[blurred]).any(axis=1))
+        return np.asarray(
+            (abs(z[:, None] - factors.places[has_disc]) < radii[has_disc]).any(axis=1)
+        )
 
     def remainder(z: Array, logs: Array) -> Array:
         return np.where(is_hidden(z), np.nan, logs - factors.logs(z))
@@ -71,7 +73,8 @@ def is_complete(view: View, factors: Factors, blurs: Array) -> bool:
         coarse = np.flatnonzero((abs(changes) > _MOST_CHANGE) | (bends > _MOST_BEND))
         gaps = turns[coarse + 1] - turns[coarse]
         new = turns[coarse] + gaps / 2
-        # A blur has a count of its own. A point that has been tried gave no finite logarithm.
+        # Skip points inside clusters that are counted separately. A point that comes up again
+        # has given no finite logarithm.
         is_open = ~is_hidden(piece.rim(new))
         gaps, new = gaps[is_open], new[is_open]
         if gaps.min(initial=1) < _FINEST or np.isin(new, tried).any():

@@ -6,10 +6,10 @@ of least norm keeps its other eigenvalues out of the piece, as Kumaresan and Tuf
 """
 
 import numpy as np
-from numpy.polynomial import chebyshev
+from numpy.polynomial import chebyshev, polynomial
 
+from .._problem.regions import Piece
 from .._typing import Array
-from .regions import Piece
 
 SAMPLES = 64
 _NUMERATOR_DEGREE = 28
@@ -29,14 +29,9 @@ class Basis:
         self.is_round = piece.axis is None
         self.origin = piece.centre + self.is_round * _OFF_CENTRE * piece.radius
         self.unit = piece.axis or abs(points - self.origin).max()
-        self.values = self.at(points)
-
-    def at(self, points: Array) -> Array:
-        """A column for each degree."""
         u = (points - self.origin) / self.unit
-        if self.is_round:
-            return np.vander(u, _NUMERATOR_DEGREE + 1, increasing=True)
-        return np.asarray(chebyshev.chebvander(u, _NUMERATOR_DEGREE))
+        vander = polynomial.polyvander if self.is_round else chebyshev.chebvander
+        self.values: Array = vander(u, _NUMERATOR_DEGREE)  # a column for each degree
 
 
 class Fit:

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from .._input.conversion import as_numbers
+from .._input.scalars import as_numbers
+from .._problem.regions import Piece
 from .._typing import Array
-from .regions import Piece
 
 _HELD_ENTRIES = 2**20
 
@@ -59,8 +59,7 @@ class Function:
         value = self._function(z)
         if self.k == 1 and isinstance(value, float | complex):
             return value
-        is_mpmath = hasattr(value, "rows") and hasattr(value, "cols")
-        value = as_numbers(value.tolist() if is_mpmath else value, "the value of T")
+        value = as_numbers(value, "the value of T")
         if value.shape == (self.k, self.k) and self.k:
             return value
         shape = (1, 1) if value.shape in ((), (1,)) else value.shape

@@ -14,15 +14,15 @@ _LINEAR = 0.2  # the most that a second difference may be of a first one
 _MOST_STEPS = 20
 
 
-class Factors(NamedTuple):
+class ZerosAndPoles(NamedTuple):
     """The product of the (z - place)^order, which stands for det T."""
 
     places: Array
     orders: Array
 
-    def take(self, members: Array) -> "Factors":
+    def take(self, members: Array) -> "ZerosAndPoles":
         """Some of the factors."""
-        return Factors(self.places[members], self.orders[members])
+        return ZerosAndPoles(self.places[members], self.orders[members])
 
     def logs(self, z: Array) -> Array:
         """The logarithm of the product."""
@@ -30,7 +30,7 @@ class Factors(NamedTuple):
 
 
 def polish(
-    view: View, factors: Factors, gaps: Array, chosen: Array, noise: float
+    view: View, factors: ZerosAndPoles, gaps: Array, chosen: Array, noise: float
 ) -> tuple[Array, Array]:
     """Better places for the chosen factors, and their uncertainties; infinite for one that fails.
 
@@ -78,7 +78,7 @@ def polish(
     return places, np.where(is_confirmed, np.maximum(steps, floors), np.inf)
 
 
-def find_idle(view: View, factors: Factors, chosen: Array) -> Array:
+def find_idle(view: View, factors: ZerosAndPoles, chosen: Array) -> Array:
     """Those of the chosen factors beside which det T behaves as it does further off."""
     places = view.region.nearest(factors.places[chosen])
     z = view.region.beside(places, view.piece.radius * np.array([[_STEP], [_FURTHER]]))
@@ -86,7 +86,7 @@ def find_idle(view: View, factors: Factors, chosen: Array) -> Array:
     return np.asarray(chosen[far - near < 1])
 
 
-def _deflated(view: View, factors: Factors, chosen: Array, z: Array) -> Array:
+def _deflated(view: View, factors: ZerosAndPoles, chosen: Array, z: Array) -> Array:
     """For each chosen factor and its column of z, the logarithm of what should be linear there."""
     differences = z[..., None] - factors.places
     differences[..., np.arange(len(chosen)), chosen] = 1

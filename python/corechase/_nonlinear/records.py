@@ -1,14 +1,21 @@
 """What passes from the survey of a piece to the search."""
 
+from enum import IntEnum, auto
 from typing import NamedTuple
 
 from .._typing import Array
 
-NOT_SMOOTH = "T is not meromorphic there, or noisy: it may have a branch cut or a jump"
-MISCOUNTED = "those found do not match the zeros and poles of det T"
-SINGULAR = "T is singular to working precision there"
-NOISY = "det T is lost in its noise there: one term of T may drown the others"
-NOT_FINITE = "T is not finite there"
+
+class Doubt(IntEnum):
+    """Why eigenvalues may be missing in a piece."""
+
+    NOT_SMOOTH = auto()  # no rational function fits T
+    MISCOUNTED = auto()  # the zeros and poles do not explain det T
+    SINGULAR = auto()
+    NOISY = auto()
+    NOT_FINITE = auto()
+    BEYOND_END = auto()  # det T changes its sign too near to an end at 0
+    SPENT = auto()  # no evaluations are left
 
 
 class Zero(NamedTuple):
@@ -20,6 +27,11 @@ class Zero(NamedTuple):
     room: float  # no other one is this near
     radius: float  # of the piece that it was found in
     units: tuple[Array, Array]  # of T's rows and columns there
+
+    @property
+    def bound(self) -> float:
+        """The error bound. The uncertainty is one sample of the noise, so it needs a margin."""
+        return 8 * self.uncertainty
 
 
 class Cluster(NamedTuple):
@@ -44,7 +56,7 @@ class Zoom(NamedTuple):
 class Survey(NamedTuple):
     """What was found in and near a piece, and the reason if that may not be all."""
 
-    doubt: str | None
+    doubt: Doubt | None
     misfit: float  # infinite if the piece is plainly too large for its samples
     zeros: tuple[Zero, ...] = ()
     zooms: tuple[Zoom, ...] = ()

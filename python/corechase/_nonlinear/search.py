@@ -5,29 +5,32 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from .._problem.regions import Piece
 from .._runtime.floats import EPS
 from .._typing import Progress
 from .accounting import SOME_NOISE
 from .function import Function, Spent
-from .records import MISCOUNTED, NOISY, NOT_FINITE, NOT_SMOOTH, SINGULAR, Survey, Zero, Zoom
-from .regions import Piece
+from .records import Doubt, Survey, Zero, Zoom
 from .survey import survey
 from .view import Grid, View, wrapped
 
 _SMALLEST = 200 * EPS  # of |z|: the least radius of a piece
 # These are shares of the region's radius.
 _AT_RIM, _INSIDE = 1e-17, 1e-30  # the least radius of a piece where z is 0
-_FINEST = {NOT_FINITE: 1e-6, SINGULAR: 1e-6, NOISY: 1e-3}  # how closely such parts are traced
-_LARGE = 0.03  # a larger piece is halved even without patience
+# Parts with these doubts are traced no more closely than this.
+_FINEST: dict[Doubt | None, float] = {
+    Doubt.NOT_FINITE: 1e-6,
+    Doubt.SINGULAR: 1e-6,
+    Doubt.NOISY: 1e-3,
+}
+_LARGE = 0.03  # pieces above this share of the region are always split
 
 _GAIN = 30  # halving a piece betters the fit of a meromorphic T by far more
 _PATIENCE = 160  # pieces without that gain, beyond two for each piece that had eigenvalues
 _LEAST_ZOOM = 0.7  # only rounding keeps the piece round a cluster larger than this share
 _PIECES_IN_NOISE = 4  # for a cluster that some noise may have opened up
 _PLAIN_NOISE = 3e-3  # in det T at the edge of a cluster: too much for a closer look
-_IN_NOISE = frozenset({SINGULAR, NOISY})
-_SPENT = "max_evaluations is spent"
-_BEYOND = "T changes its sign too near to that end"
+_IN_NOISE = frozenset({Doubt.SINGULAR, Doubt.NOISY})
 
 
 @dataclass
@@ -35,9 +38,9 @@ class Findings:
     """The eigenvalues, and for each reason of doubt the pieces that it applies to."""
 
     zeros: list[Zero] = field(default_factory=list)
-    doubts: dict[str, list[Piece]] = field(default_factory=dict)
+    doubts: dict[Doubt, list[Piece]] = field(default_factory=dict)
 
-    def doubt(self, reason: str | None, pieces: list[Piece]) -> None:
+    def doubt(self, reason: Doubt | None, pieces: list[Piece]) -> None:
         """Note the reason, if there is one."""
         if reason:
             self.doubts.setdefault(reason, []).extend(pieces)
@@ -71,11 +74,11 @@ class Search:
         start: Piece,
         progress: Progress | None = None,
         most_pieces: float = np.inf,
-        fatal: frozenset[str] = frozenset(),
+        fatal: frozenset[Doubt] = frozenset(),
     ) -> Findings:
         """Search the whole region, or the piece round a cluster. A `fatal` doubt ends that."""
         findings, established = Findings(), []
-        waiting = deque([(start, Survey(_SPENT, np.inf))])
+        waiting = deque([(start, Survey(Doubt.SPENT, np.inf))])
         while waiting:
             piece, before = waiting.popleft()
             if piece.radius > self.largest and self.function.can_afford(100):
@@ -84,7 +87,7 @@ class Search:
             try:
                 seen = self._visit(piece, findings, fatal)
             except Spent:
-                seen = Survey(_SPENT, np.inf, is_final=True)
+                seen = Survey(Doubt.SPENT, np.inf, is_final=True)
             if reasons := fatal & {seen.doubt, *findings.doubts}:
                 return Findings([], {min(reasons): [start]})
             if seen.doubt:
@@ -105,13 +108,13 @@ class Search:
             findings.adopt(zeros)
         return findings
 
-    def _visit(self, piece: Piece, findings: Findings, fatal: frozenset[str]) -> Survey:
+    def _visit(self, piece: Piece, findings: Findings, fatal: frozenset[Doubt]) -> Survey:
         """Survey a piece, and adopt what it holds if it is accepted."""
         view = View(self.function, piece, self.grid)
         seen, self.peak = survey(view), self.peak or view.peak
-        if piece is self.region and seen.is_final and seen.doubt == SINGULAR:
+        if piece is self.region and seen.is_final and seen.doubt == Doubt.SINGULAR:
             raise ValueError("T is singular all over the region, so every number is an eigenvalue")
-        if piece is self.region and seen.is_final and seen.doubt == NOT_FINITE:
+        if piece is self.region and seen.is_final and seen.doubt == Doubt.NOT_FINITE:
             raise ValueError("T is not finite all over the region")
         self.function.reserve(3 * (len(seen.zeros) + len(seen.zooms)))
         if seen.doubt is None:
@@ -131,11 +134,11 @@ class Search:
             before.misfit / _GAIN < seen.misfit < np.inf,
         )
         self.patience -= is_futile
-        if seen.is_final or self._is_smallest(piece) or share < _FINEST.get(str(seen.doubt), 0):
+        if seen.is_final or self._is_smallest(piece) or share < _FINEST.get(seen.doubt, 0):
             return False
         return not is_futile or self.patience > 0 or share > _LARGE
 
-    def _zoom(self, view: View, zoom: Zoom, fatal: frozenset[str]) -> Findings:
+    def _zoom(self, view: View, zoom: Zoom, fatal: frozenset[Doubt]) -> Findings:
         """Search a small piece round a cluster. If T cannot tell more, it is one eigenvalue."""
         centre, order, radius, is_point, noise = zoom.cluster
         if zoom.is_forced:
@@ -147,17 +150,17 @@ class Search:
             is_last = True
             # A fit can follow a jump between two samples, but leaves a cluster without a count.
             is_jump = zoom.is_forced and not (order or self._touches_rim(piece))
-            closer.doubt(NOT_SMOOTH if is_jump else self._doubt_at_end(view, piece), [piece])
+            closer.doubt(Doubt.NOT_SMOOTH if is_jump else self._doubt_at_end(view, piece), [piece])
         elif order or self.patience > 0:
             self.patience -= not order
             most_pieces = _PIECES_IN_NOISE if noise > SOME_NOISE else np.inf
             closer = self.run(piece, None, most_pieces, _IN_NOISE if order else fatal)
             is_enclosed = not (piece.is_interval or self._touches_rim(piece) or closer.doubts)
             if is_enclosed and sum(zero.multiplicity for zero in closer.zeros) < order:
-                closer.doubt(MISCOUNTED, [piece])
+                closer.doubt(Doubt.MISCOUNTED, [piece])
             is_last = any(noise > SOME_NOISE or reason in _IN_NOISE for reason in closer.doubts)
         else:
-            return Findings([], {NOT_SMOOTH: [piece]})
+            return Findings([], {Doubt.NOT_SMOOTH: [piece]})
         # Where a zero and a pole coincide, det T says too little, but the inverse still has a pole.
         if is_last and order <= 0 < zoom.starts and view.inverse_grows(centre, radius):
             order = zoom.starts
@@ -165,7 +168,7 @@ class Search:
             zero = Zero(centre, order, radius / 2, radius, view.piece.radius, view.units)
             return Findings(
                 [zero] if order > 0 else [],
-                {r: p for r, p in closer.doubts.items() if r in (_BEYOND, _SPENT)},
+                {r: p for r, p in closer.doubts.items() if r in (Doubt.BEYOND_END, Doubt.SPENT)},
             )
         return closer
 
@@ -176,10 +179,14 @@ class Search:
         share = _AT_RIM if self._touches_rim(piece) else _INSIDE
         return piece.radius <= _SMALLEST * abs(piece.centre) + share * self.region.radius
 
-    def _doubt_at_end(self, view: View, piece: Piece) -> str | None:
-        """A singular point on the rim is no cause for doubt, but numbers go on towards 0."""
+    def _doubt_at_end(self, view: View, piece: Piece) -> Doubt | None:
+        """A singular point on the rim is harmless. At an end at 0, look for tiny sign changes."""
         if not (piece.is_interval and 0 in (piece.low, piece.high)):
             return None
         points = piece.centre * 1e-4 ** np.arange(70)
         logs = view.logs(points[points != 0])
-        return _BEYOND if (abs(wrapped(np.diff(logs[np.isfinite(logs)])).imag) > 2).any() else None
+        return (
+            Doubt.BEYOND_END
+            if (abs(wrapped(np.diff(logs[np.isfinite(logs)])).imag) > 2).any()
+            else None
+        )

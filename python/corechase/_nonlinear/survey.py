@@ -12,8 +12,8 @@ from .._typing import Array
 from .accounting import account
 from .clusters import find_high_order
 from .fitting import Basis, Fit
-from .polishing import Factors
-from .records import NOISY, NOT_FINITE, NOT_SMOOTH, SINGULAR, Cluster, Survey
+from .polishing import ZerosAndPoles
+from .records import Cluster, Doubt, Survey
 from .view import View
 
 _GOOD = 1e-10  # the misfit of T up to which its poles count as known
@@ -29,10 +29,10 @@ def survey(view: View) -> Survey:
     """It takes about 70 evaluations of T, and 4 for each simple zero or pole."""
     is_finite = view.log_sizes < np.inf
     if view.is_singular:
-        return Survey(SINGULAR, 0, is_final=True)
+        return Survey(Doubt.SINGULAR, 0, is_final=True)
     # One sample may have hit a pole, but two neighbours have not.
     if not (is_finite[1:] | is_finite[:-1]).all():
-        return Survey(NOT_FINITE, _HOPELESS, is_final=not is_finite.any())
+        return Survey(Doubt.NOT_FINITE, _HOPELESS, is_final=not is_finite.any())
     heights = view.log_sizes - view.growth(view.points)
     seen = _fit(view, view.sketches, view.inverses, heights, None)
     if seen.doubt and not seen.is_final and (known := find_high_order(view)):
@@ -50,10 +50,10 @@ def _fit(
     """From stand-ins for T and its inverse, and the logarithms of the factors that they lack."""
     usable = np.isfinite(inverses).all(axis=(1, 2)) & np.isfinite(heights)
     if usable.mean() < _USABLE:
-        return Survey(SINGULAR, _HOPELESS)
+        return Survey(Doubt.SINGULAR, _HOPELESS)
     points, heights = view.points[usable], heights[usable] - np.median(heights[usable].real)
     if abs(heights.real).max() > _WIDEST_RANGE:
-        return Survey(NOT_SMOOTH, np.inf)
+        return Survey(Doubt.NOT_SMOOTH, np.inf)
     basis, sizes = Basis(view.piece, points), np.exp(heights)[:, None, None]
     good = max(_GOOD, min(0.01 * view.function.tol, _STARTS))
     rounding = EPS * np.median(abs(inverses[usable]).max(axis=(1, 2)))  # the inverse's own noise
@@ -74,13 +74,13 @@ def _fit(
                 level, misfit = floor, fit.find_denominator(floor)
         if misfit > max(wanted, min(_NOISE_FACTOR * level, _HOPELESS)):
             if _NOISE_FACTOR**2 * max(noises[:, 1].max(), rounding) > _HOPELESS:
-                return Survey(NOISY, _HOPELESS, is_final=noises[:, 1].min() > 3 * _HOPELESS)
+                return Survey(Doubt.NOISY, _HOPELESS, is_final=noises[:, 1].min() > 3 * _HOPELESS)
             is_large = misfit > _STARTS and not _is_mostly_straight(values)
-            return Survey(NOT_SMOOTH, np.inf if is_large else min(misfit, _HOPELESS))
+            return Survey(Doubt.NOT_SMOOTH, np.inf if is_large else min(misfit, _HOPELESS))
         fits.append(fit)
         worst = max(worst, misfit)
     poles, starts = (fit.poles() for fit in fits)
-    factors = Factors(np.r_[starts, poles], np.r_[np.ones(len(starts)), -np.ones(len(poles))])
+    factors = ZerosAndPoles(np.r_[starts, poles], np.r_[np.ones(len(starts)), -np.ones(len(poles))])
     return account(view, factors, known, worst)
 
 

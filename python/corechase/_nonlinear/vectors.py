@@ -4,8 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._problem.factors import dense_lu
 from .._runtime.floats import EPS
 from .._typing import Array
+from .._verify.vectors import inverse_iteration, lengths, unit
 from .function import Function
 from .records import Zero
 
@@ -32,16 +34,14 @@ def find_pairs(function: Function, zeros: list[Zero]) -> list[Eigenpair]:
         distances = np.minimum(_NEIGHBOURHOOD * np.maximum(abs(w), region.radius), radii / 4)
         distances = np.maximum(distances, np.minimum(1e3 * uncertainties, region.radius / 4))
         values = function(w)
-        sizes = _lengths(function(region.beside(w, distances))).max(axis=1)
-        sizes = np.fmax(np.where(sizes < np.inf, sizes, 0), _lengths(values).max(axis=1))
+        sizes = lengths(function(region.beside(w, distances))).max(axis=1)
+        sizes = np.fmax(np.where(sizes < np.inf, sizes, 0), lengths(values).max(axis=1))
         # T may be NaN at a removable singularity, and is infinite where it also has a pole.
         for i in np.flatnonzero(~np.isfinite(values).all(axis=(1, 2))).tolist():
             values[i] = function(region.beside(w[i : i + 1], uncertainties[i]))[0]
         values = np.nan_to_num(values)
-        rows, columns = units[:, 0, :, None], units[:, 1, :, None]
-        balanced = rows * values * columns.swapaxes(1, 2)
-        x, y = (
-            _unit(v * u) for v, u in zip(_least_vectors(balanced), (columns, rows), strict=True)
+        x, y = np.stack(
+            [_least_vectors(a, *own[..., None]) for a, own in zip(values, units, strict=True)], 1
         )
         errors = _errors(values, x, y, sizes[:, None])
         for i, zero in enumerate(zeros[chunk]):
@@ -81,32 +81,15 @@ def _eigenspace(value: Array, zero: Zero, size: float, floor: float) -> tuple[Ar
     return x.T[chosen], y.T[chosen], errors[:, chosen]
 
 
-def _least_vectors(a: Array) -> tuple[Array, Array]:
-    """Right and left columns for the least singular value, by inverse iteration."""
-    k = a.shape[1]
-    x = y = np.tile(np.cos(np.arange(1, k + 1) ** 2 + 0j)[:, None], (len(a), 1, 1))
-    # No change beside rounding, but elimination then meets no exact zero.
-    a = a / np.maximum(abs(a).max(axis=(1, 2), keepdims=True), 1e-300)
-    a += EPS / 8 * np.diag(np.exp(1j * np.arange(1, k + 1)))
-    try:
-        for matrix in (a.conj().swapaxes(1, 2), a, a.conj().swapaxes(1, 2))[: 3 * (k > 1)]:
-            x, y = y, _unit(np.linalg.solve(matrix, y))
-    except np.linalg.LinAlgError:
-        u, _, vh = np.linalg.svd(a)
-        return vh[:, -1, :, None].conj(), u[:, :, -1:]
-    return x, y
+def _least_vectors(value: Array, rows: Array, columns: Array) -> tuple[Array, Array]:
+    """A right and a left column for the least singular value of the balanced matrix."""
+    a = rows * value * columns.T
+    a /= max(abs(a).max(), 1e-300)
+    start = np.cos(np.arange(1, len(a) + 1) ** 2 + 0j)[:, None]
+    x, y = inverse_iteration(dense_lu(a), start) if len(a) > 1 else (start, start)
+    return unit(columns * x), unit(rows * y.conj())
 
 
 def _errors(values: Array, x: Array, y: Array, sizes: Array | float) -> Array:
-    residuals = np.array([_lengths(values @ x), _lengths(values.swapaxes(-1, -2) @ y.conj())])
+    residuals = np.array([lengths(values @ x), lengths(values.swapaxes(-1, -2) @ y.conj())])
     return np.where(residuals > 0, residuals / sizes, 0)
-
-
-def _lengths(columns: Array) -> Array:
-    """Without overflow or underflow."""
-    units = np.ldexp(1.0, -np.frexp(abs(columns).max(axis=-2))[1].clip(-1000, 1000))
-    return np.asarray(np.linalg.norm(columns * units[..., None, :], axis=-2) / units)
-
-
-def _unit(columns: Array) -> Array:
-    return np.asarray(columns / _lengths(columns)[..., None, :])

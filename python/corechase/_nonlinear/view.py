@@ -4,11 +4,12 @@ from collections.abc import Callable
 
 import numpy as np
 
+from .._problem.balancing import balance
+from .._problem.regions import Piece
 from .._runtime.floats import EPS
 from .._typing import Array
 from .fitting import SAMPLES
 from .function import Function
-from .regions import Piece
 
 _SKETCH = 40  # a larger T is seen through so many random combinations of its rows and columns
 _GRID = 512  # evenly spaced samples of an interval, which show its narrow features
@@ -166,13 +167,9 @@ def _equilibrating(values: Array) -> tuple[Array, Array]:
     """Powers of two that give the rows and the columns of typical values like sizes."""
     sizes = abs(values[np.isfinite(values).all(axis=(1, 2))])
     sizes = np.sort(sizes, axis=0)[len(sizes) // 2] if len(sizes) else np.ones(values.shape[1:])
-    exponents = np.zeros((2, len(sizes)), int)
-    for _ in range(12):
-        steps = np.frexp([sizes.max(axis=1), sizes.max(axis=0)])[1] // 2
-        if not steps.any():
-            break
-        sizes, exponents = np.ldexp(sizes, -steps[0, :, None] - steps[1]), exponents - steps
-    rows, columns = np.ldexp(1.0, exponents - exponents.sum(axis=1, keepdims=True) // len(sizes))
+    units = balance([sizes])
+    exponents = np.array([units.rows, units.columns])
+    rows, columns = np.exp2(exponents - exponents.sum(axis=1, keepdims=True) // len(sizes))
     return rows, columns
 
 

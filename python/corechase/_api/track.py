@@ -1,0 +1,94 @@
+"""Following eigenvalues through a sweep."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from .._input.request import Request
+from .._input.scalars import as_numbers
+from .._runtime.environment import in_own_arithmetic
+from .._tracking.following import follow
+from .._tracking.sweep import Sweep
+from .._typing import Array, Progress
+from .messages import warn_of_branches, warn_of_pairs
+from .results import TrackResult
+
+
+@in_own_arithmetic
+def track(
+    P: Callable[[float], Any],
+    parameters: Any,
+    count: int | None = None,
+    near: complex = 0,
+    *,
+    workers: int | None = None,
+    progress: Progress | None = None,
+) -> TrackResult:
+    """Solve ``P(t)`` at each parameter t, and keep each branch of eigenvalues in its column.
+
+    A branch is followed by its mode shape and its extrapolated value. Where a step is doubtful, P
+    is also called in between. A veering that is much narrower than a step counts as a crossing.
+
+    Parameters
+    ----------
+    P : callable
+        Takes a float, and returns coefficients in any form that `polyeig` takes as one argument,
+        always of the same size and degree.
+    parameters : (m,) array_like
+        Real numbers, in the order in which to follow them.
+    count : int, optional
+        Follow only this many: those nearest to `near` at the first parameter, wherever they go.
+    near : complex
+        Needs `count`.
+    workers, progress
+        As in `polyeig`. The total counts the eigenvalues at all parameters.
+
+    Returns
+    -------
+    TrackResult
+        It unpacks as ``eigenvalues, eigenvectors``, of shapes (m, n) and (m, k, n).
+
+    Raises
+    ------
+    ValueError, TypeError
+        For bad arguments, or if P returns bad coefficients or changes their shape. An exception
+        from P itself passes unchanged.
+    MemoryError
+        If the branches' vectors do not fit.
+
+    Warns
+    -----
+    AccuracyWarning
+        As in `polyeig`, and if branches may be mixed up. It names the parameter.
+
+    Examples
+    --------
+    Two eigenvalues that cross:
+
+    >>> P = lambda t: [np.diag([1 + t, 3 - t]), -np.eye(2)]
+    >>> corechase.track(P, [0, 0.75, 2]).eigenvalues.real.round(12).T
+    array([[1.  , 1.75, 3.  ],
+           [3.  , 2.25, 1.  ]])
+    """
+    if not callable(P):
+        raise TypeError(f"P must be a function of the parameter, not a {type(P).__name__}")
+    request = Request(right=True, count=count, near=near, workers=workers, progress=progress)
+    grid = _checked(parameters)
+    sweep = Sweep(P, grid.tolist(), request)
+    branches, doubtful = follow(sweep)
+    warn_of_pairs(branches, sweep.shape[0] - 1, request, lambda i: f"P({grid[i].item()!r}): ")
+    warn_of_branches(doubtful)
+    vectors = np.ascontiguousarray(branches.right.swapaxes(1, 2))
+    return TrackResult(grid, branches.values, vectors, branches.errors, branches.bounds)
+
+
+def _checked(parameters: Any) -> Array:
+    grid = as_numbers(parameters, "parameters").copy()
+    if grid.dtype.kind == "c":
+        raise TypeError("parameters must be real; let P map them to a complex path")
+    if grid.ndim != 1 or not grid.size:
+        raise ValueError(f"parameters must be a list of numbers, but their shape is {grid.shape}")
+    if not np.isfinite(grid).all():
+        raise ValueError("parameters holds NaN or inf")
+    return grid

@@ -1,0 +1,65 @@
+"""What every solver returns."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from enum import IntFlag
+from typing import Any
+
+import numpy as np
+
+from .._typing import Array
+
+_PER_PAIR = ("values", "right", "left", "errors", "bounds", "conditions", "status")
+_PER_PROBLEM = ("iterations", "is_singular")
+
+
+class Status(IntFlag):
+    """What is wrong with a pair; 0 if nothing is. Fortran sets all bits but the last."""
+
+    INACCURATE = 2  # the backward error misses its limit
+    UNVERIFIED = 4  # no error bound accepts the value
+    OUT_OF_RANGE = 8  # the value has overflowed or underflowed
+    EXHAUSTED = 16  # the refinement reached the limit on its work
+    INCOMPLETE = 32  # an eigenvalue that is wanted more than this one may be missing
+
+
+@dataclass(slots=True)
+class Solution:
+    """The n eigenpairs of each problem. Every array has the shape of the stack in front."""
+
+    values: Array  # (..., n)
+    right: Array  # (..., n, k), a vector in each row; the rows are empty if they are not wanted
+    left: Array
+    errors: Array  # the backward errors
+    bounds: Array  # the absolute error bounds
+    conditions: Array  # meaningful only with the left vectors
+    status: Array  # the bits of `Status`
+    iterations: Array  # one count for each problem
+    is_singular: Array  # for each problem: det P is identically zero
+    method: str  # the one that gave most of the values
+
+    def arrays(self) -> dict[str, Array]:
+        """The arrays that have an entry or a row for each pair."""
+        return {name: getattr(self, name) for name in _PER_PAIR}
+
+    def map(self, change: Callable[[Array], Array]) -> "Solution":
+        """Change each of those arrays."""
+        changed: dict[str, Any] = {name: change(a) for name, a in self.arrays().items()}
+        return replace(self, **changed)
+
+    def take(self, order: Array) -> "Solution":
+        """The pairs at these indices, of which each problem has its own."""
+        stack = np.indices(order.shape, sparse=True)[:-1]
+        return self.map(lambda a: a[(*stack, order)])
+
+    def problem(self, index: int) -> "Solution":
+        """One problem of a stack."""
+        arrays = {name: getattr(self, name)[index] for name in _PER_PAIR + _PER_PROBLEM}
+        return Solution(**arrays, method=self.method)
+
+
+def stack(solutions: list[Solution]) -> Solution:
+    """Problems of one shape as a stack."""
+    names = _PER_PAIR + _PER_PROBLEM
+    arrays = {name: np.stack([getattr(one, name) for one in solutions]) for name in names}
+    return Solution(**arrays, method=solutions[0].method)

@@ -1,0 +1,1 @@
+"""A matrix function, dense or sparse: its products, factors, units and regions."""

@@ -1,0 +1,1 @@
+"""The solvers for a polynomial, and the choice among them."""

@@ -1,0 +1,109 @@
+"""The choice of solver for a request."""
+
+import numpy as np
+
+from .._core.plan import plan
+from .._core.solution import Solution
+from .._core.solver import solve_dense
+from .._errors import ConvergenceError
+from .._input.conversion import (
+    Coefficients,
+    as_dense,
+    check_entries,
+    replace_bad_problems,
+    shape_of,
+)
+from .._input.limits import MAX_ENTRIES
+from .._input.request import Request
+from .._problem.polynomial import Polynomial
+from .chebyshev.solver import solve_chebyshev
+from .krylov.solver import estimate_seconds, most_values, solve_nearest
+from .selection import keep_nearest
+
+# If solving for all is this quick, it replaces a result that fails its checks.
+_FALLBACK_SECONDS = 20
+
+
+def solve(p: Coefficients, request: Request) -> Solution:
+    """The pairs that the request selects, each with its status. Nothing warns here."""
+    if request.count is None:
+        return _solve_all(p, request)
+    check_count(p, request.count)
+    if not isinstance(p, np.ndarray):
+        check_entries(p)
+    solution = _solve_by_krylov(p, request, request.count) or _solve_all(p, request)
+    return keep_nearest(solution, request.count, request.near)
+
+
+def check_count(p: Coefficients, count: int) -> None:
+    """Refuse to look for more eigenvalues than there are."""
+    terms, k, _ = shape_of(p)[-3:]
+    if count > (terms - 1) * k:
+        raise ValueError(f"count is {count}, but P has only d * k = {(terms - 1) * k} eigenvalues")
+
+
+def seconds_for_all(p: Coefficients) -> float:
+    """About how long it takes to solve one problem in full."""
+    terms, k, _ = shape_of(p)[-3:]
+    if (terms - 1) * k**2 > MAX_ENTRIES:
+        return np.inf
+    return plan(k, terms - 1, p[0].dtype.kind == "f", "auto").seconds
+
+
+def prefers_krylov(p: Coefficients, count: int) -> bool:
+    """Whether a Krylov method should be the faster way for one problem."""
+    terms, k, _ = shape_of(p)
+    return estimate_seconds(k, terms - 1, count, sum(a.size for a in p)) < seconds_for_all(p)
+
+
+def _solve_by_krylov(p: Coefficients, request: Request, count: int) -> Solution | None:
+    """At least the nearest pairs of one problem, or None if it is better to solve for all."""
+    if not (request.has_default_solver and len(shape_of(p)) == 3 and prefers_krylov(p, count)):
+        return None
+    if isinstance(p, np.ndarray):
+        if request.nan_policy == "propagate" and replace_bad_problems(p)[1].any():
+            return None
+        check_entries(p)
+    solution = solve_nearest(Polynomial(p), count, complex(request.near))
+    has_failed = solution.status.any() or len(solution.values) < count
+    if has_failed and seconds_for_all(p) <= _FALLBACK_SECONDS:
+        return None
+    if len(solution.values) < count:
+        raise ConvergenceError(
+            f"Arnoldi's method found only {len(solution.values)} of the {count} eigenvalues: P may "
+            "be singular or have fewer finite ones, or very many are about equally near"
+        )
+    if request.progress is not None:
+        request.progress(count, count)
+    return solution
+
+
+def _solve_all(p: Coefficients, request: Request) -> Solution:
+    """All pairs of each problem. Those of a bad problem are NaN, if the request allows that."""
+    if not isinstance(p, np.ndarray):
+        _refuse_too_large(p, request)
+    p, solver = as_dense(p), solve_dense if request.basis == "power" else solve_chebyshev
+    if request.nan_policy == "raise":
+        return solver(p, request)
+    p, is_bad = replace_bad_problems(p)
+    solution = solver(p, request)
+    for array in solution.arrays().values():
+        array[is_bad] = {"c": complex(np.nan, np.nan), "f": np.nan}.get(array.dtype.kind, 0)
+    return solution
+
+
+def _refuse_too_large(p: Coefficients, request: Request) -> None:
+    """Say why sparse coefficients would have to be made dense, if they are too large for that."""
+    terms, k, _ = shape_of(p)
+    if (terms - 1) * k**2 <= MAX_ENTRIES:
+        return
+    if request.count is None:
+        advice = "pass count to find the nearest few, and sparse coefficients stay sparse"
+    elif request.has_default_solver:
+        advice = f"count is {request.count}, and may be {most_values(k, terms - 1)} at most"
+    else:
+        advice = (
+            f"count needs them with method={request.method!r}, refine={request.refine} and "
+            f"basis={request.basis!r}, so use the defaults"
+        )
+    raise ValueError(f"P is too large to find all {(terms - 1) * k} eigenvalues: {advice}")

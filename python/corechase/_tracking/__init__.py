@@ -1,0 +1,1 @@
+"""Following branches of eigenvalues through a sweep."""

@@ -1,0 +1,1 @@
+"""Error bounds, groups of values and null vectors, for pairs that Fortran did not find."""

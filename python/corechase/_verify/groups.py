@@ -1,0 +1,24 @@
+"""Which values cannot be told apart."""
+
+import numpy as np
+from scipy.sparse.csgraph import connected_components
+
+from .._typing import Array
+
+
+def label_linked(links: Array) -> Array:
+    """The same number for all that a chain of links joins, from a square boolean matrix."""
+    if np.count_nonzero(links) == np.count_nonzero(links.diagonal()):
+        return np.arange(len(links))
+    return np.asarray(connected_components(links, directed=False)[1])
+
+
+def label_discs(values: Array, radii: Array) -> Array:
+    """The same number for values that a chain of overlapping discs joins, or that are equal."""
+    column = values[:, None]
+    return label_linked((abs(column - values) <= radii[:, None] + radii) | (column == values))
+
+
+def members(labels: Array, chosen: Array | slice = np.s_[:]) -> list[Array]:
+    """The indices of each group that has a chosen member."""
+    return [np.flatnonzero(labels == label) for label in np.unique(labels[chosen])]
