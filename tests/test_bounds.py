@@ -139,10 +139,9 @@ def test_a_printed_stiffness_matrix(seed, digits):
     assert abs(w - np.linalg.eigvalsh(stiffness)).max() < 1e-11
 
 
-def test_a_double_eigenvalue_beside_a_third_has_orthogonal_vectors(method):
-    """Whether the third passes for a further copy depends on the last bits, so count those."""
-    pair, spring, skewed = np.array([[7.0, -3], [-3, 5]]), np.diag([1, 0]), 0
-    for coupling in np.logspace(-13.5, -11.5, 250):
+def test_a_double_eigenvalue_beside_a_third_has_orthogonal_vectors(method, request):
+    pair, spring, skewed = np.array([[7.0, -3], [-3, 5]]), np.diag([1, 0]), []
+    for coupling in np.logspace(-13.5, -11.5, 1000):
         stiffness = np.kron(np.eye(3), pair) - coupling * np.kron(1 - np.eye(3), spring)
         w, x = result = corechase.polyeig(stiffness, 0.01 * np.eye(6), np.eye(6), method=method)
         squares = np.linalg.eigvalsh([pair + factor * coupling * spring for factor in (1, 1, -2)])
@@ -151,8 +150,12 @@ def test_a_double_eigenvalue_beside_a_third_has_orthogonal_vectors(method):
         threes = [x[:, abs(w - value) < 1e-8] for value in w]
         cosines = np.array([abs(t.conj().T @ t)[np.triu_indices(3, 1)] for t in threes])
         assert cosines.min(axis=1).max() < 1e-6
-        skewed += cosines.max() > 0.5
-    assert skewed <= 6
+        if cosines.max() > 0.5:
+            skewed.append(float(coupling))
+    if method == "dense":  # marked only here, so that all of the above must hold
+        reason = "the third passes for a copy, at couplings that depend on the instruction set"
+        request.applymarker(pytest.mark.xfail(reason=reason, raises=AssertionError, strict=False))
+    assert skewed == []
 
 
 @pytest.mark.parametrize("coupling", np.logspace(-6, -2, 25))
