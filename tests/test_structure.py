@@ -210,3 +210,31 @@ def test_norms_are_estimated_from_below_to_half_a_percent(k):
     sizes = abs(w[:, None]) ** np.arange(3) @ np.linalg.norm(p, 2, axis=(1, 2))
     ratios = result.condition * abs(w * (y.conj() * (p[1] @ x + 2 * w * x)).sum(axis=0)) / sizes
     assert np.all((ratios > 0.995) & (ratios < 1 + 1e6 * EPS))
+
+
+@pytest.fixture(scope="module")
+def mixed_delays():
+    """Aberth's values for each seed, and where 103 of them belong: at 0 or at infinity."""
+
+    def solve(seed):
+        p = np.zeros((61, 4, 4))
+        p[0], p[[11, 29, 37, 60], range(4), range(4)] = -unitary(seed, 4), 1
+        mixed, end = unitary(seed + 1, 4) @ p @ unitary(seed + 2, 4), (0, np.inf)[seed % 2]
+        return corechase.polyeigvals(mixed if end else mixed[::-1], method="aberth"), end
+
+    return [solve(seed) for seed in range(300)]
+
+
+def test_mixed_delays_keep_their_eigenvalues_on_the_circle(mixed_delays):
+    for w, _ in mixed_delays:
+        assert np.count_nonzero(abs(abs(w) - 1) < 1e-12) == 137
+
+
+@pytest.mark.xfail(
+    reason="a ring of finite values is left for 0 or infinity, in seeds that depend on the BLAS "
+    "and the instruction set, such as 125",
+    raises=AssertionError,
+    strict=False,
+)
+def test_the_iteration_keeps_off_the_roots_that_rounding_has_made(mixed_delays):
+    assert [seed for seed, (w, end) in enumerate(mixed_delays) if (w == end).sum() != 103] == []
