@@ -58,12 +58,16 @@ def test_small_problems_need_no_lapack(instruction_set, real, calls, k, d, first
     w = result.eigenvalues
     assert [(w == 0).sum(), np.isinf(w).sum()] == [k - first, k - last]
     assert not calls
+    assert (result.method, result.iterations) == ("dense", 0)  # nor the chase
 
 
 def test_a_large_problem_goes_to_lapack_without_its_null_spaces(real, calls):
     p = with_ranks(gaussian(0, 90, 6, real), 70, 80)
     dense, chase = (corechase.polyeig(p, method=method) for method in ("dense", "chase"))
     assert calls == [("hseqr", 510)]
+    assert (dense.method, dense.iterations) == ("dense", 0)
+    assert chase.method == "chase"
+    assert chase.iterations > 0
     assert corechase.backward_error(p, *dense).max() < 1.6e-14
     gaps = abs(dense.eigenvalues[20:-10] - chase.eigenvalues[20:-10])
     assert np.all(gaps <= (dense.error_bound + chase.error_bound)[20:-10])
@@ -84,6 +88,7 @@ def test_without_lapack_the_chase_stands_behind_it(monkeypatch):
     p = unitary(0, 30) * np.logspace(0, -13, 30) @ unitary(1, 30) @ gaussian(0, 30, 2)
     result = corechase.polyeig(p, left=True, method="dense")
     assert_promise(p, result, condition=1e15, spread=0.05)
+    assert result.iterations > 0  # shifts, which only the chase counts
 
 
 def test_failure_to_converge_names_the_problem(monkeypatch):
@@ -109,9 +114,11 @@ def test_constraints_of_index_three(calls):
 
 def test_an_ill_conditioned_transformation_falls_back_to_qz(calls):
     p = unitary(0, 30) * np.logspace(0, -13, 30) @ unitary(1, 30) @ gaussian(0, 30, 2)
+    result = corechase.polyeig(p, left=True, method="dense")
     # The entries fix the determinant to two or three digits only.
-    assert_promise(p, corechase.polyeig(p, left=True, method="dense"), condition=1e15, spread=0.05)
+    assert_promise(p, result, condition=1e15, spread=0.05)
     assert calls == [("ggev", 60)]
+    assert result.iterations == 0
 
 
 def test_a_polynomial_in_a_power_makes_a_small_eigenproblem(calls):
