@@ -5,8 +5,8 @@ import signal
 import sys
 import sysconfig
 import threading
-import time
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
 import numpy as np
 import pytest
@@ -154,12 +154,23 @@ def test_a_warning_names_the_problem():
 
 @pytest.mark.parametrize("shape", [(4, 2, 2), (501, 4, 4), (500, 9, 3, 3)])
 def test_progress_counts_up_to_the_total_in_the_calling_thread(monkeypatch, shape):
+    def hold(task, control):
+        """However fast a task is, it does not end before the first report."""
+        result = task(control)
+        assert reported.wait(200), "no report came"
+        return result
+
+    def run_held(tasks, *rest):
+        return run([partial(hold, task) for task in tasks], *rest)
+
+    def report(found, total):
+        calls.append((found, total, threading.get_ident()))
+        reported.set()
+
+    calls, reported, run = [], threading.Event(), runtime._run_in_threads
+    monkeypatch.setattr(runtime, "_run_in_threads", run_held)
     monkeypatch.setattr(runtime, "_POLL_SECONDS", 1e-4)
-    calls = []
-    p = np.random.default_rng(0).standard_normal(shape)
-    w = corechase.polyeigvals(
-        p, progress=lambda *call: calls.append((*call, threading.get_ident()))
-    )
+    w = corechase.polyeigvals(np.random.default_rng(0).standard_normal(shape), progress=report)
     found, totals, threads = zip(*calls, strict=True)
     assert list(found) == sorted(set(found))
     assert found[-1] == w.size
@@ -171,23 +182,28 @@ def test_progress_counts_up_to_the_total_in_the_calling_thread(monkeypatch, shap
     ("method", "shape"),
     [("chase", (100_001, 3, 3)), ("aberth", (300_001, 3, 3)), ("auto", (3000, 3001, 1, 1))],
 )
-def test_ctrl_c_stops_a_long_solve(method, shape):
+def test_ctrl_c_stops_a_long_solve(monkeypatch, method, shape):
     def is_running():
         return "corechase" in [thread.name for thread in threading.enumerate()]
 
+    def start(pool, control, start=runtime._Pool.start):
+        pools.add(pool)
+        return start(pool, control)
+
     def interrupt(found, total):
-        calls.append((found < total and is_running(), time.process_time()))
+        calls.append((is_running(), found, total))
         signal.raise_signal(signal.SIGINT)
 
-    p, calls = np.random.default_rng(0).standard_normal(shape), []
+    p, calls, pools = np.random.default_rng(0).standard_normal(shape), [], set()
+    monkeypatch.setattr(runtime._Pool, "start", start)
     previous = signal.signal(signal.SIGINT, signal.default_int_handler)
     with pytest.raises(KeyboardInterrupt):
-        corechase.polyeigvals(p, method=method, progress=interrupt)
+        corechase.polyeigvals(p, method=method, workers=2, progress=interrupt)
     signal.signal(signal.SIGINT, previous)
-    ((was_running, interrupted_at),) = calls
+    ((was_running, found, total),), (pool,) = calls, pools
     assert was_running
-    assert time.process_time() - interrupted_at < 5
     assert not is_running()
+    assert found <= pool.found() < total / 2  # the workers have left most of it undone
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="reads the peak from /proc")
