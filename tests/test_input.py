@@ -1,11 +1,14 @@
 import io
 import sys
 from fractions import Fraction
+from math import factorial
 
+import mpmath
 import numpy as np
 import pytest
 import scipy.io
 import scipy.sparse
+import scipy.sparse.linalg
 from processes import run_script
 from truth import gaussian
 
@@ -17,9 +20,23 @@ P = np.random.default_rng(0).integers(-9, 10, (4, 3, 3)).astype(float)
 def cell_array(matrices):
     cells = np.empty(len(matrices), object)
     cells[:] = list(matrices)
+    return through_matlab(cells)
+
+
+def through_matlab(value, **options):
     stream = io.BytesIO()
-    scipy.io.savemat(stream, {"P": cells})
-    return scipy.io.loadmat(io.BytesIO(stream.getvalue()))["P"]
+    scipy.io.savemat(stream, {"P": value})
+    return scipy.io.loadmat(io.BytesIO(stream.getvalue()), **options)["P"]
+
+
+def struct_fields(matrices, **options):
+    struct = through_matlab(dict(zip("ABCD", matrices, strict=True)), **options)
+    return [struct[name] for name in "ABCD"]
+
+
+def symbolic(p):
+    sympy = pytest.importorskip("sympy")
+    return [sympy.Matrix(c.astype(int)) * sympy.log(sympy.E**2, evaluate=False) / 2 for c in p]
 
 
 def read_only(p):
@@ -44,6 +61,12 @@ FORMS = {
     "cell array": cell_array,
     "column of cells": lambda p: cell_array(p).T,
     "sparse cells": lambda p: cell_array([scipy.sparse.csc_matrix(c) for c in p]),
+    "fields of a struct": struct_fields,
+    "sparse fields": lambda p: struct_fields(map(scipy.sparse.csc_matrix, p), squeeze_me=True),
+    "cells in a struct": lambda p: through_matlab({"cells": cell_array(p)})["cells"],
+    "mpmath": lambda p: [mpmath.matrix(c.tolist()) for c in p],
+    "SymPy": symbolic,
+    "masks that hide nothing": lambda p: [list(np.ma.masked_greater(c, 99)) for c in p],
 }
 
 
@@ -58,6 +81,35 @@ def test_mixed_fields_and_scalars():
     mixed = [P[0], 1j * P[1], P[2].astype(int)]
     assert np.array_equal(corechase.polyeigvals(*mixed), corechase.polyeigvals(np.array(mixed)))
     assert np.allclose(corechase.polyeigvals(2, -3, 1), [1, 2])
+
+
+@pytest.mark.parametrize("form", [np.asarray, scipy.sparse.csr_array, lambda c: np.array([c, c])])
+@pytest.mark.parametrize("missing", range(3))
+def test_a_plain_zero_is_the_zero_matrix(form, missing):
+    given = [0 if i == missing else form(c) for i, c in enumerate(P[:3])]
+    expected = corechase.polyeigvals(P[:3] * (np.arange(3) != missing)[:, None, None])
+    assert np.all(corechase.polyeigvals(*given) == expected)
+    if np.ndim(given[missing - 1]) != 3:
+        assert np.array_equal(corechase.polyeigvals(given), expected)
+
+
+def test_numbers_of_any_kind_as_options():
+    p, sympy = gaussian(0, 100, 2), pytest.importorskip("sympy")
+    expected = corechase.polyeigvals(p, count=100, near=0.5j)
+    for count, near in ((np.int8(100), mpmath.mpc(0, 0.5)), (sympy.Integer(100), sympy.I / 2)):
+        assert np.array_equal(corechase.polyeigvals(p, count=count, near=near), expected)
+    with pytest.raises(TypeError, match=r"symbols \{x}"):
+        corechase.roots([1, sympy.Symbol("x")])
+
+
+def test_exact_numbers_beyond_the_range_are_refused_where_they_matter():
+    series = [Fraction(1, factorial(i)) for i in range(201)]
+    for solve in (corechase.polyroots, corechase.polyeigvals):
+        with pytest.raises(ValueError, match=r"too small.*scale"):
+            solve(series)
+    with pytest.raises(ValueError, match="too large"):
+        corechase.roots([1, mpmath.mpf("1e400")])
+    assert np.allclose(corechase.polyeigvals([[1, series[-1]], [0, 2]], -np.eye(2)), [1, 2])
 
 
 @pytest.mark.parametrize("refine", [True, False])
@@ -103,6 +155,9 @@ def spoiled(value):
         ([P[0], None], TypeError, "coefficient 1 holds a NoneType"),
         ([[[10**400]], [[1]]], ValueError, "coefficient 0 has an entry too large"),
         ([np.ma.masked_greater(P, 0)], ValueError, "masked"),
+        ([[list(np.ma.masked_greater(c, 0)) for c in P]], ValueError, "masked"),
+        ([P[0], 2, P[2]], ValueError, "only 0 stands for a matrix"),
+        ([through_matlab({"K": P[0], "M": P[1]})], TypeError, r"struct.*\(K, M\)"),
         ([0 * P], ValueError, "all coefficients are zero"),
         ([], TypeError, "no coefficients"),
         ([[]], ValueError, "no coefficients"),
@@ -114,6 +169,22 @@ def spoiled(value):
 def test_bad_coefficients_are_named(arguments, error, words):
     with pytest.raises(error, match=words):
         corechase.polyeig(*arguments)
+
+
+def test_the_real_cause_is_named_for_large_sparse_coefficients():
+    one = scipy.sparse.identity(20_000, format="csr")
+    cells = np.full((2, 3), None)
+    cells.fill(one)
+    for arguments, count, error, words in [
+        ([one, np.ones(20_000)], 3, ValueError, "coefficient 1 .* scipy.sparse.diags"),
+        ([one, scipy.sparse.linalg.aslinearoperator(one)], 3, TypeError, "1 is an operator"),
+        ([one, one], None, ValueError, "pass count"),
+        ([one, one], 19_000, ValueError, "count is 19000, and may be .* at most"),
+        ([one], 3, ValueError, "list of matrices"),
+        ([cells], 3, ValueError, r"cell array has shape \(2, 3\)"),
+    ]:
+        with pytest.raises(error, match=words):
+            corechase.polyeig(*arguments, count=count)
 
 
 @pytest.mark.parametrize(

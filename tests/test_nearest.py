@@ -3,10 +3,13 @@
 import numpy as np
 import pytest
 from scipy import sparse
-from truth import gaussian, left_residuals, residuals, tolerance, unitary
+from truth import gaussian, left_residuals, residuals, scalar, tolerance, unitary
 
 import corechase
+from corechase._core.solution import Status
+from corechase._input.request import Request
 from corechase._solvers import dispatch
+from corechase._solvers.selection import keep_nearest
 
 
 @pytest.fixture
@@ -67,8 +70,8 @@ def test_the_nearest_are_those_of_a_full_solve(arnoldi, name, place):
     result = corechase.polyeig(p, count=9, near=near, left=True)
     w, order = result.eigenvalues, np.argsort(abs(full.eigenvalues - near), kind="stable")[:9]
     assert result.method == "arnoldi"
-    slack = 2 * (result.error_bound + full.error_bound[order]).max()
-    assert np.all(abs(abs(w - near) - abs(full.eigenvalues[order] - near)) <= slack)
+    distances = abs(full.eigenvalues[order] - near)
+    assert np.allclose(abs(w - near), distances, rtol=0, atol=1e-9 * abs(w).max())
     gaps = abs(w[:, None] - full.eigenvalues) - full.error_bound
     assert np.all(gaps.min(axis=1) <= result.error_bound)
     assert np.all(result.error_bound <= 1e-6 * abs(w))
@@ -148,6 +151,32 @@ def test_small_problems_and_stacks_are_solved_in_full_and_cut(options):
     assert result.eigenvectors.shape == result.left_eigenvectors.shape == (2, 4, 3)
     assert np.allclose(abs(result.eigenvalues - 1j), np.sort(abs(full - 1j))[:, :3])
     assert np.array_equal(corechase.polyeigvals([1, 0, 1], count=1), [1j])
+
+
+def test_a_value_that_is_left_out_is_not_warned_of():
+    p = np.diag([1, 1e300]), np.diag([1, 1e-300])
+    assert np.array_equal(corechase.polyeigvals(p, count=1), [-1])
+    with pytest.warns(corechase.AccuracyWarning, match="outside the range"):
+        corechase.polyeigvals(p, count=2)
+
+
+@pytest.mark.parametrize(("bound", "status"), [(0.5, 0), (1.5, Status.INCOMPLETE)])
+def test_an_unverified_value_matters_if_it_may_be_nearer(bound, status):
+    solution = dispatch.solve(scalar([2, -3, 1]), Request())
+    solution.status[1], solution.bounds[1] = Status.UNVERIFIED, bound
+    assert keep_nearest(solution, 1, 0).status.tolist() == [status]
+
+
+@pytest.mark.parametrize("basis", ["power", "chebyshev"])
+def test_backward_errors_of_sparse_coefficients(basis):
+    p, truth = damped(*chain(510))
+    w, x = np.array([truth[3] + 1e-7, 5j, np.inf, np.nan]), gaussian(0, 510, 0)[0, :, :4]
+    for vectors, accuracy in ((x, 0.01), (None, 0.1)):
+        expected = corechase.backward_error([a.toarray() for a in p], w, vectors, basis=basis)
+        found = corechase.backward_error(p, w, vectors, basis=basis)
+        assert np.allclose(found, expected, rtol=accuracy, atol=0)
+    p, truth = damped(*chain(30_000))
+    assert corechase.backward_error(p, truth[0]) < 1e-15
 
 
 @pytest.mark.parametrize(

@@ -91,6 +91,16 @@ def test_known_spectra(name):
     assert np.array_equal(w, np.sort(w))
 
 
+@pytest.mark.parametrize("coupling", [0, 100])
+def test_error_bounds_hold_and_are_narrow(coupling):
+    u = np.array([[1, coupling], [0, 1]]) @ np.array([[2, 1], [1, 1]])
+    result = corechase.nonlinear_eig(
+        lambda z: u @ np.diag([np.sin(PI * z), (z - 0.5) ** 2]) @ u.T, disc=(0.2, 1.5)
+    )
+    assert np.all(abs(result.eigenvalues - [-1, 0, 0.5, 0.5, 1]) <= result.error_bound)
+    assert result.error_bound[[0, 1, 4]].max() < 1e-9
+
+
 @pytest.mark.parametrize("seed", range(3))
 def test_delay_systems(seed):
     rng = np.random.default_rng(seed)

@@ -150,7 +150,22 @@ def test_the_cause_of_a_failure_is_named(p, select, message):
         corechase.solvent(p, select)
 
 
+@pytest.mark.parametrize("exponent", [-560, 560])
+def test_the_units_of_the_variable_need_no_care(exponent):
+    unit, x = 2.0**exponent, np.array([[0.5, 0.25], [-0.125, 0.25]])
+    assert corechase.solvent([unit, 3, 1 / unit]) / unit == pytest.approx((5**0.5 - 3) / 2)
+    p = planted(x, 2) * np.array([unit, 1, 1 / unit])[:, None, None]
+    for select in ("smallest", lambda w: abs(w) < 0.6 * unit):
+        assert np.allclose(corechase.solvent(p, select) / unit, x)
+
+
+def test_subnormal_coefficients():
+    assert corechase.solvent(np.array([2, -3, 1]) * 2.0**-1060) == pytest.approx(1)
+
+
 def test_bad_input():
+    with pytest.raises(TypeError, match="select is given twice"):
+        corechase.solvent([2, -3, 1], "largest", select="smallest")
     with pytest.raises(ValueError, match="select must be one of"):
         corechase.solvent([1, 2], select="stable")
     with pytest.raises(ValueError, match="not a stack"):

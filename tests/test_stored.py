@@ -78,6 +78,7 @@ def test_a_stored_nonlinear_result_opens_whole_and_plots(version):
     assert result.backward_error.shape == (4,)
     assert result.backward_error.max() < 1e-12
     assert result.evaluations > 0
+    assert result.error_bound is None
     ax = corechase.plot_spectrum(result, Figure().subplots())
     assert ax.get_title() == "4 eigenvalues in the disc"
     assert ax.lines[0].get_xdata().max() == 4
@@ -88,6 +89,7 @@ def test_a_stored_track_result_opens_whole_and_plots():
     result = stored("track_v3.pickle")
     w, x = result
     t = result.parameters
+    assert result.error_bound is None
     assert t.tolist() == [0, 0.75, 2]
     assert (w.shape, x.shape, result.backward_error.shape) == ((3, 2), (3, 2, 2), (3, 2))
     assert abs(w - np.c_[1 + t, 3 - t]).max() < 1e-14

@@ -18,6 +18,7 @@ def assert_follows(P, parameters, branches, accuracy=1e-7, **options):
     truth = np.array([branches(t) for t in parameters])
     gaps = abs(result.eigenvalues[:, :, None] - truth[:, None]).max(axis=0)
     assert gaps[linear_sum_assignment(gaps)].max() < accuracy
+    assert result.error_bound.shape == result.eigenvalues.shape
     x = result.eigenvectors
     assert np.einsum("tij,tij->tj", x[:-1].conj(), x[1:]).real.min() > -1e-12
     return result
@@ -175,3 +176,15 @@ def test_an_exception_from_p_passes_unchanged():
 def test_bad_input(P, parameters, error, message):
     with pytest.raises(error, match=message):
         corechase.track(P, parameters)
+
+
+def test_the_error_bounds_hold_along_the_branches():
+    ts, u = np.arange(9) / 4, np.array([[2.0, 1], [1, 1]])
+    result = corechase.track(lambda t: [u @ np.diag([1 + t, 3.125 - t]), -u], ts)
+    assert np.all(abs(result.eigenvalues - np.c_[1 + ts, 3.125 - ts]) <= result.error_bound)
+    assert result.error_bound.max() < 1e-12
+
+
+def test_what_cannot_fit_is_refused_at_once():
+    with pytest.raises(MemoryError, match="branches at 1000000 parameters"):
+        corechase.track(lambda t: gaussian(0, 300, 2), np.arange(10**6))

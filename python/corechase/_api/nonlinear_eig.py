@@ -91,16 +91,16 @@ def nonlinear_eig(
     sides = 1 + bool(left)
     outcome = solve_function(function, sides, resolution, progress)
     pairs = outcome.pairs
-    zeros = [pair.zero for pair in pairs for _ in pair.right]
+    copies = [pair for pair in pairs for _ in pair.right]
     if progress is not None:
-        progress(len(zeros), len(zeros))
+        progress(len(copies), len(copies))
     warn_of_function(outcome, sides, tol)
     return NonlinearResult(
-        eigenvalues=np.array([zero.value for zero in zeros], complex),
+        eigenvalues=np.array([pair.zero.value for pair in copies], complex),
         eigenvectors=_columns([pair.right for pair in pairs], function.k),
         left_eigenvectors=_columns([pair.left for pair in pairs], function.k) if left else None,
         backward_error=np.concatenate([[], *(p.errors[:sides].max(axis=0) for p in pairs)]),
-        error_bound=np.array([zero.bound for zero in zeros], float),
+        error_bound=np.array([pair.bound for pair in copies], float),
         evaluations=function.evaluations,
         _region=(kind, *numbers),
     )

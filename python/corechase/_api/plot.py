@@ -74,7 +74,7 @@ def plot_spectrum(
     points = ax.scatter(
         values.real, values.imag, c=shades.clip(low, high), s=14, norm=colors.LogNorm(low, high)
     )
-    if isinstance(result, PolyeigResult) and result.error_bound is not None and len(values):
+    if result.error_bound is not None and len(values):
         radii = result.error_bound[finite]
         extent = max(np.ptp(values.real), np.ptp(values.imag)) or abs(values).max()
         seen = np.isfinite(radii) & (radii > _VISIBLE * extent)

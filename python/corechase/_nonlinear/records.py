@@ -28,11 +28,6 @@ class Zero(NamedTuple):
     radius: float  # of the piece that it was found in
     units: tuple[Array, Array]  # of T's rows and columns there
 
-    @property
-    def bound(self) -> float:
-        """The error bound. The uncertainty is one sample of the noise, so it needs a margin."""
-        return 8 * self.uncertainty
-
 
 class Cluster(NamedTuple):
     """The zeros and poles within `radius` of the centre."""

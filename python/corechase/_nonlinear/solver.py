@@ -41,7 +41,11 @@ def solve_function(
     return Outcome(
         pairs,
         {reason: _hulls(pieces) for reason, pieces in findings.doubts.items()},
-        [pair for pair in pairs if whole.depth(np.asarray(pair.zero.value)) <= pair.zero.bound],
+        [
+            pair
+            for pair in pairs
+            if whole.depth(np.asarray(pair.zero.value)) <= 8 * pair.zero.uncertainty
+        ],
         [pair for pair in pairs if _is_inexact(pair, whole, search.peak, function.tol, sides)],
     )
 

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._core.rules import ENTRY_NOISE, ISOLATION
 from .._problem.factors import dense_lu
 from .._runtime.floats import EPS
 from .._typing import Array
@@ -24,17 +25,21 @@ class Eigenpair(NamedTuple):
     errors: Array  # of the right vectors, and of the left ones
     size: float  # the typical norm of T nearby
     distance: float  # at which that was taken
+    bound: float  # on the value's error
 
 
 def find_pairs(function: Function, zeros: list[Zero]) -> list[Eigenpair]:
     """It takes two evaluations for each value."""
     pairs, region = [], function.region
     for chunk in function.chunks(len(zeros)):
-        w, _, uncertainties, _, radii, units = map(np.array, zip(*zeros[chunk], strict=True))
+        w, multiplicities, uncertainties, _, radii, units = map(
+            np.array, zip(*zeros[chunk], strict=True)
+        )
         distances = np.minimum(_NEIGHBOURHOOD * np.maximum(abs(w), region.radius), radii / 4)
         distances = np.maximum(distances, np.minimum(1e3 * uncertainties, region.radius / 4))
         values = function(w)
-        sizes = lengths(function(region.beside(w, distances))).max(axis=1)
+        nearby = function(region.beside(w, distances))
+        sizes = lengths(nearby).max(axis=1)
         sizes = np.fmax(np.where(sizes < np.inf, sizes, 0), lengths(values).max(axis=1))
         # T may be NaN at a removable singularity, and is infinite where it also has a pole.
         for i in np.flatnonzero(~np.isfinite(values).all(axis=(1, 2))).tolist():
@@ -44,13 +49,19 @@ def find_pairs(function: Function, zeros: list[Zero]) -> list[Eigenpair]:
             [_least_vectors(a, *own[..., None]) for a, own in zip(values, units, strict=True)], 1
         )
         errors = _errors(values, x, y, sizes[:, None])
+        # The uncertainty is one sample of T's noise, and may be small by chance. So a bound also
+        # covers the rounding of T's entries, and of terms that cancel over the width of the piece.
+        slopes = abs(y.conj().swapaxes(1, 2) @ (nearby - values) @ x).ravel() / distances
+        noises = (abs(y).swapaxes(1, 2) @ abs(values) @ abs(x)).ravel() / slopes
+        is_simple = (multiplicities == 1) & np.isfinite(noises)
+        bounds = ISOLATION * uncertainties + ENTRY_NOISE * (radii + np.where(is_simple, noises, 0))
         for i, zero in enumerate(zeros[chunk]):
             vectors = x[i].T, y[i].T, errors[:, i]
             if zero.multiplicity > 1:
                 vectors = _eigenspace(
                     values[i], zero, sizes[i], rounding(zero, distances[i], len(x[i]))
                 )
-            pairs.append(Eigenpair(zero, *vectors, sizes[i], distances[i]))
+            pairs.append(Eigenpair(zero, *vectors, sizes[i], distances[i], bounds[i]))
     return pairs
 
 
