@@ -32,6 +32,7 @@ support = static_library(
 
 # In dependency order. A folder's name stands for the field.
 chase_modules = [
+  '../base/corechase_allocation',
   '../linalg/@0@/corechase_field',
   '../linalg/corechase_francis',
   'corechase_cores',
@@ -66,6 +67,7 @@ dense_modules = files(
 
 # Aberth's step, which is compiled in two arithmetics. A folder's name stands for the arithmetic.
 step_modules = [
+  'base/corechase_allocation',
   'linalg/corechase_numbers',
   'linalg/@0@/corechase_arithmetic',
   'linalg/corechase_multipole',

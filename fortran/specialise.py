@@ -17,9 +17,6 @@ def specialise(source: str, field: str, width: int, suffix: str) -> str:
     source = re.sub(rf"\b({'|'.join(names)})\b", rf"\1_{suffix}", source)
     source = re.sub(r"(use \w+)_isa\b", rf"\1_{suffix}", source)
     source = re.sub(r":: width = \d+", f":: width = {width}", source)
-    # gfortran cannot see into `failed`, and would warn that a refused array may be used.
-    early = r"if (stat /= 0) then; call \1%note_allocation(1); return; end if; if (\1%failed(0)"
-    source = re.sub(r"if \((\S+)%failed\(stat\)(?=.* return$)", early, source, flags=re.M)
     return source.replace("complex(scalar)", f"{field}(scalar)")
 
 

@@ -1,6 +1,7 @@
 !> Restoring conjugate symmetry. Aberth's iteration moves some values of a real problem
 !> independently of their conjugates, since it does not know in advance which eigenvalues are real.
 module corechase_conjugates
+   use corechase_allocation, only: failed
    use corechase_base, only: wp, run_t
    use corechase_numbers, only: abs1
    use corechase_pairs, only: along_line
@@ -27,7 +28,7 @@ contains
 
       kept = 0
       allocate (partners(size(values)), stat=stat)
-      if (.not. run%failed(stat)) call find_partners(values, partners, run, diagnostics)
+      if (.not. failed(run, stat)) call find_partners(values, partners, run, diagnostics)
       if (run%status /= 0) return
       do i = 1, size(values)
          if (partners(i) > i) then
@@ -60,7 +61,7 @@ contains
 
       partners = 0
       allocate (positions(size(values)), order(size(values)), stat=stat)
-      if (run%failed(stat)) return
+      if (failed(run, stat)) return
       positions(:) = along_line(cmplx(real(values, wp), abs(aimag(values)), wp))
       call sort_order(positions, order)
       do pass = 1, merge(3, 2, present(diagnostics))

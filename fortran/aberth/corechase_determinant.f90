@@ -3,6 +3,7 @@
 !> Gaussian elimination on P(z) carries along the slope z d/dz of every number. The logarithmic derivative of det P is then the
 !> sum of those of the pivots. The elimination is left-looking, so only L is stored, and it skips entries outside the band.
 module corechase_determinant
+   use corechase_allocation, only: failed
    use corechase_arithmetic, only: number_t, batch, exactly, inverse, limbs, load, multiply_add, negated, roundoff, store
    use corechase_base, only: wp, run_t
    use corechase_evaluation, only: points_t, evaluate_entry, evaluate_size
@@ -42,7 +43,7 @@ contains
       allocate (tableau%lower(batch, limbs, 2, k, k), tableau%column(batch, limbs, 2, k), tableau%scales(batch, k), &
                 tableau%starts(k), tableau%used(k), tableau%bottoms(0:k), tableau%oldest(k + 1), &
                 tableau%exchanges(3, batch*k), stat=stat)
-      if (run%failed(stat)) return
+      if (failed(run, stat)) return
       tableau%bottoms(0) = 0
       do j = 1, k
          tableau%bottoms(j) = max(tableau%bottoms(j - 1), j, p%rows(p%starts(j + 1) - 1))

@@ -3,6 +3,7 @@
 !> Elimination in lanes costs as much for one value as for a full batch, and 16 times the memory of one LU.
 !> det P over the factors of all other values is nearly linear in w, so a difference quotient serves as well.
 module corechase_differences
+   use corechase_allocation, only: failed
    use corechase_base, only: wp, eps, run_t
    use corechase_elimination, only: factors_t, factorise, log_determinant, make_factors
    use corechase_entrywise, only: entries_t, evaluate_entries, expand_entries
@@ -72,7 +73,7 @@ contains
       total = 0
       allocate (sizes(p%k), source=0.0_wp, stat=stat)
       call evaluate_entries(p, w, at, run)
-      if (run%failed(stat)) return
+      if (failed(run, stat)) return
       do j = 1, size(p%rows)
          sizes(p%rows(j)) = sizes(p%rows(j)) + at%bounds(j)
       end do

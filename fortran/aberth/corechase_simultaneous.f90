@@ -3,6 +3,7 @@
 !> A real problem has two phases. First each conjugate pair moves as one value, at half the cost, and stops
 !> if it runs into the real axis. Then the stopped pairs and all other values move without any symmetry.
 module corechase_simultaneous
+   use corechase_allocation, only: failed
    use corechase_balancing, only: find_row_orders
    use corechase_base, only: wp, infinity, int64, run_t
    use corechase_conjugates, only: pair_conjugates
@@ -57,7 +58,7 @@ contains
       call find_row_orders(p, run)
       own = pairs%count
       allocate (moving(finite_nonzero_count(p)), members(finite_nonzero_count(p)), images(own), stat=stat)
-      if (run%failed(stat)) return
+      if (failed(run, stat)) return
       before = run%steps
       is_stalled = .false.
       count = 0

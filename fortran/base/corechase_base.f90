@@ -50,7 +50,7 @@ module corechase_base
       integer(int64) :: turnovers = 0    !! turnovers in the reduction and the iteration
       integer(int64) :: steps = 0        !! Aberth steps so far, over all eigenvalues
    contains
-      procedure :: stopped, report, note_allocation, failed
+      procedure :: stopped, report, note_allocation
    end type run_t
 
 contains
@@ -117,14 +117,5 @@ contains
 
       if (stat /= 0) run%status = corechase_out_of_memory
    end subroutine note_allocation
-
-   !> Note an allocation's `stat`, and return true if that allocation or an earlier step has failed.
-   logical function failed(run, stat)
-      class(run_t), intent(inout) :: run
-      integer, intent(in) :: stat
-
-      call note_allocation(run, stat)
-      failed = run%status /= corechase_success
-   end function failed
 
 end module corechase_base

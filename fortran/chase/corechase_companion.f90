@@ -1,5 +1,6 @@
 !> The eigenvalues of a polynomial, by chasing on its companion pencil.
 module corechase_companion
+   use corechase_allocation, only: failed
    use corechase_base, only: wp, eps, run_t
    use corechase_numbers, only: abs2, floor_log2, max_part, scaled, times
    use corechase_schur_complex_isa, only: decompose_complex => decompose
@@ -31,7 +32,7 @@ contains
       d = ubound(coefficients, 3)
       values = 0
       allocate (pencil%s_columns(d*k, k), pencil%t_columns(d*k, k), source=(0.0_wp, 0.0_wp), stat=stat)
-      if (run%failed(stat)) return
+      if (failed(run, stat)) return
       factor = scale(1.0_wp, -norm_exponent(coefficients))
       do i = 0, d - 1
          pencil%s_columns(i*k + 1:i*k + k, :) = times(coefficients(:, :, i), factor)

@@ -1,5 +1,6 @@
 !> From the companion pencil to a product of cores (paper, "Factoring matrix polynomials").
 module corechase_factoring
+   use corechase_allocation, only: failed
    use corechase_base, only: wp, run_t
    use corechase_cores, only: core_t, misfit_t, adjoint, misfit_along, renormalised, rotate_columns
    use corechase_field, only: scalar, abs2, conj, narrowed, split_phase
@@ -26,9 +27,9 @@ contains
       n = size(pencil%s_columns, 1)
       k = size(pencil%s_columns, 2)
       allocate (s(n, k), t(n, k), spare(n, k), stat=stat)
-      if (run%failed(stat)) return
+      if (failed(run, stat)) return
       allocate (rotations(k*(k + 1)/2), rows(k*(k + 1)/2), stat=stat)
-      if (run%failed(stat)) return
+      if (failed(run, stat)) return
       s(:, :) = narrowed(pencil%s_columns)
       t(:, :) = narrowed(pencil%t_columns)
       call triangularise_leading(s, t, product%right)

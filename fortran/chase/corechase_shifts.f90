@@ -1,5 +1,6 @@
 !> The choice of shifts for a sweep.
 module corechase_shifts
+   use corechase_allocation, only: failed
    use corechase_base, only: wp, eps, is_finite, run_t
    use corechase_chase, only: shifts_per_lane
    use corechase_entries, only: apply_factor, apply_unitary, corner_at, diagonal, start_dense
@@ -57,7 +58,7 @@ contains
       count = 0
       m = min(window + 1, hi - lo + 1)
       allocate (block(m, m), carried(m, 2), h(window, window), stat=stat)
-      if (run%failed(stat)) return
+      if (failed(run, stat)) return
       call start_dense(block)
       do factor = 1, product%factors
          call apply_factor(product, factor, factor <= product%inverted, hi - m + 1, block, carried)

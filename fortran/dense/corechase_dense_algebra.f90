@@ -1,6 +1,7 @@
 !> Products, inverses and the Hessenberg form of dense matrices. Large ones go to LAPACK, if it is lent.
 !> Small ones never do: our loops are as fast there, and wake no threads.
 module corechase_dense_algebra
+   use corechase_allocation, only: failed
    use corechase_base, only: wp, eps, run_t
    use corechase_field, only: scalar, abs1, abs2, conj
    use corechase_francis, only: first_to_deflate
@@ -182,7 +183,7 @@ contains
 
       n = size(h, 1)
       allocate (v(n), image(n), subdiagonal(n), stat=stat)
-      if (run%failed(stat)) return
+      if (failed(run, stat)) return
       if (lapack%is_lent .and. n > largest_own_size) then
          call lapack_hessenberg(lapack, h, q, run)
          do p = 1, n - 2

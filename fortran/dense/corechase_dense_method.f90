@@ -1,5 +1,6 @@
 !> The dense method for one field: a standard eigenproblem if some shift allows that, and else QZ.
 module corechase_dense_method
+   use corechase_allocation, only: failed
    use corechase_base, only: wp, complex_infinity, corechase_no_convergence, is_finite, run_t
    use corechase_dense_algebra, only: multiply
    use corechase_field, only: scalar, parts, conj, narrowed
@@ -39,7 +40,7 @@ contains
       is_solved = .false.
       allocate (r%p(size(coefficients, 1), size(coefficients, 2), 0:ubound(coefficients, 3)), errors(size(values)), &
                 order(size(values)), stat=stat)
-      if (run%failed(stat)) return
+      if (failed(run, stat)) return
       r%p(:, :, :) = narrowed(coefficients)
       if (.not. make_resolvent(lapack, counts, spaces, r, run)) return
       n = size(r%reciprocals)
@@ -73,7 +74,7 @@ contains
       k = size(coefficients, 1)
       n = size(values)
       allocate (s(n, n), t(n, n), x(n, size(right, 2)), y(n, size(left, 2)), stat=stat)
-      if (run%failed(stat)) return
+      if (failed(run, stat)) return
       s(:, :) = 0
       t(:, :) = 0
       do i = 1, n - k
@@ -123,7 +124,7 @@ contains
       k = size(coefficients, 1)
       d = ubound(coefficients, 3)
       allocate (a(k, k), b(k, k), q(k, k), z(k, k), stat=stat)
-      if (run%failed(stat)) return
+      if (failed(run, stat)) return
       a(:, :) = narrowed(coefficients(:, :, 0))
       b(:, :) = narrowed(coefficients(:, :, d))
       if (.not. lapack_schur(lapack, a, b, q, z, run)) then

@@ -4,6 +4,7 @@
 !> same value there, so both kinds are served. No routine here may be called unless `lapack%is_lent`.
 module corechase_lapack
    use, intrinsic :: iso_c_binding, only: c_f_procpointer
+   use corechase_allocation, only: failed
    use corechase_base, only: wp, int64, complex_infinity, is_finite, run_t
    use corechase_field, only: scalar, parts
    use corechase_numbers, only: reciprocal
@@ -44,7 +45,7 @@ contains
       n = size(a, 1)
       is_regular = .false.
       allocate (pivots(n), stat=stat)
-      if (run%failed(stat)) return
+      if (failed(run, stat)) return
       info = 0
       call c_f_procpointer(lapack%routines(gesv, parts), routine)
       call routine(n, n, a, n, pivots, inverse, n, info)
@@ -64,7 +65,7 @@ contains
 
       n = size(h, 1)
       allocate (work(panel*(n + 64)), tau(n), stat=stat)
-      if (run%failed(stat)) return
+      if (failed(run, stat)) return
       call c_f_procpointer(lapack%routines(gehrd, parts), routine)
       call routine(n, first, n, h, n, tau, work, size(work, 1, int64), info)
       if (run%stopped()) return
@@ -88,7 +89,7 @@ contains
       n = size(h, 1)
       has_converged = .false.
       allocate (work(panel*(n + 64)), re(n), im(n), stat=stat)
-      if (run%failed(stat)) return
+      if (failed(run, stat)) return
       info = 0
       call c_f_procpointer(lapack%routines(hseqr, parts), routine)
       if (parts == 1) call routine("E", "N", n, first, n, h, n, re, im, work, first, work, size(work, 1, int64), info)
@@ -115,7 +116,7 @@ contains
       length = 2*n*n + 6*n + 1
       is_definite = .false.
       allocate (work(length), reals(length*(parts - 1)), re(n), integers(5*n + 3), stat=stat)
-      if (run%failed(stat)) return
+      if (failed(run, stat)) return
       info = 0
       call c_f_procpointer(lapack%routines(hegvd, parts), routine)
       if (parts == 1) call routine(first, "V", "L", n, a, n, b, n, re, work, length, integers, 5*n + 3, info)
@@ -143,7 +144,7 @@ contains
       length = panel*(n + 64)
       has_converged = .false.
       allocate (work(length), alpha(n), beta(n), reals(8*n), stat=stat)
-      if (run%failed(stat)) return
+      if (failed(run, stat)) return
       info = 0
       jobs = merge("V", "N", [size(left), size(right)] > 0)
       call c_f_procpointer(lapack%routines(ggev, parts), routine)
@@ -173,7 +174,7 @@ contains
       length = panel*(n + 64)
       has_converged = .false.
       allocate (work(length), alpha(n), beta(n), reals(8*n), stat=stat)
-      if (run%failed(stat)) return
+      if (failed(run, stat)) return
       info = 0
       call c_f_procpointer(lapack%routines(gges, parts), routine)
       if (parts == 1) call routine("V", "V", "N", unused, n, s, n, t, n, unused, alpha, reals, beta, q, n, z, n, work, length, &

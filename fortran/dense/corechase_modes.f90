@@ -4,6 +4,7 @@
 !> digits. Neumaier's residual inverse iteration wins them back: a Newton step for w, then x <- x - P(v)^-1 P(w) x
 !> with v next to w. Nothing costs more than O(n^2) for each pair.
 module corechase_modes
+   use corechase_allocation, only: failed
    use corechase_base, only: wp, complex_infinity, is_finite, run_t
    use corechase_dense_lanes, only: batch, add_multiple, apply, bilinear, moduli_product, solve_shifted, squares
    use corechase_field, only: parts, abs2
@@ -61,7 +62,7 @@ contains
 
       allocate (norms(0:ubound(r%p, 3)), source=0.0_wp, stat=stat)
       if (stat == 0) allocate (bands(0:ubound(r%p, 3)), source=0, stat=stat)
-      if (run%failed(stat)) return
+      if (failed(run, stat)) return
       ! The 2-norm is at least the length of any column.
       do power = 0, ubound(r%p, 3)
          do j = 1, size(r%p, 2)
@@ -93,7 +94,7 @@ contains
       if (tasks%run%stopped()) return
       allocate (x(batch, 2, k), y(batch, 2, k), trial(batch, 2, k), residual(batch, 2, k), slope(batch, 2, k), part(batch, 2, k), &
                 u(batch, 2, n), other(batch, 2, n), work(batch, 2, n, 2), stat=stat)
-      if (tasks%run%failed(stat)) return
+      if (failed(tasks%run, stat)) return
       do lane = 1, batch
          members(lane) = tasks%chosen(min((number - 1)*batch + lane, size(tasks%chosen)))
          t(lane) = tasks%r%reciprocals(members(lane))

@@ -6,6 +6,7 @@
 !>
 !>    P(w)^-1 = (alpha inner + beta outer) (I - H / t)^-1 embed,   plus beta t P(s)^-1 if `has_remainder`.
 module corechase_resolvent
+   use corechase_allocation, only: failed
    use corechase_base, only: wp, infinity, run_t
    use corechase_dense_algebra, only: balance, hessenberg_eigenvalues, invert, is_positive_definite, multiply, reduce_to_hessenberg
    use corechase_field, only: scalar, abs1, conj, narrowed
@@ -62,7 +63,7 @@ contains
       if (run%stopped()) return
       n = size(r%h, 1)
       allocate (q(n, n), r%reciprocals(n), stat=stat)
-      if (.not. run%failed(stat)) call change_basis(lapack, q, r, run)
+      if (.not. failed(run, stat)) call change_basis(lapack, q, r, run)
       if (run%stopped()) return
       q(:, :) = r%h
       is_made = hessenberg_eigenvalues(lapack, q, r%reciprocals, run)
@@ -144,7 +145,7 @@ contains
       end do
       allocate (a(k, k), b(k, k), values(k), stat=stat)
       do i = 1, size(shifts)
-         if (run%failed(stat) .or. r%is_definite) return
+         if (failed(run, stat) .or. r%is_definite) return
          if (is_eigenvalue(i, counts)) cycle
          call evaluate(r%p, i, b)
          sense = sign(1.0_wp, real(b(1, 1), wp))
@@ -190,7 +191,7 @@ contains
          stat = 0
          if (.not. allocated(a)) allocate (a(k, k), stat=stat)
          if (.not. allocated(inverse) .and. stat == 0) allocate (inverse(k, k), stat=stat)
-         if (run%failed(stat)) exit
+         if (failed(run, stat)) exit
          call evaluate(r%p, i, a)
          condition = norm(a)
          do power = 0, merge(ubound(r%p, 3), -1, i > 2)
@@ -241,7 +242,7 @@ contains
       allocate (is_kept(k, 0:d - 1), places(k, 0:d - 1), sums(k, n), rows(k, n + k), r%h(n, n), r%embed(n, k), &
                 r%inner(k, n), stat=stat)
       if (stat == 0 .and. (r%has_remainder .or. (d > 1 .and. r%left_out(2) == 0))) allocate (r%outer(k, n), stat=stat)
-      if (run%failed(stat)) return
+      if (failed(run, stat)) return
       is_kept(:, :) = .true.
       do i = 1, k
          if (i <= r%left_out(1)) is_kept(at_zero%free_columns(i), 0) = .false.
@@ -287,7 +288,7 @@ contains
 
          m = k - space%nullity
          allocate (basis(m, space%nullity), free(space%nullity, n + k), shares(m, n + k), stat=stat)
-         if (run%failed(stat) .or. m == 0) return
+         if (failed(run, stat) .or. m == 0) return
          first = minval(places(:, block), is_kept(:, block)) - 1
          do j = 1, space%nullity
             do i = 1, k
@@ -330,7 +331,7 @@ contains
       n = size(q, 1)
       k = size(r%p, 1)
       allocate (d(n), by_rows(k, n), product(k, n), stat=stat)
-      if (run%failed(stat)) return
+      if (failed(run, stat)) return
       call balance(r%h, d)
       call reduce_to_hessenberg(lapack, r%h, q, run)
       if (run%stopped()) return

@@ -1,5 +1,6 @@
 !> The assignment problem, by shortest augmenting paths (Jonker and Volgenant).
 module corechase_assignment
+   use corechase_allocation, only: failed
    use corechase_base, only: wp, run_t
    implicit none(type, external)
    private
@@ -28,7 +29,7 @@ contains
       k = size(weights, 1)
       allocate (matching%row_of(k), matching%column_of(k), matching%row_duals(k), matching%column_duals(k), distances(k), &
                 reached_from(k), visited(k), stat=stat)
-      if (run%failed(stat)) return
+      if (failed(run, stat)) return
       matching%row_duals(:) = 0
       do j = 1, k
          matching%column_duals(j) = -maxval(weights(:, j))

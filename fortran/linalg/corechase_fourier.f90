@@ -1,5 +1,6 @@
 !> The values of a trigonometric polynomial on an even grid, by the fast Fourier transform.
 module corechase_fourier
+   use corechase_allocation, only: failed
    use corechase_base, only: wp, run_t
    use corechase_numbers, only: direction
    implicit none(type, external)
@@ -37,7 +38,7 @@ contains
       length = 2**(bit_size(n) - 1 - leadz(n/least_parts))
       parts = n/length
       allocate (twiddles(0:length/2 - 1), stat=stat)
-      if (run%failed(stat)) return
+      if (failed(run, stat)) return
       do i = 0, length/2 - 1
          twiddles(i) = direction(real(i, wp)/length)
       end do

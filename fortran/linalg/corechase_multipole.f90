@@ -3,6 +3,7 @@
 !> As in the tree code of Barnes and Hut, the values lie in nested discs. Those of a disc that is far from w
 !> act through their multipole moments (Greengard and Rokhlin). Near ones are summed directly.
 module corechase_multipole
+   use corechase_allocation, only: failed
    use corechase_arithmetic, only: batch
    use corechase_base, only: wp, run_t
    use corechase_numbers, only: floor_log2, modulus, reciprocal, scale_factor, times
@@ -28,7 +29,7 @@ contains
 
       allocate (tree%values(size(values)), stat=stat)
       if (stat == 0) allocate (tree%discs(size(values)/2 + 1), stat=stat)
-      if (run%failed(stat)) return
+      if (failed(run, stat)) return
       tree%values(:) = values
       tree%discs(1)%range = [1, size(values)]
       tree%discs(1)%next = 0

@@ -4,6 +4,7 @@
 !> With X and Y the candidate null bases that elimination leaves, a perturbation |dA| <= noise E can make them
 !> null only if |Y^T A X| <= noise |Y|^T E |X|. Pivots well above the noise are accepted without this test.
 module corechase_ranks
+   use corechase_allocation, only: failed
    use corechase_base, only: wp, eps, run_t
    use corechase_numbers, only: abs1, modulus, reciprocal, scale_factor, times
    use corechase_types, only: null_space_t
@@ -67,12 +68,12 @@ contains
       m = size(a, 1)
       allocate (partial%lu(m, m), partial%row_factors(m), partial%column_factors(m), partial%rows(m), partial%columns(m), &
                 partial%bottoms(m), x(m), stat=stat)
-      if (run%failed(stat)) return
+      if (failed(run, stat)) return
       call equilibrate(a, bound, noise, partial)
       call eliminate(partial, noise, x, run)
       space%nullity = m - partial%rank
       allocate (right(m, space%nullity), left(m, space%nullity), stat=stat)
-      if (run%failed(stat)) return
+      if (failed(run, stat)) return
       do j = 1, space%nullity
          call complete_vectors(partial, partial%rank + j, x, right(:, j), left(:, j))
       end do
@@ -225,10 +226,10 @@ contains
       integer :: i, j, stat
 
       allocate (kept, source=chosen, stat=stat)
-      if (run%failed(stat)) return
+      if (failed(run, stat)) return
       if (allocated(basis)) then
          allocate (product(size(basis, 1), size(chosen)), source=(0.0_wp, 0.0_wp), stat=stat)
-         if (run%failed(stat)) return
+         if (failed(run, stat)) return
          do j = 1, size(chosen)
             kept(j) = free(chosen(j))
             do i = 1, size(within, 1)
@@ -256,7 +257,7 @@ contains
       m = space%nullity
       allocate (rest(m, m), rest_bound(m, m), image(size(a, 1)), sizes(size(a, 1)), left(m, size(a, 1)), &
                 left_moduli(m, size(a, 1)), stat=stat)
-      if (run%failed(stat)) return
+      if (failed(run, stat)) return
       left(:, :) = transpose(space%left)
       left_moduli(:, :) = modulus(left)
       rest(:, :) = 0

@@ -1,5 +1,6 @@
 !> Lengths, phases and angles of vectors.
 module corechase_vectors
+   use corechase_allocation, only: failed
    use corechase_base, only: wp, run_t
    use corechase_numbers, only: abs2, max_part, scale_factor, times
    implicit none(type, external)
@@ -73,7 +74,7 @@ contains
       integer :: first, last, j, stat
 
       allocate (supports(2, size(vectors, 2)), stat=stat)
-      if (run%failed(stat)) return
+      if (failed(run, stat)) return
       do j = 1, size(vectors, 2)
          if (run%stopped()) return
          call project_out(vectors(:, :j - 1), vectors(:, j), supports)

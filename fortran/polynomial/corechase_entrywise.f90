@@ -1,5 +1,6 @@
 !> P(w) at one point as a sparse matrix, with its slope and its componentwise bound, and products with those.
 module corechase_entrywise
+   use corechase_allocation, only: failed
    use corechase_base, only: wp, eps, run_t
    use corechase_numbers, only: modulus, modulus_bound, reciprocal, times
    use corechase_series, only: polar_t, sample_t, evaluate_series, polar_form, series_size
@@ -32,7 +33,7 @@ contains
       integer :: step, i, stat
 
       allocate (at%values(size(p%rows)), at%slopes(size(p%rows)), at%bounds(size(p%rows)), stat=stat)
-      if (run%failed(stat)) return
+      if (failed(run, stat)) return
       reversed = modulus(w) > 1
       z = merge(reciprocal(w), w, reversed)
       length = modulus(z)

@@ -1,6 +1,7 @@
 !> The 2-norms of all coefficients at once, by Golub and Kahan's bidiagonalisation. They are
 !> estimates from below, which can only overstate a backward error.
 module corechase_norms
+   use corechase_allocation, only: failed
    use corechase_base, only: wp, run_t
    use corechase_numbers, only: abs1, abs2, modulus, pseudo_random, scale_factor, times
    use corechase_types, only: polynomial_t
@@ -22,7 +23,7 @@ contains
       integer :: entry, stat
 
       allocate (p%norms(0:p%d, 0:merge(0, p%k, p%k == 1)), source=0.0_wp, stat=stat)
-      if (run%failed(stat) .or. size(p%rows) == 0) return
+      if (failed(run, stat) .or. size(p%rows) == 0) return
       if (p%k == 1) then
          p%norms(:, 0) = modulus(p%entries(:, 1))
          return
@@ -43,7 +44,7 @@ contains
 
       steps = 2*min(p%k, lanczos_steps)
       allocate (u(0:p%d, p%k), v(0:p%d, p%k), factor(0:p%d), lengths(0:p%d, 0:steps), scales(0:p%d), stat=stat)
-      if (run%failed(stat)) return
+      if (failed(run, stat)) return
       do i = 0, p%d
          scales(i) = scale_factor(max(maxval(p%norms(i, 1:)), 2.0_wp**(-900)))
       end do

@@ -1,5 +1,6 @@
 !> Operations on a list of eigenpairs.
 module corechase_pairs
+   use corechase_allocation, only: failed
    use corechase_base, only: wp, run_t
    use corechase_numbers, only: abs1, is_finite_nonzero, modulus
    use corechase_sorting, only: sort_order
@@ -70,7 +71,7 @@ contains
       integer :: i, stat
 
       allocate (members(last - first + 1), stat=stat)
-      if (run%failed(stat)) return
+      if (failed(run, stat)) return
       do i = first, last
          members(i - first + 1) = i
       end do
@@ -92,7 +93,7 @@ contains
       integer :: stat
 
       allocate (positions(size(values)), order(size(values)), stat=stat)
-      if (run%failed(stat)) return
+      if (failed(run, stat)) return
       positions(:) = along_line(values)
       call sort_order(positions, order)
    end subroutine sort_along_line

@@ -1,6 +1,7 @@
 !> The Newton polygon of the coefficients' norms. The slopes of its edges, the tropical roots, tell
 !> the moduli of the eigenvalues if the coefficients are well conditioned.
 module corechase_polygon
+   use corechase_allocation, only: failed
    use corechase_base, only: wp, run_t
    implicit none(type, external)
    private
@@ -24,7 +25,7 @@ contains
       integer :: i, stat
 
       allocate (polygon%powers(size(norms)), polygon%heights(size(norms)), stat=stat)
-      if (run%failed(stat)) return
+      if (failed(run, stat)) return
       associate (n => polygon%count, powers => polygon%powers, heights => polygon%heights)
          do i = 0, ubound(norms, 1)
             if (norms(i) == 0 .and. i > 0 .and. i < ubound(norms, 1)) cycle

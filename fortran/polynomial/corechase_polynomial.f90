@@ -1,5 +1,6 @@
 !> From dense coefficients to the list of their non-zero entries, and back.
 module corechase_polynomial
+   use corechase_allocation, only: failed
    use corechase_base, only: wp, run_t
    use corechase_types, only: polynomial_t
    implicit none(type, external)
@@ -40,7 +41,7 @@ contains
          end do
          if (pass == 2) exit
          allocate (p%starts(p%k + 1), p%rows(count), p%entries(0:p%d, count), stat=stat)
-         if (run%failed(stat)) return
+         if (failed(run, stat)) return
       end do
       p%starts(p%k + 1) = count + 1
       call set_costs(p)

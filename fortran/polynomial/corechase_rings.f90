@@ -3,6 +3,7 @@
 !> A ring's width in log |w| is inverse to the span of the powers that matter in it. Along the Newton polygon
 !> those spans sum to a fixed multiple of the degree, and so do the grids (Imbach and Moroz).
 module corechase_rings
+   use corechase_allocation, only: failed
    use corechase_base, only: wp, eps, run_t
    use corechase_fourier, only: grid_size, transform
    use corechase_numbers, only: abs2, floor_log2, full_turn, max_part, modulus, scaled, times
@@ -39,7 +40,7 @@ contains
 
       if (.not. p%is_fast .or. allocated(p%series) .or. run%stopped()) return
       allocate (p%series(size(p%rows) + merge(0, size(p%norms, 2), p%k == 1)), stat=stat)
-      if (run%failed(stat)) return
+      if (failed(run, stat)) return
       call run_tasks(parts_t(p, run), size(p%series), run%workers, run)
       do i = 1, size(p%series)
          if (run%stopped()) return
@@ -61,7 +62,7 @@ contains
             call lay_out(p%entries(:, number), p%series(number), tasks%run)
          else
             allocate (sizes(0:p%d), stat=stat)
-            if (tasks%run%failed(stat)) return
+            if (failed(tasks%run, stat)) return
             sizes(:) = p%norms(:, number - entries - 1)
             call lay_out(sizes, p%series(number), tasks%run)
          end if
@@ -82,7 +83,7 @@ contains
       series%d = ubound(coefficients, 1)
       terms = count(coefficients /= 0)
       allocate (series%powers(terms), series%coefficients(terms), moduli(0:series%d), stat=stat)
-      if (run%failed(stat)) return
+      if (failed(run, stat)) return
       terms = 0
       do i = 0, series%d
          if (coefficients(i) == 0) cycle
@@ -106,7 +107,7 @@ contains
             if (pass == 2) series%rings(series%count) = ring
          end do
          if (pass == 1) allocate (series%edges(series%count), series%rings(series%count), stat=stat)
-         if (run%failed(stat)) return
+         if (failed(run, stat)) return
       end do
 
    contains
@@ -221,7 +222,7 @@ contains
          n = grid_size(nint(oversampling*(powers(size(powers)) - powers(1))))
          allocate (terms(size(powers)), frequencies(size(powers)), ring%log_sizes(0:size_steps), stat=stat)
          if (stat == 0 .and. with_grid) allocate (ring%grid(-taps:n + taps - 1), stat=stat)
-         if (run%failed(stat)) return
+         if (failed(run, stat)) return
          frequencies(:) = powers - ring%pivot
          call scale_terms(series%coefficients(ring%first:ring%last), frequencies, ring, terms)
          call find_sizes(frequencies, terms, ring)

@@ -1,6 +1,7 @@
 !> A Chebyshev series in w is solved as a polynomial in z, where w = (z + 1/z) / 2. Each eigenvalue
 !> w then appears twice, as z and 1/z. This module keeps one of the two.
 module corechase_chebyshev
+   use corechase_allocation, only: failed
    use corechase_base, only: wp, complex_infinity, eps, infinity, is_finite, run_t
    use corechase_conjugates, only: find_partners
    use corechase_numbers, only: modulus, reciprocal
@@ -34,7 +35,7 @@ contains
 
       n = size(values)
       allocate (kept(n), sources(2*n), keys(2*n), order(2*n), stat=stat)
-      if (run%failed(stat)) return
+      if (failed(run, stat)) return
       infinite = min(count(.not. is_finite(z)), n)
       associate (finite_nonzero => z(infinite + 1:2*n - infinite), m => 2*(n - infinite))
          if (is_real) then
@@ -81,7 +82,7 @@ contains
       integer :: last, i, stat
 
       allocate (upper(size(z)), partners(size(z)), stat=stat)
-      if (run%failed(stat)) return
+      if (failed(run, stat)) return
       upper(:) = joukowski(z)
       do i = 1, size(z)
          keys(i) = merge(upper(i)%re, huge(eps), z(i)%im == 0)

@@ -1,5 +1,6 @@
 !> The answer as callers get it: in their variable, by ascending modulus, with conjugates adjacent and the upper one first.
 module corechase_delivery
+   use corechase_allocation, only: failed
    use corechase_base, only: wp, complex_infinity, eps, infinity, int64, is_finite, run_t
    use corechase_null_vectors, only: append_zero_or_infinite
    use corechase_numbers, only: is_finite_nonzero, scaled
@@ -30,7 +31,7 @@ contains
       call append_zero_or_infinite(p, .false., counts(1), p%lowest > 0, pairs, run)
       call append_zero_or_infinite(p, .true., counts(2), p%lowest + p%d < d, pairs, run)
       allocate (moduli(pairs%count), order(pairs%count), stat=stat)
-      if (run%failed(stat)) return
+      if (failed(run, stat)) return
       if (p%scale_exponent /= 0) call undo_scaling(p%scale_exponent, pairs, answer%is_in_range)
       answer%is_accurate = all(pairs%diagnostics(:pairs%count)%error <= limit(d))
       moduli(:) = abs(pairs%values(:pairs%count))

@@ -1,5 +1,6 @@
 !> Turning the eigenpairs of a scaled diagonal block into those of the whole problem.
 module corechase_lifting
+   use corechase_allocation, only: failed
    use corechase_base, only: wp, complex_infinity, eps, is_finite, run_t
    use corechase_blocks, only: blocks_t
    use corechase_elimination, only: factors_t, factorise, make_factors, solve, solve_adjoint
@@ -120,7 +121,7 @@ contains
       allocate (residual(p%k), part(p%k), stat=stat)
       call make_matrices(p, min(pairs%count, size(members)), matrices, run)
       call make_factors(p%k, factors, run)
-      if (run%failed(stat)) return
+      if (failed(run, stat)) return
       do first = 1, pairs%count, matrices%room
          if (run%stopped()) return
          count = min(matrices%room, pairs%count - first + 1)
@@ -192,7 +193,7 @@ contains
       is_coupled = .false.
       if (blocks%count == 1) return
       allocate (labels(p%k), source=0, stat=stat)
-      if (run%failed(stat)) return
+      if (failed(run, stat)) return
       do b = 1, blocks%count
          do i = blocks%starts(b), blocks%starts(b + 1) - 1
             labels(blocks%rows(i)) = b

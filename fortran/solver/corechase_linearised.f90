@@ -3,6 +3,7 @@
 !> Their errors are small only relative to the largest coefficient. So a strongly graded polynomial
 !> is cut at corners of its Newton polygon, and each piece is solved at its own scale.
 module corechase_linearised
+   use corechase_allocation, only: failed
    use corechase_base, only: wp, complex_infinity, corechase_dense, eps, is_finite, run_t
    use corechase_companion, only: chase
    use corechase_dense_method_complex_isa, only: qz_complex => solve_by_qz, standard_complex => solve_standard
@@ -156,7 +157,7 @@ contains
       integer :: stat
 
       allocate (bound(size(a, 1), size(a, 2)), stat=stat)
-      if (run%failed(stat)) return
+      if (failed(run, stat)) return
       bound(:, :) = modulus_bound(a)
       call find_null_space(a, bound, value_noise, space, run)
       if (space%nullity > count) space%nullity = 0
@@ -181,7 +182,7 @@ contains
       if (sharpness < 0) return
       allocate (x(p%k), stat=stat)
       call make_factors(p%k, factors, run)
-      if (run%failed(stat)) return
+      if (failed(run, stat)) return
       call expand_coefficient(p, polygon%powers(corner), factors%lu)
       factors%lu(:, :) = times(factors%lu, 1/p%norms(polygon%powers(corner), 0))
       call factorise(factors, .true.)
@@ -204,7 +205,7 @@ contains
       integer :: i, j, row, stat
 
       allocate (piece(p%k, p%k, 0:d), stat=stat)
-      if (run%failed(stat)) return
+      if (failed(run, stat)) return
       top = -huge(top)
       do i = 0, d
          if (p%norms(low + i, 0) > 0) top = max(top, anint(exponent(p%norms(low + i, 0)) + i*slope))
@@ -258,7 +259,7 @@ contains
       n = pairs%count
       if (p%zeros + p%infinite == 0 .and. all(is_finite_nonzero(pairs%values(:n)))) return
       allocate (moduli(n), order(n), shares(n), stat=stat)
-      if (run%failed(stat)) return
+      if (failed(run, stat)) return
       moduli(:) = abs(pairs%values(:n))
       call sort_order(moduli, order)
       after = 0

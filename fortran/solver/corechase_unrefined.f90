@@ -1,6 +1,7 @@
 !> The answer of a solve without refinement. The caller has run a method as its authors give it, on
 !> the whole polynomial. Its pairs are measured and sorted here, and not improved.
 module corechase_unrefined
+   use corechase_allocation, only: failed
    use corechase_base, only: wp, complex_infinity, eps, run_t
    use corechase_delivery, only: deliver
    use corechase_linearised, only: keep_upper_half
@@ -65,7 +66,7 @@ contains
 
       n = pairs%count
       allocate (moduli(n), order(n), stat=stat)
-      if (run%failed(stat)) return
+      if (failed(run, stat)) return
       moduli(:) = abs(pairs%values(:n))
       call sort_order(moduli, order)
       error = 4*max(n, 10)*eps

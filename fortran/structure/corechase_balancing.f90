@@ -1,5 +1,6 @@
 !> Row and column scale factors under which no entry dwarfs those that dominate det P.
 module corechase_balancing
+   use corechase_allocation, only: failed
    use corechase_assignment, only: matching_t, assign
    use corechase_base, only: wp, run_t
    use corechase_numbers, only: floor_log2, log2_of_zero, max_part
@@ -31,10 +32,10 @@ contains
 
       if (p%k == 1) return
       allocate (powers(p%k, 2), sums(p%k, 2), stat=stat)
-      if (run%failed(stat)) return
+      if (failed(run, stat)) return
       if (has_even_ends(p, sums)) return
       allocate (weights(p%k, p%k), stat=stat)
-      if (run%failed(stat)) return
+      if (failed(run, stat)) return
       call find_mean_radius(p, weights, slope, run)
       if (run%stopped() .or. slope == absent) return
       call weigh(p, slope, weights)
@@ -52,7 +53,7 @@ contains
       end if
       if (maxval(powers(:, 1)) - minval(powers(:, 1)) + maxval(powers(:, 2)) - minval(powers(:, 2)) <= harmless_spread) return
       allocate (p%line_exponents(p%k, 2), stat=stat)
-      if (run%failed(stat)) return
+      if (failed(run, stat)) return
       do j = 1, 2
          p%line_exponents(:, j) = nint(powers(:, j) - powers(1, j))
       end do
@@ -70,7 +71,7 @@ contains
 
       if (p%zeros + p%infinite == 0 .or. allocated(p%row_orders)) return
       allocate (weights(p%k, p%k), p%row_orders(p%k, 2), stat=stat)
-      if (run%failed(stat)) return
+      if (failed(run, stat)) return
       do side = 1, 2
          weights(:, :) = absent
          do j = 1, p%k

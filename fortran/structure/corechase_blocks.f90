@@ -1,5 +1,6 @@
 !> The block upper triangular form of Dulmage and Mendelsohn: a matching, then Tarjan's strong components.
 module corechase_blocks
+   use corechase_allocation, only: failed
    use corechase_assignment, only: matching_t, assign
    use corechase_base, only: wp, run_t
    implicit none(type, external)
@@ -29,7 +30,7 @@ contains
 
       k = size(coefficients, 1)
       allocate (blocks%starts(k + 1), blocks%rows(k), blocks%columns(k), stat=stat)
-      if (run%failed(stat)) return
+      if (failed(run, stat)) return
       blocks%is_real = all(aimag(coefficients) == 0)
       blocks%starts(:2) = [1, k + 1]
       do i = 1, k
@@ -38,7 +39,7 @@ contains
       end do
       if (k == 1 .or. all(coefficients(:, :, 0) /= 0)) return
       allocate (pattern(k, k), labels(k), stat=stat)
-      if (run%failed(stat)) return
+      if (failed(run, stat)) return
       pattern(:, :) = 0
       do i = 0, ubound(coefficients, 3)
          do j = 1, k
@@ -62,7 +63,7 @@ contains
       integer :: height, lowest, j, stat
 
       allocate (depths(size(labels)), stack(size(labels)), source=0, stat=stat)
-      if (run%failed(stat)) return
+      if (failed(run, stat)) return
       labels = 0
       count = 0
       height = 0

@@ -1,5 +1,6 @@
 !> How many eigenvalues of a block are zero and infinite, and whether it is singular.
 module corechase_counts
+   use corechase_allocation, only: failed
    use corechase_base, only: wp, int64, run_t
    use corechase_entrywise, only: entries_t, evaluate_entries, expand_entries
    use corechase_modular, only: find_exact_order, primes
@@ -72,7 +73,7 @@ contains
       integer :: probe, stat
 
       allocate (a(p%k, p%k), bound(p%k, p%k), stat=stat)
-      if (run%failed(stat)) return
+      if (failed(run, stat)) return
       spread = floor_log2(maxval(max_part(p%entries))) - floor_log2(minval(max_part(p%entries), mask=p%entries /= 0))
       height = 0
       probe = 0

@@ -3,6 +3,7 @@
 !> Doubles are rationals, so the staircase can run modulo a prime, where nothing is rounded. The
 !> result is too large only if the prime divides a coefficient of det P.
 module corechase_modular
+   use corechase_allocation, only: failed
    use corechase_base, only: wp, int64, run_t
    use corechase_staircase, only: unbounded
    use corechase_types, only: polynomial_t
@@ -28,7 +29,7 @@ contains
 
       order = 0
       allocate (a(p%k*(p%d + 1), p%k), pivots(p%k), source=0, stat=stat)
-      if (run%failed(stat)) return
+      if (failed(run, stat)) return
       call reduce_entries(p, at_infinity, prime, a)
       do j = 1, p%k
          do

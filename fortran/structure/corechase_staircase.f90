@@ -7,6 +7,7 @@
 !> bounds would grow by orders of magnitude with each step. So every number carries its first-order response
 !> to one random perturbation of the entries and of each sum, and its bound is derived from that response.
 module corechase_staircase
+   use corechase_allocation, only: failed
    use corechase_base, only: wp, eps, run_t
    use corechase_elimination, only: factors_t, factorise, make_factors, solve
    use corechase_numbers, only: modulus, pseudo_random, scale_factor, times
@@ -51,7 +52,7 @@ contains
       first_order = 0
       is_doubtful = .false.
       allocate (lowest(p%k, 2), stat=stat)
-      if (run%failed(stat)) return
+      if (failed(run, stat)) return
       call expand(p, at_infinity, 0, stairs, run)
       do while (.not. run%stopped())
          call find_lowest_powers(stairs%a, lowest)
@@ -91,7 +92,7 @@ contains
       integer :: i, stat
 
       allocate (stairs%a(p%k, p%k, 0:last), stairs%bound(p%k, p%k, 0:last), stat=stat)
-      if (run%failed(stat)) return
+      if (failed(run, stat)) return
       do i = 0, last
          call expand_coefficient(p, merge(p%d - i, i, reversed), stairs%a(:, :, i))
       end do
@@ -105,7 +106,7 @@ contains
       integer :: power, j, stat
 
       allocate (stairs%response, mold=stairs%a, stat=stat)
-      if (run%failed(stat)) return
+      if (failed(run, stat)) return
       stairs%response(:, :, :) = 0
       do power = 0, ubound(stairs%a, 3)
          do j = 1, size(stairs%a, 2)
@@ -179,7 +180,7 @@ contains
       integer :: free, power, c, j, stat
 
       allocate (total(size(stairs%a, 1)), response(size(stairs%a, 1)), terms(size(stairs%a, 1)), stat=stat)
-      if (run%failed(stat)) return
+      if (failed(run, stat)) return
       call find_moves(stairs, space, moves, run)
       do c = 1, space%nullity
          if (run%stopped()) return
@@ -221,7 +222,7 @@ contains
       k = size(stairs%a, 1)
       allocate (moves(k, space%nullity), scales(k), stat=stat)
       call make_factors(k, factors, run)
-      if (run%failed(stat)) return
+      if (failed(run, stat)) return
       moves(:, :) = 0
       do j = 1, k
          scales(j) = scale_factor(maxval(stairs%bound(:, j, 0)))

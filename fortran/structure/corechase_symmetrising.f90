@@ -3,6 +3,7 @@
 !> A discretised convection term makes each entry a fixed multiple of its opposite. The rows and columns look
 !> balanced, yet the eigenvectors grow exponentially along them, and a dense eigensolver loses every digit.
 module corechase_symmetrising
+   use corechase_allocation, only: failed
    use corechase_base, only: wp, infinity, run_t
    use corechase_numbers, only: floor_log2, max_part
    use corechase_polynomial, only: find_entry
@@ -28,7 +29,7 @@ contains
 
       if (p%k < 3) return
       allocate (powers(p%k), queue(p%k), stat=stat)
-      if (run%failed(stat)) return
+      if (failed(run, stat)) return
       powers(:) = infinity
       powers(1) = 0
       queue(1) = 1
@@ -57,7 +58,7 @@ contains
       end do
       if (after > before + 1) return
       if (.not. allocated(p%line_exponents)) allocate (p%line_exponents(p%k, 2), source=0, stat=stat)
-      if (run%failed(stat)) return
+      if (failed(run, stat)) return
       p%line_exponents(:, 1) = p%line_exponents(:, 1) + nint(powers)
       p%line_exponents(:, 2) = p%line_exponents(:, 2) - nint(powers)
 

@@ -1,5 +1,6 @@
 !> Error bounds of first order, for simple eigenvalues and for semisimple multiple ones.
 module corechase_bounds
+   use corechase_allocation, only: failed
    use corechase_base, only: wp, eps, infinity, run_t
    use corechase_eigenspaces, only: multiple_distance, separate_vectors
    use corechase_elimination, only: factors_t, factorise, make_factors, solve
@@ -30,7 +31,7 @@ contains
 
       call separate_vectors(p, pairs, run)
       allocate (is_done(pairs%count), stat=stat)
-      if (run%failed(stat)) return
+      if (failed(run, stat)) return
       do i = 1, pairs%count
          associate (own => pairs%diagnostics(i))
             own%bound = infinity
@@ -63,7 +64,7 @@ contains
       integer :: seed, m, step, side, j, stat
 
       allocate (members(2*pairs%count), stat=stat)
-      if (run%failed(stat)) return
+      if (failed(run, stat)) return
       seed = order(rank)
       reach = min(multiple_distance + isolation*pairs%diagnostics(seed)%radius, accurate/4)
       outside = 1
@@ -85,7 +86,7 @@ contains
       radius = infinity
       if (m > 1 .and. m <= p%k) then
          allocate (x(p%k, m), y(p%k, m), stat=stat)
-         if (run%failed(stat)) return
+         if (failed(run, stat)) return
          do j = 1, m
             x(:, j) = merge(pairs%right(:, abs(members(j))), conjg(pairs%right(:, abs(members(j)))), members(j) > 0)
             y(:, j) = merge(pairs%left(:, abs(members(j))), conjg(pairs%left(:, abs(members(j)))), members(j) > 0)
@@ -122,7 +123,7 @@ contains
       call make_factors(m, g, run)
       call evaluate_entries(p, w, at, run)
       allocate (image(p%k), sizes(p%k), residuals(p%k, 2), rows(m), weights(m, 2), stat=stat)
-      if (run%failed(stat)) return
+      if (failed(run, stat)) return
       residuals(:, :) = 0
       do j = 1, m
          call multiply_entries(p, at%slopes, .false., x(:, j), image)

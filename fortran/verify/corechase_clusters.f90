@@ -1,5 +1,6 @@
 !> Error bounds for defective and ill-conditioned clusters, by counting the eigenvalues within circles.
 module corechase_clusters
+   use corechase_allocation, only: failed
    use corechase_base, only: wp, eps, infinity, run_t
    use corechase_bounds, only: accurate
    use corechase_correction_double_double_isa, only: find_corrections_dd => find_corrections
@@ -50,7 +51,7 @@ contains
       integer :: m, round, side, i, j, stat
 
       allocate (circles(2*pairs%count), values(2*pairs%count), owners(2*pairs%count), labels(2*pairs%count), stat=stat)
-      if (run%failed(stat) .or. .not. fit%is_known) return
+      if (failed(run, stat) .or. .not. fit%is_known) return
       m = 0
       do side = 1, 2
          do i = 1, pairs%count
@@ -97,7 +98,7 @@ contains
       integer :: i, j, stat
 
       allocate (lows(size(values)), order(size(values)), stat=stat)
-      if (run%failed(stat)) return
+      if (failed(run, stat)) return
       do while (.not. run%stopped())
          do i = 1, size(values)
             circles(i)%is_new = .false.

@@ -3,6 +3,7 @@
 !> det P(z) is a constant times the product of z - w over the finite eigenvalues. A missing, doubled or
 !> misplaced one makes the quotient of the two vary with z, although every backward error is small.
 module corechase_determinant_check
+   use corechase_allocation, only: failed
    use corechase_base, only: wp, eps, infinity, run_t
    use corechase_bounds, only: accurate
    use corechase_inverse_iteration, only: find_determinants
@@ -44,7 +45,7 @@ contains
 
       allocate (heights(pairs%count + 1), order(pairs%count + 1), &
                 fit%values(pairs%count + count(pairs%diagnostics(:pairs%count)%mirrored)), stat=stat)
-      if (run%failed(stat)) return
+      if (failed(run, stat)) return
       n = 0
       do i = 1, pairs%count
          do side = 1, merge(2, 1, pairs%diagnostics(i)%mirrored)

@@ -1,5 +1,6 @@
 !> Eigenvectors from a factorization of P(w). A step on P^H P gives about the least residual there is.
 module corechase_inverse_iteration
+   use corechase_allocation, only: failed
    use corechase_base, only: wp, run_t
    use corechase_elimination, only: factors_t, factorise, log_determinant, make_factors, solve, solve_adjoint
    use corechase_entrywise, only: entries_t, evaluate_entries, expand_entries, multiply_entries, multiply_moduli
@@ -139,7 +140,7 @@ contains
 
       allocate (image(p%k), sizes(p%k), stat=stat)
       call evaluate_entries(p, w, at, run)
-      if (run%failed(stat)) return
+      if (failed(run, stat)) return
       is_far = abs1(diagnostics%correction) > max(far_off, diagnostics%noise)
       image(:) = 0
       call expand_entries(p, at, factors%lu)

@@ -2,6 +2,7 @@
 !> the first-order radius |y|^T (|P(w) x| + 4 eps E |x|) / |w y^H P'(w) x|, with E the sum of |w|^i |P_i|.
 !> One pair is in each vector lane, and P(w) is never stored.
 module corechase_measures
+   use corechase_allocation, only: failed
    use corechase_arithmetic, only: batch, limbs, load, multiply_add, store
    use corechase_base, only: wp, complex_infinity, eps, infinity, run_t
    use corechase_evaluation, only: points_t, evaluate_size, place
@@ -67,7 +68,7 @@ contains
 
       allocate (x(batch, limbs, p%k), y(batch, limbs, p%k), image(batch, limbs, p%k), moduli(batch, p%k, 2), is_zero(p%k, 2), &
                 powers(batch, 5, 0:merge(p%d, 0, p%k > 1)), stat=stat)
-      if (run%failed(stat)) return
+      if (failed(run, stat)) return
       do first = 1, size(members), batch
          last = min(first + batch - 1, size(members))
          call place(p, pairs%values, members(first:last), points)

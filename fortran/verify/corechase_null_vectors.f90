@@ -1,5 +1,6 @@
 !> The pairs at zero and infinity. Their vectors span the null space of an end coefficient.
 module corechase_null_vectors
+   use corechase_allocation, only: failed
    use corechase_base, only: wp, complex_infinity, infinity, run_t
    use corechase_inverse_iteration, only: find_vectors
    use corechase_measures, only: measure
@@ -64,7 +65,7 @@ contains
 
       nullity = 1
       allocate (a(p%k, p%k), bound(p%k, p%k), stat=stat)
-      if (run%failed(stat)) return
+      if (failed(run, stat)) return
       call expand_coefficient(p, power, a)
       bound(:, :) = modulus(a)
       call find_null_space(a, bound, value_noise, space, run)

@@ -361,7 +361,8 @@ contains
 
       engine = chosen_engine(size(values))
       allocate (copy(k, k, 0:terms - 1), source=p, stat=status)
-      if (.not. run%failed(status)) call engine%chase(copy, is_real, shortcuts, values, run)
+      call run%note_allocation(status)
+      if (status == 0) call engine%chase(copy, is_real, shortcuts, values, run)
       turnovers = run%turnovers
       status = run%status
    end subroutine chase

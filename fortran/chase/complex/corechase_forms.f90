@@ -1,5 +1,6 @@
 !> Operations on a stored Schur form.
 module corechase_forms
+   use corechase_allocation, only: failed
    use corechase_base, only: wp, run_t
    use corechase_entries, only: apply_factor, apply_unitary, start_dense
    use corechase_iteration, only: iterate, train_spacing
@@ -53,7 +54,7 @@ contains
       integer :: factor, stat
 
       allocate (carried(size(s, 1), 2), stat=stat)
-      if (run%failed(stat)) return
+      if (failed(run, stat)) return
       call restore_cores(product, form, train_spacing, run)
       if (run%stopped()) return
       call start_dense(t)
