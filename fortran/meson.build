@@ -80,6 +80,7 @@ solver_modules = [
   'linalg/corechase_assignment',
   'linalg/corechase_elimination',
   'linalg/corechase_fourier',
+  'linalg/corechase_neighbours',
   'linalg/corechase_ranks',
   'linalg/corechase_vectors',
   'polynomial/corechase_polynomial',

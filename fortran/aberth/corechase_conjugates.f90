@@ -3,8 +3,8 @@
 module corechase_conjugates
    use corechase_allocation, only: failed
    use corechase_base, only: wp, run_t
+   use corechase_neighbours, only: line_t, scan_t, along_line, make_line, next_neighbour, scan_around
    use corechase_numbers, only: abs1
-   use corechase_pairs, only: along_line
    use corechase_sorting, only: sort_order
    use corechase_types, only: diagnostics_t
    implicit none(type, external)
@@ -54,23 +54,22 @@ contains
       integer, contiguous, intent(out) :: partners(:)                          !! the index of each value's partner; 0 for none
       type(run_t), intent(inout) :: run
       type(diagnostics_t), intent(in), optional :: diagnostics(size(values))   !! if absent, the last pass is skipped
-      real(wp), allocatable :: positions(:)
-      integer, allocatable :: order(:)
+      type(line_t) :: line
       real(wp) :: reach
-      integer :: pass, i, stat
+      integer :: pass, i
 
       partners = 0
-      allocate (positions(size(values)), order(size(values)), stat=stat)
-      if (failed(run, stat)) return
-      positions(:) = along_line(cmplx(real(values, wp), abs(aimag(values)), wp))
-      call sort_order(positions, order)
+      call make_line(size(values), line, run)
+      if (run%status /= 0) return
+      line%positions(:) = along_line(cmplx(real(values, wp), abs(aimag(values)), wp))
+      call sort_order(line%positions, line%order)
       do pass = 1, merge(3, 2, present(diagnostics))
          do i = 1, size(values)
-            if (partners(order(i)) > 0) cycle
-            associate (w => values(order(i)))
+            if (partners(line%order(i)) > 0) cycle
+            associate (w => values(line%order(i)))
                reach = abs(w%im)
                if (pass == 1) reach = min(reach, sure_conjugates*abs1(w))
-               if (pass == 3) reach = merge(0.0_wp, 2*abs1(w), may_be_real(order(i)))
+               if (pass == 3) reach = merge(0.0_wp, 2*abs1(w), may_be_real(line%order(i)))
             end associate
             call take_nearest(i, reach)
          end do
@@ -84,32 +83,30 @@ contains
          may_be_real = abs(values(i)%im) <= max(4*diagnostics(i)%step, sure_conjugates)*abs1(values(i))
       end function may_be_real
 
-      !> Pair values(order(i)) with the unpaired value whose conjugate is nearest, if the distance is below `most`.
-      subroutine take_nearest(i, most)
-         integer, intent(in) :: i
+      !> Pair the value of this rank with the unpaired value whose conjugate is nearest, if the distance is below `most`.
+      subroutine take_nearest(rank, most)
+         integer, intent(in) :: rank
          real(wp), intent(in) :: most
+         type(scan_t) :: scan
          real(wp) :: nearest
-         integer :: partner, step, j
+         integer :: own, partner, j
 
+         own = line%order(rank)
          nearest = most
          partner = 0
-         associate (w => values(order(i)))
-            do step = -1, 1, 2
-               do j = i + step, merge(size(values), 1, step > 0), step
-                  if (abs(positions(order(j)) - positions(order(i))) >= nearest) exit
-                  if (partners(order(j)) > 0 .or. .not. sign(1.0_wp, w%im)*values(order(j))%im < 0) cycle
-                  if (abs1(conjg(values(order(j))) - w) >= nearest) cycle
-                  if (pass == 3) then
-                     if (may_be_real(order(j)) .and. diagnostics(order(j))%step < diagnostics(order(i))%step) cycle
-                  end if
-                  partner = order(j)
-                  nearest = abs1(conjg(values(partner)) - w)
-               end do
-            end do
-         end associate
+         scan = scan_around(rank)
+         do while (next_neighbour(line, scan, nearest, j))
+            if (partners(j) > 0 .or. .not. sign(1.0_wp, values(own)%im)*values(j)%im < 0) cycle
+            if (abs1(conjg(values(j)) - values(own)) >= nearest) cycle
+            if (pass == 3) then
+               if (may_be_real(j) .and. diagnostics(j)%step < diagnostics(own)%step) cycle
+            end if
+            partner = j
+            nearest = abs1(conjg(values(j)) - values(own))
+         end do
          if (partner == 0) return
-         partners(order(i)) = partner
-         partners(partner) = order(i)
+         partners(own) = partner
+         partners(partner) = own
       end subroutine take_nearest
 
    end subroutine find_partners

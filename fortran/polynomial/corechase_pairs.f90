@@ -2,12 +2,12 @@
 module corechase_pairs
    use corechase_allocation, only: failed
    use corechase_base, only: wp, run_t
+   use corechase_neighbours, only: line_t, scan_t, next_neighbour, scan_around, sort_along_line
    use corechase_numbers, only: abs1, is_finite_nonzero, modulus
-   use corechase_sorting, only: sort_order
    use corechase_types, only: diagnostics_t, pairs_t
    implicit none(type, external)
    private
-   public :: make_pairs, move_pairs, append_value, copy_pair, list_members, find_gaps, along_line, sort_along_line
+   public :: make_pairs, move_pairs, append_value, copy_pair, list_members, find_gaps
 
 contains
 
@@ -77,51 +77,27 @@ contains
       end do
    end subroutine list_members
 
-   !> The projection of z on a line that no usual spectrum is perpendicular to. Points are at least as
-   !> far apart as their projections, so sorting by these finds neighbours.
-   elemental real(wp) function along_line(z)
-      complex(wp), intent(in) :: z
-      along_line = 0.57_wp*z%re + 0.41_wp*z%im
-   end function along_line
-
-   !> Allocate and set the values' positions along that line, and the order in which those ascend.
-   subroutine sort_along_line(values, positions, order, run)
-      complex(wp), contiguous, intent(in) :: values(:)
-      real(wp), allocatable, intent(out) :: positions(:)
-      integer, allocatable, intent(out) :: order(:)
-      type(run_t), intent(inout) :: run
-      integer :: stat
-
-      allocate (positions(size(values)), order(size(values)), stat=stat)
-      if (failed(run, stat)) return
-      positions(:) = along_line(values)
-      call sort_order(positions, order)
-   end subroutine sort_along_line
-
    !> Set each value's `gap`: the distance to the nearest other value or to its own mirrored conjugate, relative to
    !> its modulus and capped at 1. Zero and infinite values get 0.
    subroutine find_gaps(pairs, run)
       type(pairs_t), intent(inout) :: pairs
       type(run_t), intent(inout) :: run
-      real(wp), allocatable :: positions(:)
-      integer, allocatable :: order(:)
+      type(line_t) :: line
+      type(scan_t) :: scan
       real(wp) :: gap, length
-      integer :: n, i, j, step
+      integer :: rank, j
 
-      n = pairs%count
-      call sort_along_line(pairs%values(:n), positions, order, run)
+      call sort_along_line(pairs%values(:pairs%count), line, run)
       if (run%status /= 0) return
-      do i = 1, n
-         associate (w => pairs%values(order(i)), diagnostics => pairs%diagnostics(order(i)))
+      do rank = 1, pairs%count
+         associate (w => pairs%values(line%order(rank)), diagnostics => pairs%diagnostics(line%order(rank)))
             diagnostics%gap = 0
             if (.not. is_finite_nonzero(w)) cycle
             length = modulus(w)
             gap = merge(min(2*w%im, length), length, diagnostics%mirrored)
-            do step = -1, 1, 2
-               do j = i + step, merge(n, 1, step > 0), step
-                  if (abs(positions(order(j)) - positions(order(i))) >= gap) exit
-                  gap = min(gap, abs1(pairs%values(order(j)) - w))
-               end do
+            scan = scan_around(rank)
+            do while (next_neighbour(line, scan, gap, j))
+               gap = min(gap, abs1(pairs%values(j) - w))
             end do
             diagnostics%gap = gap/length
          end associate

@@ -6,8 +6,8 @@ module corechase_bounds
    use corechase_elimination, only: factors_t, factorise, make_factors, solve
    use corechase_entrywise, only: entries_t, evaluate_entries, multiply_entries, multiply_moduli
    use corechase_measures, only: entry_noise, is_settled, isolation
+   use corechase_neighbours, only: line_t, scan_t, next_neighbour, scan_from, sort_along_line
    use corechase_numbers, only: abs1, modulus, modulus_bound
-   use corechase_pairs, only: sort_along_line
    use corechase_types, only: pairs_t, polynomial_t, clustered, isolated
    implicit none(type, external)
    private
@@ -25,8 +25,7 @@ contains
       type(pairs_t), intent(inout) :: pairs
       type(run_t), intent(inout) :: run
       logical, allocatable :: is_done(:)
-      real(wp), allocatable :: positions(:)
-      integer, allocatable :: order(:)
+      type(line_t) :: line
       integer :: i, stat
 
       call separate_vectors(p, pairs, run)
@@ -43,45 +42,44 @@ contains
          end associate
       end do
       if (p%k == 1 .or. all(is_done)) return
-      call sort_along_line(pairs%values(:pairs%count), positions, order, run)
+      call sort_along_line(pairs%values(:pairs%count), line, run)
       do i = 1, pairs%count
          if (run%stopped()) return
-         if (.not. is_done(order(i))) call bound_group(p, pairs, positions, order, i, is_done, run)
+         if (.not. is_done(line%order(i))) call bound_group(p, pairs, line, i, is_done, run)
       end do
    end subroutine bound_values
 
-   !> Bound the values next to value order(rank) together, as one eigenvalue with independent vectors.
-   subroutine bound_group(p, pairs, positions, order, rank, is_done, run)
+   !> Bound the values next to the one of this rank together, as one eigenvalue with independent vectors.
+   subroutine bound_group(p, pairs, line, rank, is_done, run)
       type(polynomial_t), intent(in) :: p
       type(pairs_t), intent(inout) :: pairs
-      real(wp), intent(in) :: positions(pairs%count)   !! from `sort_along_line`, like the order
-      integer, intent(in) :: order(pairs%count), rank
+      type(line_t), intent(in) :: line                 !! of the values
+      integer, intent(in) :: rank
       logical, intent(inout) :: is_done(pairs%count)   !! the pair needs no further attempt
       type(run_t), intent(inout) :: run
       complex(wp), allocatable :: x(:, :), y(:, :)
       integer, allocatable :: members(:)   ! negative for a conjugate
+      type(scan_t) :: scan
       real(wp) :: reach, outside, distance, radius
-      integer :: seed, m, step, side, j, stat
+      integer :: seed, m, side, j, stat
 
       allocate (members(2*pairs%count), stat=stat)
       if (failed(run, stat)) return
-      seed = order(rank)
+      seed = line%order(rank)
       reach = min(multiple_distance + isolation*pairs%diagnostics(seed)%radius, accurate/4)
       outside = 1
       m = 0
-      do step = -1, 1, 2
-         do j = rank + max(step, 0), merge(pairs%count, 1, step > 0), step
-            associate (w => pairs%values(seed), other => pairs%values(order(j)))
-               if (abs(positions(order(j)) - positions(seed)) > outside*abs1(w)) exit
-               do side = 1, merge(2, 1, pairs%diagnostics(order(j))%mirrored)
-                  distance = abs1(merge(other, conjg(other), side == 1) - w)/abs1(w)
-                  if (distance > reach) outside = min(outside, distance)
-                  if (distance > reach) cycle
-                  m = m + 1
-                  members(m) = merge(order(j), -order(j), side == 1)
-               end do
-            end associate
-         end do
+      scan = scan_from(rank)
+      do while (next_neighbour(line, scan, outside*abs1(pairs%values(seed)), j))
+         associate (w => pairs%values(seed), other => pairs%values(j))
+            do side = 1, merge(2, 1, pairs%diagnostics(j)%mirrored)
+               distance = abs1(merge(other, conjg(other), side == 1) - w)/abs1(w)
+               if (distance > reach) outside = min(outside, distance)
+               if (distance > reach) cycle
+               m = m + 1
+               members(m) = merge(j, -j, side == 1)
+            end do
+         end associate
       end do
       radius = infinity
       if (m > 1 .and. m <= p%k) then

@@ -6,8 +6,9 @@ module corechase_clusters
    use corechase_correction_double_double_isa, only: find_corrections_dd => find_corrections
    use corechase_determinant_check, only: fit_t, probe
    use corechase_multipole, only: build_tree
+   use corechase_neighbours, only: line_t, scan_t, along_line, make_line, next_neighbour, scan_above
    use corechase_numbers, only: abs1, direction, golden, modulus, modulus_bound, times
-   use corechase_pairs, only: along_line, append_value, find_gaps, list_members, make_pairs
+   use corechase_pairs, only: append_value, find_gaps, list_members, make_pairs
    use corechase_polynomial, only: finite_nonzero_count
    use corechase_sharing, only: share
    use corechase_simultaneous, only: step_cost
@@ -93,22 +94,23 @@ contains
       integer, contiguous, intent(inout) :: labels(:)
       type(circle_t), contiguous, intent(inout) :: circles(:)
       type(run_t), intent(inout) :: run
-      real(wp), allocatable :: lows(:)   ! where each circle begins along the line
-      integer, allocatable :: order(:)
-      integer :: i, j, stat
+      type(line_t) :: line   ! of the points where the circles begin
+      type(scan_t) :: scan
+      integer :: rank, i, j
 
-      allocate (lows(size(values)), order(size(values)), stat=stat)
-      if (failed(run, stat)) return
+      call make_line(size(values), line, run)
       do while (.not. run%stopped())
          do i = 1, size(values)
             circles(i)%is_new = .false.
-            lows(i) = merge(along_line(circles(i)%centre) - circles(i)%radius, infinity, labels(i) == i)
+            line%positions(i) = merge(along_line(circles(i)%centre) - circles(i)%radius, infinity, labels(i) == i)
          end do
-         call sort_order(lows, order)
-         do i = 1, size(values)
-            do j = i + 1, size(values)
-               if (labels(order(i)) /= order(i) .or. lows(order(j)) > lows(order(i)) + 2*circles(order(i))%radius) exit
-               if (labels(order(j)) == order(j)) call join(min(order(i), order(j)), max(order(i), order(j)))
+         call sort_order(line%positions, line%order)
+         do rank = 1, size(values)
+            i = line%order(rank)
+            scan = scan_above(rank)
+            do while (next_neighbour(line, scan, 2*circles(i)%radius, j))
+               if (labels(i) /= i) exit
+               if (labels(j) == j) call join(min(i, j), max(i, j))
             end do
          end do
          if (.not. any(circles%is_new)) return

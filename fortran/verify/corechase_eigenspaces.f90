@@ -1,10 +1,12 @@
 !> Orthonormal vectors for a multiple eigenvalue, if it has that many.
 module corechase_eigenspaces
+   use corechase_allocation, only: failed
    use corechase_base, only: wp, run_t
    use corechase_inverse_iteration, only: span_eigenspace
    use corechase_measures, only: isolation, measure
+   use corechase_neighbours, only: line_t, scan_t, next_neighbour, scan_around, sort_along_line
    use corechase_numbers, only: abs1, is_finite_nonzero, modulus
-   use corechase_pairs, only: find_gaps, list_members, make_pairs, sort_along_line
+   use corechase_pairs, only: find_gaps, list_members, make_pairs
    use corechase_tolerance, only: goal
    use corechase_types, only: pairs_t, polynomial_t
    use corechase_vectors, only: orthonormalise
@@ -23,40 +25,44 @@ contains
       type(polynomial_t), intent(in) :: p
       type(pairs_t), intent(inout) :: pairs
       type(run_t), intent(inout) :: run
-      real(wp), allocatable :: positions(:)
-      integer, allocatable :: waiting(:)
-      integer :: count, first, last, member, i, j
+      logical, allocatable :: is_waiting(:)   ! the pair has a close neighbour, and is in no group yet
+      integer, allocatable :: group(:), ranks(:)
+      type(line_t) :: line
+      type(scan_t) :: scan
+      integer :: n, rank, last, member, j, stat
 
       call find_gaps(pairs, run)
-      if (p%k == 1 .or. all(pairs%diagnostics(:pairs%count)%gap > multiple_distance)) return
-      call sort_along_line(pairs%values(:pairs%count), positions, waiting, run)
-      if (run%status /= 0) return
-      count = 0
-      do i = 1, pairs%count
-         if (pairs%diagnostics(waiting(i))%gap > multiple_distance .or. .not. is_finite_nonzero(pairs%values(waiting(i)))) cycle
-         count = count + 1
-         waiting(count) = waiting(i)
+      n = pairs%count
+      if (p%k == 1 .or. all(pairs%diagnostics(:n)%gap > multiple_distance)) return
+      call sort_along_line(pairs%values(:n), line, run)
+      allocate (is_waiting(n), group(n), ranks(n), stat=stat)
+      if (failed(run, stat)) return
+      do rank = 1, n
+         j = line%order(rank)
+         ranks(j) = rank
+         is_waiting(j) = .not. pairs%diagnostics(j)%gap > multiple_distance .and. is_finite_nonzero(pairs%values(j))
       end do
-      last = 0
-      do while (last < count)
+      do rank = 1, n
+         if (.not. is_waiting(line%order(rank))) cycle
          if (run%stopped()) return
-         first = last + 1
-         last = first
+         last = 1
+         group(1) = line%order(rank)
+         is_waiting(group(1)) = .false.
          ! Every member brings in its own neighbours, or the edge of a group could part two copies of a value.
-         do member = first, count
+         do member = 1, n
             if (member > last) exit
-            do i = last + 1, count
-               associate (a => waiting(member), b => waiting(i), own => pairs%diagnostics)
-                  if (positions(b) - positions(a) > multiple_distance*abs1(pairs%values(a))) exit
-                  if (.not. coincide(pairs%values(a), pairs%values(b), own(a)%radius + own(b)%radius)) cycle
-               end associate
-               last = last + 1
-               do j = i, last + 1, -1
-                  call exchange(waiting(j - 1), waiting(j))
+            associate (w => pairs%values(group(member)), radius => pairs%diagnostics(group(member))%radius)
+               scan = scan_around(ranks(group(member)))
+               do while (next_neighbour(line, scan, multiple_distance*abs1(w), j))
+                  if (.not. is_waiting(j)) cycle
+                  if (.not. coincide(w, pairs%values(j), radius + pairs%diagnostics(j)%radius)) cycle
+                  last = last + 1
+                  group(last) = j
+                  is_waiting(j) = .false.
                end do
-            end do
+            end associate
          end do
-         call separate_group(p, pairs, waiting(first:last), run)
+         call separate_group(p, pairs, group(:last), run)
       end do
       call find_gaps(pairs, run)
    end subroutine separate_vectors

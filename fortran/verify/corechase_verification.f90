@@ -12,8 +12,9 @@ module corechase_verification
    use corechase_clusters, only: bound_by_circles, count_in_double_double, lone_gap
    use corechase_determinant_check, only: fit_t, check_determinant
    use corechase_measures, only: is_settled, isolation, sharp
+   use corechase_neighbours, only: line_t, scan_t, next_neighbour, scan_from, sort_along_line
    use corechase_numbers, only: abs1, direction, golden, modulus, times
-   use corechase_pairs, only: append_value, copy_pair, make_pairs, sort_along_line
+   use corechase_pairs, only: append_value, copy_pair, make_pairs
    use corechase_polishing, only: from_bounds, from_method, from_refinement, polish
    use corechase_polynomial, only: choose_evaluation
    use corechase_simultaneous, only: effort_t, iterate, most_sweeps, step_cost
@@ -118,21 +119,20 @@ contains
    subroutine doubt_neighbours(pairs, run)
       type(pairs_t), intent(inout) :: pairs
       type(run_t), intent(inout) :: run
-      real(wp), allocatable :: positions(:)
-      integer, allocatable :: order(:)
+      type(line_t) :: line
+      type(scan_t) :: scan
       real(wp) :: reach
-      integer :: step, i, j
+      integer :: rank, j
 
-      call sort_along_line(pairs%values(:pairs%count), positions, order, run)
-      do i = 1, merge(pairs%count, 0, run%status == 0)
-         associate (w => pairs%values(order(i)), own => pairs%diagnostics(order(i)))
+      call sort_along_line(pairs%values(:pairs%count), line, run)
+      if (run%status /= 0) return
+      do rank = 1, pairs%count
+         associate (w => pairs%values(line%order(rank)), own => pairs%diagnostics(line%order(rank)))
             if (own%status /= unverified) cycle
             reach = min(isolation*own%radius, most_push)*abs1(w)
-            do step = -1, 1, 2
-               do j = i, merge(pairs%count, 1, step > 0), step
-                  if (abs(positions(order(j)) - positions(order(i))) >= reach) exit
-                  if (abs1(pairs%values(order(j)) - w) < reach) pairs%diagnostics(order(j))%bound = infinity
-               end do
+            scan = scan_from(rank)
+            do while (next_neighbour(line, scan, reach, j))
+               if (abs1(pairs%values(j) - w) < reach) pairs%diagnostics(j)%bound = infinity
             end do
          end associate
       end do
