@@ -120,10 +120,13 @@ solver_modules = [
   'solver/corechase_values',
   'solver/corechase_lifting',
   'solver/corechase_delivery',
+  'solver/corechase_preparation',
+  'solver/corechase_schur_form',
   'solver/corechase_unrefined',
   'solver/corechase_backward_error',
-  'solver/corechase_chebyshev',
   'solver/corechase_solver',
+  'solver/corechase_folding',
+  'solver/corechase_chebyshev',
 ]
 
 engines = []

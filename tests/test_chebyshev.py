@@ -139,3 +139,27 @@ def test_bad_input_names_its_cause():
         corechase.polyeigvals([0, 0], basis="chebyshev")
     with pytest.raises(TypeError, match="not a Hermite"):
         corechase.polyroots(Hermite([1, 2, 3]))
+
+
+@pytest.mark.parametrize("values", [[-0.2, 0.5, 0.5, 0.5], [0.1, 3, 3, 3], [0.3, 0.3, -2, -2]])
+@pytest.mark.parametrize("seed", range(10))
+def test_repeated_real_values_get_real_orthonormal_vectors(values, seed):
+    q, z = np.linalg.qr(series(4, 1, True, seed))[0]
+    r = corechase.polyeig([-q @ np.diag(values) @ z, q @ z], basis="chebyshev", left=True)
+    assert (abs(r.eigenvalues - values) <= r.error_bound + 1e-15).all()
+    for x in (r.eigenvectors, r.left_eigenvectors):
+        assert not x.imag.any()
+        assert np.allclose(x.T @ x, np.eye(4))
+
+
+def test_the_condition_at_the_ends_of_the_interval():
+    c = chebyshev.chebfromroots([0.25, 1, -1])
+    r = corechase.polyeig(c, basis="chebyshev", left=True)
+    slopes = chebyshev.chebval(r.eigenvalues, chebyshev.chebder(c))
+    assert np.allclose(r.condition, abs(c).sum() / abs(r.eigenvalues * slopes))
+
+
+def test_only_a_tiny_root_of_a_stack_is_found_again():
+    stack = np.array([[[-0.5, 1, 0], [-1e-20, 1, 0]], [[0.25, 1, 0], [0, 1, 0]]])[..., None, None]
+    w = corechase.polyeigvals(stack, basis="chebyshev")
+    assert np.allclose(w[..., 0], -stack[..., 0, 0, 0], rtol=1e-14, atol=0)

@@ -18,6 +18,9 @@ from truth import (
 
 import corechase
 from corechase._core import binding
+from corechase._core.solution import Status
+from corechase._core.solver import solve_dense
+from corechase._input.request import Request
 
 
 def assert_normwise(p, result):
@@ -161,6 +164,26 @@ def test_a_semisimple_eigenvalue_gets_independent_vectors(raw):
 def test_the_dense_method_without_refinement(real):
     p = gaussian(0, 4, 6, real)
     assert_normwise(p, corechase.polyeig(p, method="dense", refine=False, left=True))
+
+
+def test_a_stack_without_refinement_is_solved_problem_by_problem(raw, real):
+    stack = np.array([gaussian(seed, 3, 4, real) for seed in range(4)])
+    stack[1, 0] = stack[2, -1] = stack[3, -1, 0] = 0
+    whole = raw(stack, left=True)
+    for i, p in enumerate(stack):
+        one = raw(p, left=True)
+        assert_normwise(p, one)
+        assert np.array_equal(whole.eigenvalues[i], one.eigenvalues)
+        assert np.array_equal(whole.left_eigenvectors[i], one.left_eigenvectors)
+        assert whole.iterations[i] == one.iterations
+
+
+def test_only_the_pair_that_is_out_of_range_has_that_status():
+    p = np.array([np.diag([1, 1e300]), np.diag([1, 1e-300])])
+    status = solve_dense(p, Request(right=True)).status
+    assert status[0] == 0
+    assert status[1] & Status.OUT_OF_RANGE
+    assert corechase.polyeig(p, count=1).eigenvalues == [-1]
 
 
 def test_show_config_names_the_kernels(instruction_set, capsys):

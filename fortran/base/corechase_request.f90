@@ -13,6 +13,12 @@ module corechase_request
    !> Up to about this many eigenvalues, the dense method's own loops are as fast as LAPACK.
    integer, parameter, public :: largest_own_size = 500
 
+   !> The bits that say what is wrong with a pair. Python's `Status` has the same values.
+   integer, parameter, public :: flag_inaccurate = 2     !! the backward error misses its limit
+   integer, parameter, public :: flag_unverified = 4     !! the verify stage has not accepted the pair
+   integer, parameter, public :: flag_out_of_range = 8   !! the value has overflowed or underflowed
+   integer, parameter, public :: flag_exhausted = 16     !! it is unverified, and the refinement reached the limit on its work
+
    !> The LAPACK that the caller lends, as plain procedure pointers. The library links none itself.
    type, public :: lapack_t
       logical :: is_lent = .false.
@@ -22,7 +28,7 @@ module corechase_request
    !> The caller's options for one solve.
    type, public :: request_t
       integer :: method = corechase_auto
-      logical :: refine = .true.
+      logical :: refine = .true.                   !! if false, LAPACK must be lent for QZ and for k > 1
       logical :: right = .false., left = .false.   !! the vectors that are wanted
       type(lapack_t) :: lapack
    end type request_t
@@ -41,11 +47,9 @@ module corechase_request
    type, public :: answer_t
       complex(wp), pointer :: values(:) => null(), right(:, :) => null(), left(:, :) => null()
       real(wp), pointer :: errors(:) => null(), conditions(:) => null(), bounds(:) => null()
-      logical :: is_singular = .false.
-      logical :: is_accurate = .true.                      !! every backward error is within the tolerance
-      logical :: is_verified = .true.                      !! the verify stage has accepted every pair
-      logical :: is_exhausted = .false.                    !! it has not, and reached the limit on its work
-      logical :: is_in_range = .true.                      !! no value has overflowed or underflowed
+      integer, pointer :: flags(:) => null()                  !! of each pair
+      integer :: all_flags = 0                                !! the union of those
+      logical :: is_singular = .false.                        !! det P vanishes everywhere
       integer :: found(corechase_chase:corechase_dense) = 0   !! how many eigenvalues each method found
    end type answer_t
 

@@ -103,6 +103,7 @@ module corechase_types
       real(wp) :: log_determinant = 0        !! log |det P(w)|, which the determinant check reads at its probes
       integer :: block = 1                   !! the diagonal block of P that has this eigenvalue
       integer :: status = unverified
+      integer :: flags = 0                   !! what the caller is told is wrong; see corechase_request
       logical :: has_small_error = .false.   !! the backward error is within the tolerance
       logical :: is_noise = .false.          !! in Aberth's iteration: rounding may dominate the correction
       logical :: is_graded = .false.         !! the vectors need a componentwise, not a normwise, computation
@@ -129,10 +130,11 @@ module corechase_types
    !> A list of eigenpairs. Of a real problem's conjugate eigenvalues, only the one in the upper half-plane is held.
    type, public :: pairs_t
       integer :: count = 0
-      logical :: two_sided = .false.   !! the errors cover the left vectors too
+      logical :: two_sided = .false.          !! the errors cover the left vectors too
+      logical :: has_real_vectors = .false.   !! each P(w) is a multiple of a real matrix, so eigenspaces get real bases
       complex(wp), allocatable :: values(:), right(:, :), left(:, :)
       type(diagnostics_t), allocatable :: diagnostics(:)
-      type(tree_t) :: tree             !! of the values, during a sweep of Aberth's iteration
+      type(tree_t) :: tree                    !! of the values, during a sweep of Aberth's iteration
    end type pairs_t
 
 end module corechase_types

@@ -174,7 +174,7 @@ contains
       call restore_arithmetic(callers_arithmetic)
       status = run%status
       if (status /= corechase_success) return
-      if (.not. (answer%is_accurate .and. answer%is_verified .and. answer%is_in_range)) status = corechase_inaccurate
+      if (answer%all_flags /= 0) status = corechase_inaccurate
       if (answer%is_singular) status = corechase_singular
    end subroutine solve_copy
 

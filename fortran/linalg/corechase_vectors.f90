@@ -67,9 +67,10 @@ contains
 
    !> Orthonormalise the columns in order, by Gram-Schmidt. Their leading and trailing zeros are skipped,
    !> so coordinate vectors, which zero rows and columns of a matrix give, cost little.
-   subroutine orthonormalise(vectors, run)
+   subroutine orthonormalise(vectors, run, make_real)
       complex(wp), contiguous, intent(inout) :: vectors(:, :)
       type(run_t), intent(inout) :: run
+      logical, intent(in), optional :: make_real   !! their span has a real basis, and that is wanted
       integer, allocatable :: supports(:, :)
       integer :: first, last, j, stat
 
@@ -78,6 +79,9 @@ contains
       do j = 1, size(vectors, 2)
          if (run%stopped()) return
          call project_out(vectors(:, :j - 1), vectors(:, j), supports)
+         if (present(make_real)) then
+            if (make_real) call standardise(vectors(:, j), .true.)
+         end if
          do first = 1, size(vectors, 1) - 1
             if (vectors(first, j) /= 0) exit
          end do

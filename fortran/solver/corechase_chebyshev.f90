@@ -1,136 +1,248 @@
-!> A Chebyshev series in w is solved as a polynomial in z, where w = (z + 1/z) / 2. Each eigenvalue
-!> w then appears twice, as z and 1/z. This module keeps one of the two.
+!> A whole solve in the Chebyshev basis. With w = (z + 1/z) / 2, T_i(w) = (z^i + z^-i) / 2, so 2 z^d P(w) is a
+!> palindromic polynomial in z with P's own coefficients. It has P's eigenvectors and backward errors.
 module corechase_chebyshev
    use corechase_allocation, only: failed
-   use corechase_base, only: wp, complex_infinity, eps, infinity, is_finite, run_t
-   use corechase_conjugates, only: find_partners
-   use corechase_numbers, only: modulus, reciprocal
-   use corechase_sorting, only: sort_order
+   use corechase_base, only: wp, eps, infinity, is_finite, run_t
+   use corechase_delivery, only: write_sorted
+   use corechase_eigenspaces, only: separate_vectors
+   use corechase_folding, only: folded_t, fold, joukowski, to_circle
+   use corechase_inverse_iteration, only: find_vectors
+   use corechase_measures, only: measure
+   use corechase_numbers, only: max_part, modulus, reciprocal, times
+   use corechase_pairs, only: append_value, make_pairs
+   use corechase_request, only: answer_t, request_t, flag_inaccurate
+   use corechase_solver, only: solve_and_keep
+   use corechase_tolerance, only: tolerance
+   use corechase_types, only: pairs_t, polynomial_t
+   use corechase_vectors, only: standardise
    implicit none(type, external)
    private
-   public :: fold
+   public :: solve_chebyshev, chebyshev_tolerance
 
-   real(wp), parameter :: rounding = 8*eps   ! the rounding error of the map from z to w
-   complex(wp), parameter :: slant = exp((0.0_wp, -0.9_wp))   ! a direction that no usual spectrum is perpendicular to
+   !> The arrays behind the answer for the polynomial in z.
+   type :: doubled_t
+      complex(wp), allocatable :: values(:), right(:, :), left(:, :)
+      real(wp), allocatable :: errors(:), conditions(:), bounds(:)
+      integer, allocatable :: flags(:)
+   end type doubled_t
 
 contains
 
-   !> Map the 2n eigenvalues z to the n eigenvalues w. For a real problem, the w are real or in exact conjugate pairs.
-   subroutine fold(z, z_bounds, is_real, values, bounds, chosen, is_mirrored, has_moved, run)
-      complex(wp), intent(in) :: z(:)          !! (2n), by ascending modulus
-      real(wp), intent(in) :: z_bounds(:)      !! their absolute error bounds
-      logical, intent(in) :: is_real
-      complex(wp), intent(out) :: values(:)    !! (n), the w, in the order of `polyeig`
-      real(wp), intent(out) :: bounds(:)       !! those of the w
-      integer, intent(out) :: chosen(:)        !! the index of the z that each w comes from
-      logical, intent(out) :: is_mirrored(:)   !! w is the conjugate of the image of that z
-      logical, intent(out) :: has_moved(:)     !! w differs from the image and its conjugate by more than rounding
+   !> As `solve`, for the coefficients of T_0 to T_d. The monitor counts each eigenvalue twice.
+   !> Values near w = 0 have only an absolute accuracy, since z + 1/z cancels there.
+   subroutine solve_chebyshev(coefficients, request, answer, run)
+      complex(wp), contiguous, intent(in) :: coefficients(:, :, 0:)
+      type(request_t), intent(in) :: request
+      type(answer_t), intent(inout) :: answer
       type(run_t), intent(inout) :: run
-      complex(wp), allocatable :: kept(:)
-      real(wp), allocatable :: keys(:)
-      integer, allocatable :: sources(:), order(:)
-      complex(wp) :: w
+      type(doubled_t) :: z
+      type(folded_t), allocatable :: w(:)
+      type(polynomial_t) :: p
+      type(pairs_t) :: pairs
+      real(wp), allocatable :: moduli(:)
+      integer :: d, n, i, stat
+
+      d = ubound(coefficients, 3)
+      call solve_palindromic(coefficients, request, p, z, answer, run)
+      if (run%status /= 0 .or. d == 0) return
+      allocate (w(p%k*d), moduli(p%k*d), stat=stat)
+      call make_pairs(p%k, p%k*d, request%left, pairs, run)
+      if (failed(run, stat)) return
+      call fold(z%values, z%bounds, z%flags, p%is_real, w, n, run)
+      if (run%status == 0) call take_pairs(p, d, z, request%right, w(:n), pairs, run)
+      if (run%status == 0 .and. (request%right .or. request%refine)) call measure_again(p, request%right, w(:n), pairs, run)
+      if (run%status /= 0) return
+      do i = 1, n
+         associate (own => pairs%diagnostics(i), value => w(i)%value)
+            if (request%left) own%condition = condition_in_w(p, d, value, pairs%right(:, i), pairs%left(:, i), own%condition)
+            own%bound = w(i)%bound
+            own%flags = iand(w(i)%flags, not(flag_inaccurate))
+            ! The tolerance takes two square roots, and is never below the first of these two.
+            if (request%refine .and. .not. own%error <= tolerance(2*d)) then
+               if (.not. own%error <= chebyshev_tolerance(d, value)) own%flags = ior(own%flags, flag_inaccurate)
+            end if
+            pairs%values(i) = value
+            moduli(i) = abs(value)
+         end associate
+      end do
+      call write_sorted(p%is_real, pairs, moduli(:n), answer, run)
+   end subroutine solve_chebyshev
+
+   !> The promised backward error of w for a series of degree d. Near 1 and -1, rounding w alone costs d^2 eps.
+   elemental real(wp) function chebyshev_tolerance(d, w)
+      integer, intent(in) :: d
+      complex(wp), intent(in) :: w
+      real(wp) :: steepness
+
+      steepness = 2
+      if (is_finite(w)) steepness = min(real(d, wp), 1 + abs(w)/max(sqrt(abs(w - 1))*sqrt(abs(w + 1)), eps))
+      chebyshev_tolerance = tolerance(0) + (tolerance(2*d) - tolerance(0))*steepness
+   end function chebyshev_tolerance
+
+   !> Solve the polynomial `p` in z. Of `answer`, only `is_singular` and `found` are set.
+   subroutine solve_palindromic(coefficients, request, p, z, answer, run)
+      complex(wp), contiguous, intent(in) :: coefficients(:, :, 0:)
+      type(request_t), intent(in) :: request
+      type(polynomial_t), intent(out) :: p
+      type(doubled_t), target, intent(out) :: z
+      type(answer_t), intent(inout) :: answer
+      type(run_t), intent(inout) :: run
+      complex(wp), allocatable :: palindromic(:, :, :)
+      type(answer_t) :: in_z
+      real(wp) :: factor
+      integer :: k, d, n, i, stat
+
+      k = size(coefficients, 1)
+      d = ubound(coefficients, 3)
+      n = 2*d*k
+      allocate (palindromic(k, k, -d:d), z%values(n), z%errors(n), z%conditions(n), z%bounds(n), z%flags(n), &
+                z%right(k, merge(n, 0, request%right)), z%left(k, merge(n, 0, request%left)), stat=stat)
+      if (failed(run, stat)) return
+      ! The middle coefficient is doubled, and must not overflow.
+      factor = merge(1.0_wp, 0.25_wp, maxval(max_part(coefficients)) < 1.0e300_wp)
+      do i = -d, d
+         palindromic(:, :, i) = times(coefficients(:, :, abs(i)), merge(2*factor, factor, i == 0))
+      end do
+      in_z = answer_t(values=z%values, errors=z%errors, conditions=z%conditions, bounds=z%bounds, flags=z%flags)
+      if (request%right) in_z%right => z%right
+      if (request%left) in_z%left => z%left
+      call solve_and_keep(palindromic, request, p, in_z, run)
+      answer%is_singular = in_z%is_singular
+      answer%found = in_z%found/2
+   end subroutine solve_palindromic
+
+   !> Give each w the pair of its source, at the z of modulus 1 or more. A real problem's real values move to the
+   !> front of `w`, and get real vectors.
+   subroutine take_pairs(p, d, z, has_vectors, w, pairs, run)
+      type(polynomial_t), intent(in) :: p
+      integer, intent(in) :: d
+      type(doubled_t), intent(in) :: z
+      logical, intent(in) :: has_vectors
+      type(folded_t), contiguous, intent(inout) :: w(:)
+      type(pairs_t), intent(inout) :: pairs   !! empty on entry
+      type(run_t), intent(inout) :: run
+      type(folded_t) :: moved
+      integer :: reals, i
+
+      reals = 0
+      do i = 1, size(w)
+         if (.not. (p%is_real .and. w(i)%value%im == 0 .and. is_finite(w(i)%value))) cycle
+         reals = reals + 1
+         moved = w(reals)
+         w(reals) = w(i)
+         w(i) = moved
+      end do
+      do i = 1, size(w)
+         call append_value(pairs, to_circle(w(i)%value), p%is_real .and. w(i)%value%im > 0)
+         associate (source => w(i)%source, own => pairs%diagnostics(i))
+            own%error = z%errors(source)
+            own%condition = z%conditions(source)
+            if (i <= reals) own%radius = z%bounds(source)/modulus(z%values(source))
+            if (has_vectors) pairs%right(:, i) = z%right(:, source)
+            if (has_vectors) pairs%left(:, i) = z%right(:, source)
+            if (pairs%two_sided) pairs%left(:, i) = z%left(:, source)
+         end associate
+         if (i == reals .and. has_vectors .and. p%k > 1) call make_vectors_real(p, d, w(:reals), pairs, run)
+      end do
+   end subroutine take_pairs
+
+   !> Give real vectors to the pairs, whose w are all real. Those of a multiple value are orthonormal if
+   !> it has that many, which may move its copies to one point.
+   subroutine make_vectors_real(p, d, w, pairs, run)
+      type(polynomial_t), intent(in) :: p
+      integer, intent(in) :: d
+      type(folded_t), contiguous, intent(inout) :: w(:)
+      type(pairs_t), intent(inout) :: pairs
+      type(run_t), intent(inout) :: run
       real(wp) :: moved
-      integer :: n, infinite, i, stat
+      integer :: i
 
-      n = size(values)
-      allocate (kept(n), sources(2*n), keys(2*n), order(2*n), stat=stat)
-      if (failed(run, stat)) return
-      infinite = min(count(.not. is_finite(z)), n)
-      associate (finite_nonzero => z(infinite + 1:2*n - infinite), m => 2*(n - infinite))
-         if (is_real) then
-            call choose_real(finite_nonzero, kept, sources, keys, order, run)
-            if (run%status /= 0) return
-         else
-            ! Of z and 1/z, keep the one for which z - 1/z lies in a fixed half plane.
-            keys(:m) = abs(aimag(log((finite_nonzero - joukowski(finite_nonzero))*slant)))
-            call sort_order(keys(:m), sources(:m))
-            do i = 1, m/2
-               kept(i) = joukowski(finite_nonzero(sources(i)))
-            end do
+      do i = 1, size(w)
+         pairs%values(i) = grouping_point(w(i)%value)
+      end do
+      pairs%has_real_vectors = .true.
+      call separate_vectors(p, pairs, run)
+      do i = 1, size(w)
+         if (pairs%values(i) /= grouping_point(w(i)%value)) then
+            moved = real(joukowski(pairs%values(i)), wp)
+            w(i)%bound = w(i)%bound + abs(moved - w(i)%value%re)
+            w(i)%value = moved
          end if
-      end associate
-      do i = 1, n
-         sources(i) = merge(sources(i) + infinite, n + i, i <= n - infinite)
-         if (i > n - infinite) kept(i) = complex_infinity
-         keys(i) = abs(kept(i))
-      end do
-      call sort_order(keys(:n), order(:n))
-      do i = 1, n
-         chosen(i) = sources(order(i))
-         values(i) = kept(order(i))
-         w = joukowski(z(chosen(i)))
-         is_mirrored(i) = values(i)%im*w%im < 0
-         moved = modulus(values(i) - merge(conjg(w), w, is_mirrored(i)))
-         has_moved(i) = moved > rounding*(1 + modulus(values(i)))
-         bounds(i) = z_bounds(chosen(i))
-         if (is_finite(w)) bounds(i) = image_radius(z(chosen(i)), bounds(i)) + moved + rounding/4*(1 + modulus(w))
-      end do
-   end subroutine fold
-
-   !> Choose the values w of a real problem, `kept`, and the indices of their z, `sources`. Each w that is complex
-   !> or lies in [-1, 1] has one z above the real axis. The real z are sorted by w, and every second one is kept.
-   subroutine choose_real(z, kept, sources, keys, order, run)
-      complex(wp), intent(in) :: z(:)
-      complex(wp), intent(out) :: kept(:)
-      integer, intent(out) :: sources(:)
-      real(wp), contiguous, intent(out) :: keys(:)
-      integer, contiguous, intent(out) :: order(:)
-      type(run_t), intent(inout) :: run
-      complex(wp), allocatable :: upper(:)
-      integer, allocatable :: partners(:)
-      integer :: last, i, stat
-
-      allocate (upper(size(z)), partners(size(z)), stat=stat)
-      if (failed(run, stat)) return
-      upper(:) = joukowski(z)
-      do i = 1, size(z)
-         keys(i) = merge(upper(i)%re, huge(eps), z(i)%im == 0)
-         if (.not. (z(i)%im > 0 .and. abs(upper(i)%im) > rounding)) upper(i)%im = 0
-      end do
-      call find_partners(upper, partners, run)
-      last = 0
-      do i = 1, size(z)
-         if (.not. z(i)%im > 0 .or. (partners(i) > 0 .and. upper(i)%im < 0)) cycle
-         call keep(i, merge(upper(i), cmplx(upper(i)%re, 0, wp), partners(i) > 0))
-         if (partners(i) > 0) call keep(i, conjg(upper(i)))
-      end do
-      call sort_order(keys(:size(z)), order(:size(z)))
-      do i = 1, size(z) - 2*last, 2
-         call keep(order(i), upper(order(i)))
+         pairs%values(i) = to_circle(w(i)%value)
+         call standardise(pairs%right(:, i), .true.)
+         call standardise(pairs%left(:, i), .true.)
       end do
 
    contains
 
-      subroutine keep(source, value)
-         integer, intent(in) :: source
-         complex(wp), intent(in) :: value
+      !> The z of w. At 1 and -1, the rounding in w would put the z of its copies too far apart.
+      complex(wp) function grouping_point(w)
+         complex(wp), intent(in) :: w
+         grouping_point = merge(cmplx(sign(1.0_wp, w%re), 0, wp), to_circle(w), is_at_end(d, w))
+      end function grouping_point
 
-         last = last + 1
-         sources(last) = source
-         kept(last) = value
-      end subroutine keep
+   end subroutine make_vectors_real
 
-   end subroutine choose_real
+   !> Measure the finite pairs at the values that the caller gets. Without vectors, the error at
+   !> the computed z will do for a value that has not moved.
+   subroutine measure_again(p, has_vectors, w, pairs, run)
+      type(polynomial_t), intent(in) :: p
+      logical, intent(in) :: has_vectors
+      type(folded_t), contiguous, intent(in) :: w(:)
+      type(pairs_t), intent(inout) :: pairs
+      type(run_t), intent(inout) :: run
+      integer, allocatable :: members(:)
+      integer :: m, i, stat
 
-   !> Three times the radius of the image of a disc round z. Two chosen discs may hold z and 1/z of one eigenvalue.
-   !> Their images then overlap, and the factor brings in the eigenvalue that both missed.
-   pure real(wp) function image_radius(z, radius)
-      complex(wp), intent(in) :: z
-      real(wp), intent(in) :: radius
+      allocate (members(size(w)), stat=stat)
+      if (failed(run, stat)) return
+      m = 0
+      do i = 1, size(w)
+         if (.not. (is_finite(w(i)%value) .and. (has_vectors .or. w(i)%has_moved))) cycle
+         m = m + 1
+         members(m) = i
+      end do
+      if (m == 0) return
+      if (.not. has_vectors) call find_vectors(p, pairs, members(:m), run)
+      if (run%status == 0) call measure(p, pairs, members(:m), run)
+   end subroutine measure_again
 
-      image_radius = infinity
-      associate (length => modulus(z))
-         if (radius < length) image_radius = 1.5_wp*radius*(modulus(z - reciprocal(z)) + radius)/(length - radius)
-      end associate
-   end function image_radius
+   !> The condition number of w, from that of its z by the chain rule. At 1 and -1, z is a double
+   !> eigenvalue, so the second derivative of `p` takes the place of the first.
+   pure real(wp) function condition_in_w(p, d, w, x, y, in_z) result(condition)
+      type(polynomial_t), intent(in) :: p
+      integer, intent(in) :: d
+      complex(wp), intent(in) :: w, x(p%k), y(p%k)
+      real(wp), intent(in) :: in_z
+      complex(wp) :: slope, z
+      real(wp) :: weight, total
+      integer :: degree, entry, i, j
 
-   !> w = (z + 1/z) / 2, or the point at infinity if that is not finite.
-   elemental complex(wp) function joukowski(z) result(w)
-      complex(wp), intent(in) :: z
+      condition = 2*in_z
+      if (.not. is_finite(w)) return
+      z = to_circle(w)
+      condition = in_z*(modulus(z - reciprocal(z))/2/merge(1.0_wp, modulus(w), w == 0))
+      if (.not. is_at_end(d, w)) return
+      total = sum(p%norms(:, 0))
+      slope = 0
+      do i = 0, p%d
+         degree = p%lowest + i - d
+         weight = real(degree, wp)**2*sign(1.0_wp, w%re)**degree/total
+         do j = 1, p%k
+            do entry = p%starts(j), p%starts(j + 1) - 1
+               slope = slope + conjg(y(p%rows(entry)))*times(p%entries(i, entry), weight)*x(j)
+            end do
+         end do
+      end do
+      condition = infinity
+      if (slope /= 0) condition = 1/modulus(slope)
+   end function condition_in_w
 
-      w = z/2 + 0.5_wp/z
-      if (.not. is_finite(w)) w = complex_infinity
-   end function joukowski
+   !> True if w is 1 or -1, to within the rounding of a series of degree d.
+   pure logical function is_at_end(d, w)
+      integer, intent(in) :: d
+      complex(wp), intent(in) :: w
+      is_at_end = modulus(w - sign(1.0_wp, w%re)) <= 4*eps*d
+   end function is_at_end
 
 end module corechase_chebyshev

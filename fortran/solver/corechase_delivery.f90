@@ -4,44 +4,65 @@ module corechase_delivery
    use corechase_base, only: wp, complex_infinity, eps, infinity, int64, is_finite, run_t
    use corechase_null_vectors, only: append_zero_or_infinite
    use corechase_numbers, only: is_finite_nonzero, scaled
-   use corechase_request, only: answer_t
+   use corechase_request, only: answer_t, flag_inaccurate, flag_out_of_range
    use corechase_sorting, only: sort_order
    use corechase_tolerance, only: limit
    use corechase_types, only: pairs_t, polynomial_t
    use corechase_vectors, only: standardise
    implicit none(type, external)
    private
-   public :: deliver
+   public :: deliver, write_sorted
 
 contains
 
    !> Add the zero and infinite eigenvalues to the measured `pairs` of the whole polynomial `p`, and
    !> write all to the arrays that `answer` points to.
-   subroutine deliver(p, d, counts, pairs, answer, run)
+   subroutine deliver(p, d, counts, is_refined, pairs, answer, run)
       type(polynomial_t), intent(in) :: p
-      integer, intent(in) :: d           !! the caller's degree
-      integer, intent(in) :: counts(2)   !! how many zero and how many infinite eigenvalues to add
+      integer, intent(in) :: d            !! the caller's degree
+      integer, intent(in) :: counts(2)    !! how many zero and how many infinite eigenvalues to add
+      logical, intent(in) :: is_refined   !! the backward errors are promised
       type(pairs_t), intent(inout) :: pairs
       type(answer_t), intent(inout) :: answer
       type(run_t), intent(inout) :: run
       real(wp), allocatable :: moduli(:)
-      integer, allocatable :: order(:)
-      integer :: last, side, i, j, stat
+      integer :: i, stat
 
       call append_zero_or_infinite(p, .false., counts(1), p%lowest > 0, pairs, run)
       call append_zero_or_infinite(p, .true., counts(2), p%lowest + p%d < d, pairs, run)
-      allocate (moduli(pairs%count), order(pairs%count), stat=stat)
+      allocate (moduli(pairs%count), stat=stat)
       if (failed(run, stat)) return
-      if (p%scale_exponent /= 0) call undo_scaling(p%scale_exponent, pairs, answer%is_in_range)
-      answer%is_accurate = all(pairs%diagnostics(:pairs%count)%error <= limit(d))
-      moduli(:) = abs(pairs%values(:pairs%count))
+      if (p%scale_exponent /= 0) call undo_scaling(p%scale_exponent, pairs)
+      do i = 1, pairs%count
+         associate (own => pairs%diagnostics(i))
+            moduli(i) = abs(pairs%values(i))
+            own%bound = absolute_bound(own%bound, moduli(i), answer%is_singular)
+            if (is_refined .and. .not. own%error <= limit(d)) own%flags = ior(own%flags, flag_inaccurate)
+         end associate
+      end do
+      call write_sorted(p%is_real, pairs, moduli, answer, run)
+   end subroutine deliver
+
+   !> Write finished pairs, and the conjugates of the mirrored ones, to the arrays that `answer` points to.
+   subroutine write_sorted(is_real, pairs, moduli, answer, run)
+      logical, intent(in) :: is_real
+      type(pairs_t), intent(inout) :: pairs         !! in the caller's variable, with absolute bounds
+      real(wp), intent(in) :: moduli(pairs%count)   !! of the values
+      type(answer_t), intent(inout) :: answer
+      type(run_t), intent(inout) :: run
+      integer, allocatable :: order(:)
+      integer :: last, side, i, j, stat
+
+      allocate (order(pairs%count), stat=stat)
+      if (failed(run, stat)) return
       call sort_order(moduli, order)
       last = 0
       do i = 1, pairs%count
          j = order(i)
          associate (diagnostics => pairs%diagnostics(j))
-            if (associated(answer%right)) call standardise(pairs%right(:, j), p%is_real .and. .not. diagnostics%mirrored)
-            if (associated(answer%left)) call standardise(pairs%left(:, j), p%is_real .and. .not. diagnostics%mirrored)
+            if (associated(answer%right)) call standardise(pairs%right(:, j), is_real .and. .not. diagnostics%mirrored)
+            if (associated(answer%left)) call standardise(pairs%left(:, j), is_real .and. .not. diagnostics%mirrored)
+            answer%all_flags = ior(answer%all_flags, diagnostics%flags)
             do side = 1, merge(2, 1, diagnostics%mirrored)
                last = last + 1
                answer%values(last) = mirror(pairs%values(j), side)
@@ -49,11 +70,12 @@ contains
                if (associated(answer%left)) answer%left(:, last) = mirror(pairs%left(:, j), side)
                if (associated(answer%errors)) answer%errors(last) = diagnostics%error
                if (associated(answer%conditions)) answer%conditions(last) = diagnostics%condition
-               if (associated(answer%bounds)) answer%bounds(last) = absolute_bound(diagnostics%bound, moduli(j), answer%is_singular)
+               if (associated(answer%bounds)) answer%bounds(last) = diagnostics%bound
+               if (associated(answer%flags)) answer%flags(last) = diagnostics%flags
             end do
          end associate
       end do
-   end subroutine deliver
+   end subroutine write_sorted
 
    !> The radius that the caller gets. A value that has left the range has none, and nor has any of a singular P.
    pure real(wp) function absolute_bound(bound, length, is_singular)
@@ -67,11 +89,10 @@ contains
    end function absolute_bound
 
    !> Multiply the values by 2^scale_exponent. This is exact unless a value overflows or underflows.
-   !> The loss then enters its backward error, and clears `is_in_range` if it exceeds eps.
-   pure subroutine undo_scaling(scale_exponent, pairs, is_in_range)
+   !> The loss then enters its backward error, and flags the pair if it exceeds eps.
+   pure subroutine undo_scaling(scale_exponent, pairs)
       integer, intent(in) :: scale_exponent
       type(pairs_t), intent(inout) :: pairs
-      logical, intent(inout) :: is_in_range
       complex(wp) :: w
       real(wp) :: lost
       integer :: i
@@ -89,7 +110,7 @@ contains
                lost = merge(abs(scaled(w, -scale_exponent) - scaled_value)/abs(scaled_value), 1.0_wp, is_finite(w))
                diagnostics%error = max(diagnostics%error, lost)
                diagnostics%bound = infinity
-               if (lost > epsilon(lost)) is_in_range = .false.
+               if (lost > epsilon(lost)) diagnostics%flags = ior(diagnostics%flags, flag_out_of_range)
             end if
             scaled_value = w
          end associate

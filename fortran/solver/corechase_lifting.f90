@@ -7,6 +7,7 @@ module corechase_lifting
    use corechase_matrices, only: matrices_t, evaluate_matrices, make_matrices
    use corechase_numbers, only: direction, floor_log2, full_turn, max_part, scaled, times
    use corechase_pairs, only: append_value
+   use corechase_request, only: flag_out_of_range
    use corechase_types, only: pairs_t, polynomial_t
    use corechase_vectors, only: normalise
    implicit none(type, external)
@@ -17,13 +18,12 @@ contains
 
    !> Append the eigenpairs `found` of block b to `pairs`, with the scaling undone. A block in w^g gives g
    !> values for each one found. The vectors are zero outside the block, until `couple_vectors` completes them.
-   subroutine lift(block, found, blocks, b, pairs, is_in_range)
+   subroutine lift(block, found, blocks, b, pairs)
       type(polynomial_t), intent(in) :: block
       type(pairs_t), intent(in) :: found
       type(blocks_t), intent(in) :: blocks
       integer, intent(in) :: b
       type(pairs_t), intent(inout) :: pairs
-      logical, intent(inout) :: is_in_range   !! cleared if a value overflows or underflows
       complex(wp) :: w
       logical :: is_lower
       integer :: branch, i
@@ -36,12 +36,15 @@ contains
             if (is_lower) w = conjg(w)
             call append_value(pairs, w, found%diagnostics(i)%mirrored .or. (block%is_real .and. w%im > 0))
             pairs%diagnostics(pairs%count)%block = b
+            pairs%diagnostics(pairs%count)%flags = found%diagnostics(i)%flags
             pairs%diagnostics(pairs%count)%bound = root_bound(found%diagnostics(i)%bound, block%stride)
             associate (last => pairs%count, first_line => blocks%starts(b), last_line => blocks%starts(b + 1) - 1)
                pairs%values(last) = scaled(w, quotient_floor(block%scale_exponent + floor_log2(max_part(found%values(i))), &
                                                              block%stride))
                if (.not. is_finite(pairs%values(last))) pairs%values(last) = complex_infinity
-               if (max_part(pairs%values(last)) < tiny(1.0_wp) .or. .not. is_finite(pairs%values(last))) is_in_range = .false.
+               if (max_part(pairs%values(last)) < tiny(1.0_wp) .or. .not. is_finite(pairs%values(last))) then
+                  pairs%diagnostics(last)%flags = ior(pairs%diagnostics(last)%flags, flag_out_of_range)
+               end if
                call embed(block, found%right(:, i), 2, blocks%columns(first_line:last_line), is_lower, pairs%right(:, last))
                call embed(block, found%left(:, i), 1, blocks%rows(first_line:last_line), is_lower, pairs%left(:, last))
             end associate

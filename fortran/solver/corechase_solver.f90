@@ -2,23 +2,24 @@
 module corechase_solver
    use corechase_base, only: wp, corechase_aberth, corechase_not_finite, corechase_singular, infinity, is_finite, run_t
    use corechase_blocks, only: blocks_t, find_blocks
-   use corechase_counts, only: count_zero_and_infinite
    use corechase_delivery, only: deliver
    use corechase_eigenspaces, only: separate_vectors
    use corechase_lifting, only: couple_vectors, lift
    use corechase_pairs, only: make_pairs, move_pairs
    use corechase_plan, only: make_plan
    use corechase_polishing, only: from_bounds, polish
-   use corechase_polynomial, only: finite_nonzero_count, gather
+   use corechase_polynomial, only: finite_nonzero_count
+   use corechase_preparation, only: prepare_block, zero_and_infinite_counts
    use corechase_request, only: answer_t, plan_t, request_t
    use corechase_rings, only: tabulate
-   use corechase_scaling, only: gather_whole, scale_fully
+   use corechase_scaling, only: gather_whole
    use corechase_types, only: pairs_t, polynomial_t
+   use corechase_unrefined, only: solve_unrefined
    use corechase_values, only: find_values
-   use corechase_verification, only: exhausted, miscounted, stalled, verified, verify
+   use corechase_verification, only: miscounted, stalled, verified, verify
    implicit none(type, external)
    private
-   public :: solve, count_eigenvalues
+   public :: solve, solve_and_keep
 
 contains
 
@@ -30,15 +31,30 @@ contains
       type(answer_t), intent(inout) :: answer
       type(run_t), intent(inout) :: run
       type(polynomial_t) :: p
+
+      call solve_and_keep(coefficients, request, p, answer, run)
+   end subroutine solve
+
+   !> As `solve`, but also return the whole polynomial on which the pairs were measured.
+   subroutine solve_and_keep(coefficients, request, p, answer, run)
+      complex(wp), contiguous, intent(in) :: coefficients(:, :, 0:)
+      type(request_t), intent(in) :: request
+      type(polynomial_t), intent(out) :: p   !! its variable is scaled only if the end coefficients differ in size
+      type(answer_t), intent(inout) :: answer
+      type(run_t), intent(inout) :: run
       type(pairs_t) :: pairs
       integer :: counts(2)
 
       if (all(coefficients == 0)) run%status = corechase_singular
       if (.not. all(is_finite(coefficients))) run%status = corechase_not_finite
       if (run%stopped()) return
-      call solve_blocks(coefficients, request, p, pairs, counts, answer, run)
-      call deliver(p, ubound(coefficients, 3), counts, pairs, answer, run)
-   end subroutine solve
+      if (request%refine) then
+         call solve_blocks(coefficients, request, p, pairs, counts, answer, run)
+      else
+         call solve_unrefined(coefficients, request, p, pairs, counts, answer, run)
+      end if
+      call deliver(p, ubound(coefficients, 3), counts, request%refine, pairs, answer, run)
+   end subroutine solve_and_keep
 
    !> Find the finite non-zero eigenpairs of the whole polynomial `p` block by block, and count the zero and infinite ones.
    subroutine solve_blocks(coefficients, request, p, pairs, counts, answer, run)
@@ -69,7 +85,7 @@ contains
          if (b == 1 .and. .not. is_whole) call make_pairs(k, k*d, request%left, pairs, run)
          if (run%status /= 0) return
          if (is_whole) call move_pairs(found, pairs)
-         if (.not. is_whole) call lift(p, found, blocks, b, pairs, answer%is_in_range)
+         if (.not. is_whole) call lift(p, found, blocks, b, pairs)
       end do
       if (.not. is_whole) then
          call gather_whole(coefficients, p, run)
@@ -79,23 +95,6 @@ contains
          if (request%right .and. run%status == 0) call separate_vectors(p, pairs, run)
       end if
    end subroutine solve_blocks
-
-   !> Gather diagonal block b into `p`, scale it, and count its zero and infinite eigenvalues.
-   subroutine prepare_block(coefficients, blocks, b, p, run)
-      complex(wp), contiguous, intent(in) :: coefficients(:, :, 0:)
-      type(blocks_t), intent(in) :: blocks
-      integer, intent(in) :: b
-      type(polynomial_t), intent(out) :: p
-      type(run_t), intent(inout) :: run
-
-      if (run%stopped()) return
-      associate (first => blocks%starts(b), last => blocks%starts(b + 1) - 1)
-         call gather(coefficients, blocks%rows(first:last), blocks%columns(first:last), .true., p, run)
-      end associate
-      p%is_real = blocks%is_real
-      if (run%status == 0) call scale_fully(p, run)
-      if (run%status == 0) call count_zero_and_infinite(p, run)
-   end subroutine prepare_block
 
    !> Find and verify the finite non-zero eigenpairs of a prepared block. Start again if Aberth's
    !> iteration stalls, or if the determinant check refutes the counts of zero and infinite eigenvalues.
@@ -133,40 +132,9 @@ contains
             plan = make_plan(p, request, run%workers)
          case default
             answer%found(method) = answer%found(method) + finite_nonzero_count(p)*p%stride
-            answer%is_verified = answer%is_verified .and. outcome == verified
-            answer%is_exhausted = answer%is_exhausted .or. outcome == exhausted
             return
          end select
       end do
    end subroutine solve_block
-
-   !> How many zero and infinite eigenvalues a block gives a polynomial of degree d.
-   pure function zero_and_infinite_counts(p, d)
-      type(polynomial_t), intent(in) :: p
-      integer, intent(in) :: d
-      integer :: zero_and_infinite_counts(2)
-
-      zero_and_infinite_counts = p%k*[p%lowest, d - p%lowest - p%d*p%stride] + [p%zeros, p%infinite]*p%stride
-   end function zero_and_infinite_counts
-
-   !> Count the zero and the infinite eigenvalues, and test for singularity, without solving the problem.
-   subroutine count_eigenvalues(coefficients, counts, is_singular, run)
-      complex(wp), contiguous, intent(in) :: coefficients(:, :, 0:)
-      integer, intent(out) :: counts(2)   !! zero, then infinite; not meaningful if P is singular
-      logical, intent(out) :: is_singular
-      type(run_t), intent(inout) :: run
-      type(blocks_t) :: blocks
-      type(polynomial_t) :: p
-      integer :: b
-
-      counts = 0
-      is_singular = .false.
-      call find_blocks(coefficients, blocks, run)
-      do b = 1, blocks%count
-         call prepare_block(coefficients, blocks, b, p, run)
-         counts = counts + zero_and_infinite_counts(p, ubound(coefficients, 3))
-         is_singular = is_singular .or. p%is_singular
-      end do
-   end subroutine count_eigenvalues
 
 end module corechase_solver

@@ -92,8 +92,8 @@ contains
       if (trial%count == 1 .or. trial%count > p%k) return
       call list_members(1, trial%count, everyone, run)
       if (run%status /= 0) return
-      call orthonormalise(trial%right(:, :trial%count), run)
-      call orthonormalise(trial%left(:, :trial%count), run)
+      call orthonormalise(trial%right(:, :trial%count), run, pairs%has_real_vectors)
+      call orthonormalise(trial%left(:, :trial%count), run, pairs%has_real_vectors)
       associate (own => trial%diagnostics(:trial%count), values => trial%values(:trial%count))
          do attempt = 1, attempts
             call measure(p, trial, everyone, run)
@@ -113,6 +113,8 @@ contains
             own%bound = own%bound + modulus(values - w)/modulus(w)
             values = w
             call span_eigenspace(p, trial, run)
+            if (pairs%has_real_vectors) call orthonormalise(trial%right(:, :trial%count), run, .true.)
+            if (pairs%has_real_vectors) call orthonormalise(trial%left(:, :trial%count), run, .true.)
          end do
       end associate
       do i = 1, trial%count

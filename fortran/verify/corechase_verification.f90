@@ -17,6 +17,7 @@ module corechase_verification
    use corechase_pairs, only: append_value, copy_pair, make_pairs
    use corechase_polishing, only: from_bounds, from_method, from_refinement, polish
    use corechase_polynomial, only: choose_evaluation
+   use corechase_request, only: flag_exhausted, flag_unverified
    use corechase_simultaneous, only: effort_t, iterate, most_sweeps, step_cost
    use corechase_types, only: diagnostics_t, pairs_t, polynomial_t, undetermined, unverified
    implicit none(type, external)
@@ -38,7 +39,7 @@ module corechase_verification
 
 contains
 
-   !> Give each pair its vectors, diagnostics, bound and status. `pairs` holds a method's finite non-zero values.
+   !> Give each pair its vectors, diagnostics, bound, status and flags. `pairs` holds a method's finite non-zero values.
    subroutine verify(p, pairs, has_vectors, stall_work, most_work, outcome, run)
       type(polynomial_t), intent(inout) :: p
       type(pairs_t), intent(inout) :: pairs
@@ -50,6 +51,7 @@ contains
       type(fit_t) :: fit
       real(wp) :: sweep
       logical :: is_spent, fits
+      integer :: i
 
       outcome = verified
       call polish(p, pairs, 1, has_vectors, from_method, run)
@@ -80,8 +82,15 @@ contains
          call bound_by_circles(p, pairs, fit, infinity, run)
       end if
       fits = fit%is_known .and. fit%mismatch == 0
-      if (has_status(pairs, undetermined) .and. (is_spent .or. .not. fits)) outcome = unsettled
-      if (has_status(pairs, unverified)) outcome = merge(exhausted, unsettled, is_spent)
+      do i = 1, pairs%count
+         associate (own => pairs%diagnostics(i))
+            ! An undetermined pair rests on the determinant check alone. The other accepted pairs have their own evidence.
+            if (own%status == undetermined .and. (is_spent .or. .not. fits)) own%flags = flag_unverified
+            if (own%status == unverified) own%flags = flag_unverified + merge(flag_exhausted, 0, is_spent)
+            if (own%flags /= 0) outcome = unsettled
+         end associate
+      end do
+      if (is_spent .and. has_status(pairs, unverified)) outcome = exhausted
       if (any(p%rounded > 0) .and. (outcome == unsettled .or. .not. fits)) outcome = miscounted
    end subroutine verify
 

@@ -5,10 +5,11 @@ program test_stages
    use corechase_counts_generic, only: count_zero_and_infinite
    use corechase_dense_method_complex_generic, only: standard_complex => solve_standard
    use corechase_dense_method_real_generic, only: standard_real => solve_standard
+   use corechase_neighbours_generic, only: line_t, scan_t, next_neighbour, scan_above, scan_around, scan_from, sort_along_line
    use corechase_numbers_generic, only: direction, pseudo_random
    use corechase_pairs_generic, only: append_value, make_pairs
    use corechase_ranks_generic, only: find_null_space
-   use corechase_request, only: lapack_t
+   use corechase_request, only: lapack_t, flag_exhausted, flag_unverified
    use corechase_scaling_generic, only: gather_whole
    use corechase_simultaneous_generic, only: effort_t, iterate
    use corechase_starts_generic, only: place_starts
@@ -21,6 +22,7 @@ program test_stages
    type(run_t) :: run
    integer :: degree, ranks
 
+   call check_neighbours()
    call check_structure()
    call check_aberth()
    do degree = 1, 3
@@ -46,6 +48,31 @@ contains
       print *, "failed: ", what
       error stop 1
    end subroutine expect
+
+   !> Each scan visits every point within reach on its sides once, and no other.
+   subroutine check_neighbours()
+      integer, parameter :: n = 30
+      real(wp), parameter :: reach = 0.2_wp
+      type(line_t) :: line
+      type(scan_t) :: scans(3)
+      logical :: is_wanted(n, 3)
+      integer :: visits(n), rank, kind, j
+
+      call sort_along_line([(cmplx(pseudo_random(mod(j, 20), 0), pseudo_random(mod(j, 20), 1), wp), j=1, n)], line, run)
+      do rank = 1, n
+         scans = [scan_from(rank), scan_around(rank), scan_above(rank)]
+         is_wanted = spread(abs(line%positions - line%positions(line%order(rank))) < reach, 2, 3)
+         is_wanted(line%order(rank), 2) = .false.
+         is_wanted(line%order(:rank), 3) = .false.
+         do kind = 1, 3
+            visits = 0
+            do while (next_neighbour(line, scans(kind), reach, j))
+               visits(j) = visits(j) + 1
+            end do
+            call expect("neighbours", all(visits == merge(1, 0, is_wanted(:, kind))))
+         end do
+      end do
+   end subroutine check_neighbours
 
    !> L (J - w I) U with small integers in L and U. J has `chain` ones above its diagonal.
    function pencil(diagonal, chain) result(c)
@@ -225,6 +252,9 @@ contains
       if (abs(w - spectrum(i)) < 0.1_wp) return
       call run_verify(p, values, 0.0_wp, pairs, outcome)
       call expect(what//" is caught", outcome == exhausted .and. any(pairs%diagnostics%status == unverified))
+      call expect(what//" alone is flagged", any(pairs%diagnostics%flags == 0) .and. &
+                  all(pairs%diagnostics%flags == merge(flag_unverified + flag_exhausted, 0, &
+                                                       pairs%diagnostics%status == unverified)))
    end subroutine check_spoiled
 
    !> An eigenvalue that was taken for zero, although all other values are right.

@@ -32,16 +32,6 @@ class Form(NamedTuple):
     values: Array
 
 
-class Folded(NamedTuple):
-    """The values w = (z + 1/z) / 2, and how each relates to the z at a flat index."""
-
-    values: Array
-    bounds: Array
-    chosen: Array
-    is_mirrored: Array
-    has_moved: Array
-
-
 def error_for(status: int) -> BaseException:
     """What a status stands for."""
     if status == _NO_CONVERGENCE:
@@ -67,51 +57,9 @@ def configuration() -> tuple[str, tuple[str, ...], int]:
     return INSTRUCTION_SETS[chosen - 1], INSTRUCTION_SETS[:best], allowed_threads(0)
 
 
-def count_zero_and_infinite(p: Array, control: Control) -> tuple[tuple[int, int], bool]:
-    """How many eigenvalues are zero and how many infinite, and whether P is singular."""
-    counts, is_singular, status = binding.count_zero_and_infinite(
-        _columns_first(p), control.monitor
-    )
-    _check(status)
-    return (int(counts[0]), int(counts[1])), bool(is_singular)
-
-
 def norm_exponent(p: Array) -> int:
     """The power of two nearest the Frobenius norm of all coefficients: the paper's scaling."""
     return int(binding.norm_exponent(_columns_first(p)))
-
-
-def triangularise_ends(p: Array) -> tuple[Array, Array, Array]:
-    """Q^H P Z, Q and Z, from the QZ decomposition of the end coefficients."""
-    if p.shape[-1] == 1:
-        return p.copy(), np.ones_like(p[0]), np.ones_like(p[0])
-    columns, is_real = _columns_first(p).copy("F"), np.isrealobj(p)
-    vectors, status = binding.triangularise_ends(columns, is_real, lapack.require(8 * p[0].nbytes))
-    _check(status)
-    p, (q, z) = ((a.real if is_real else a).transpose(2, 0, 1) for a in (columns, vectors))
-    return p, q, z
-
-
-def qz(p: Array, sides: int) -> tuple[Array, Array, Array]:
-    """The eigenvalues by QZ, and the vectors of so many sides as rows."""
-    lent = lapack.require(4 * len(p) * p.nbytes)
-    values, right, left, status = binding.qz(_columns_first(p), np.isrealobj(p), sides, lent)
-    _check(status)
-    return values, right.T, left.T
-
-
-def deliver_unrefined(
-    p: Array, counts: tuple[int, int], sides: int, values: Array, right: Array, left: Array
-) -> list[Array]:
-    """A method's pairs as sorted values, both vectors as rows, errors, bounds and conditions."""
-    vectors = np.zeros((2, len(values) + 1, p.shape[1]), complex)
-    for side, found in enumerate((right, left)[:sides]):
-        vectors[side, :-1] = found
-    *answer, status = binding.deliver_unrefined(
-        _columns_first(p), counts, sides, np.append(values, 0), vectors[0].T, vectors[1].T
-    )
-    _check(status)
-    return [array.T for array in answer]
 
 
 def backward_errors(p: Array, ratios: Array, values: Array, vectors: Array) -> Array:
@@ -128,13 +76,6 @@ def sample(p: Array, ratios: Array, points: Array) -> Array:
     return np.asarray(values.transpose(2, 0, 1))
 
 
-def fold(z: Array, bounds: Array, is_real: Array) -> Folded:
-    """One of each z and 1/z, for rows of eigenvalues of palindromic polynomials."""
-    *folded, status = binding.fold(z.T, bounds.T, is_real)
-    _check(status)
-    return Folded(*[array.T for array in folded])
-
-
 def chase(p: Array, shortcuts: bool) -> tuple[Array, int]:
     """The bare chase's eigenvalues and its number of turnovers."""
     values, turnovers, status = binding.chase(_columns_first(p), np.isrealobj(p), shortcuts)
@@ -142,17 +83,19 @@ def chase(p: Array, shortcuts: bool) -> tuple[Array, int]:
     return values, turnovers
 
 
-def schur(
-    columns: tuple[Array, Array], left: Array, right: Array, frobenius: bool, control: Control
-) -> tuple[Form, Array, int]:
-    """The form, its eigenvalues from before real 2-by-2 blocks were split, and the shift count."""
-    left, right = (np.array(rows, complex, order="F") for rows in (left, right))
-    is_real = not any(map(np.iscomplexobj, columns))
-    *cores, values, paired, shifts, status = binding.schur(
-        *columns, is_real, frobenius, left, right, control.workers, control.monitor
+def schur(blocks: Array, tracked: Array, frobenius: bool, control: Control) -> tuple[Form, bool]:
+    """The form, and whether P is singular. `blocks` are the P_i, and then T's shares of them."""
+    *cores, left, right, values, is_singular, status = binding.schur(
+        _columns_first(blocks),
+        np.isrealobj(blocks),
+        tracked + 1,
+        frobenius,
+        lapack.require(8 * blocks[0].nbytes) if blocks.shape[1] > 1 else lapack.NONE,
+        control.workers,
+        control.monitor,
     )
     _check(status)
-    return Form(Cores(*cores), left, right, values), paired, shifts
+    return Form(Cores(*cores), left, right, values), bool(is_singular)
 
 
 def reorder(form: Form, selected: Array, control: Control) -> Form:

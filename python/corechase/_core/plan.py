@@ -11,8 +11,7 @@ METHOD_CODES = {"auto": 0, "chase": 1, "aberth": 2, "dense": 3}
 class Plan(NamedTuple):
     """What one solve with full coefficients should take."""
 
-    is_dense: bool  # the dense method runs, unless Aberth's iteration succeeds before it
-    has_blas_threads: bool  # LAPACK does most of that method's work, in its own threads
+    has_blas_threads: bool  # LAPACK does most of the work, in its own threads
     seconds: float
     bytes: float
 
@@ -22,5 +21,4 @@ def plan(
     k: int, degree: int, is_real: bool, method: str = "chase", refine: bool = True, workers: int = 1
 ) -> Plan:
     """The plan for k-by-k coefficients."""
-    code, *figures = binding.plan(k, degree, is_real, METHOD_CODES[method], refine, workers)
-    return Plan(code == METHOD_CODES["dense"], *figures)
+    return Plan(*binding.plan(k, degree, is_real, METHOD_CODES[method], refine, workers))

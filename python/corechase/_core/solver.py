@@ -15,11 +15,10 @@ from .._input.request import Request
 from .._runtime import threads
 from .._runtime.environment import has_room
 from .._runtime.threads import Control
-from .._typing import Array
+from .._typing import Array, Progress
 from . import binding, lapack
 from .plan import METHOD_CODES, plan
 from .solution import Solution
-from .unrefined import solve_unrefined
 
 _TASK_SECONDS = 0.01  # long enough to spread Python's overhead, short enough to share out evenly
 _METHODS = ("chase", "aberth", "dense")
@@ -44,11 +43,12 @@ def solve_dense(p: Array, request: Request) -> Solution:
     """Solve the polynomials of shape (..., d + 1, k, k), for all their eigenvalues."""
     *stack, terms, k, _ = p.shape
     flat, n = np.ascontiguousarray(p).reshape(-1, terms, k, k), (terms - 1) * k
-    each = plan(k, terms - 1, p.dtype.kind == "f", request.method, request.refine)
-    lent = lapack.lend(2 * each.bytes + 64 * k * n * len(flat)) if k > 1 else lapack.NONE
+    degree = (terms - 1) * _copies(request)
+    each = plan(k, degree, p.dtype.kind == "f", request.method, request.refine)
+    lent = _lend(k, 2 * each.bytes + 64 * k * n * len(flat), request)
     is_brief = each.seconds * len(flat) < threads.BRIEF_SECONDS
     # The Fortran solver finds bad entries itself, which spares small problems a pass in Python.
-    if not (is_brief and request.refine):
+    if not is_brief:
         check_entries(p, request.descending)
     try:
         if is_brief:
@@ -76,11 +76,24 @@ def solve_dense(p: Array, request: Request) -> Solution:
     )
 
 
+def _copies(request: Request) -> int:
+    """How often Fortran finds each eigenvalue. It solves a Chebyshev series at twice its degree."""
+    return 2 if request.basis == "chebyshev" else 1
+
+
+def _lend(k: int, size: float, request: Request) -> Array:
+    """LAPACK for a solve of `size` bytes. Only a solve without refinement cannot do without it."""
+    if request.refine:
+        return lapack.lend(size) if k > 1 else lapack.NONE
+    return lapack.require(size) if k > 1 or request.method == "dense" else lapack.NONE
+
+
 def _solve_in_threads(p: Array, request: Request, lent: Array) -> _Slice:
     """Cut a flattened stack into slices, and solve them while the caller's thread watches."""
     m, terms, k, _ = p.shape
-    n, workers = (terms - 1) * k, thread_count(request.workers)
-    each = plan(k, terms - 1, p.dtype.kind == "f", request.method, request.refine, workers)
+    copies, workers = _copies(request), thread_count(request.workers)
+    n = copies * (terms - 1) * k
+    each = plan(k, n // k, p.dtype.kind == "f", request.method, request.refine, workers)
     # Where the BLAS brings threads of its own, the problems take turns.
     at_once = 1 if each.has_blas_threads else workers
     results = 2 * m * n * (32 + 16 * k * request.sides)
@@ -92,17 +105,18 @@ def _solve_in_threads(p: Array, request: Request, lent: Array) -> _Slice:
     rounds = math.ceil(m * each.seconds / _TASK_SECONDS / at_once)
     step = math.ceil(m / (rounds * at_once))
     tasks = [partial(_solve_slice, p[i : i + step], request, lent, i) for i in range(0, m, step)]
-    parts = threads.run(tasks, m * each.seconds, workers, request.progress, m * n, at_once)
+    progress = _Halved(request.progress) if copies == 2 and request.progress else request.progress
+    parts = threads.run(tasks, m * each.seconds, workers, progress, m * n, at_once)
     return parts[0] if len(parts) == 1 else _Slice(*map(np.concatenate, zip(*parts, strict=True)))
 
 
 def _solve_slice(p: Array, request: Request, lent: Array, first: int, control: Control) -> _Slice:
     """Solve the problems of a slice, which starts at index `first` of the flattened stack."""
-    if not request.refine and len(p):
-        return _solve_slice_unrefined(p, request, first, control)
-    *arrays, iterations, flags, outcome = corechase_binding.solve(
+    *arrays, is_singular, outcome = corechase_binding.solve(
         p.view(float).T,
+        request.basis == "chebyshev",
         METHOD_CODES[request.method],
+        request.refine,
         request.sides,
         lent,
         control.workers,
@@ -110,23 +124,19 @@ def _solve_slice(p: Array, request: Request, lent: Array, first: int, control: C
     )
     if outcome[0]:
         raise _Failed(binding.error_for(outcome[0]), first + outcome[1] - 1)
-    status = (flags & ~1)[:, None].repeat(len(arrays[0]), 1)
-    return _Slice._make([*(a.T for a in arrays), status, iterations, flags & 1 != 0, outcome[2:]])
+    return _Slice._make([*(a.T for a in arrays), is_singular != 0, outcome[2:]])
 
 
-def _solve_slice_unrefined(p: Array, request: Request, first: int, control: Control) -> _Slice:
-    m, terms, k, _ = p.shape
-    is_dense = plan(k, terms - 1, p.dtype.kind == "f", request.method, False).is_dense
-    rows = []
-    for index, problem in enumerate(p, first):
-        try:
-            answer, shifts, is_singular = solve_unrefined(problem, is_dense, request.sides, control)
-        except ConvergenceError as failure:
-            raise _Failed(failure, index) from None
-        rows.append((*answer, np.zeros(len(answer[0]), int), shifts, is_singular))
-    found = np.zeros(3, int)
-    found[2 if is_dense else 0] = m * (terms - 1) * k
-    return _Slice._make([*map(np.array, zip(*rows, strict=True)), found])
+class _Halved:
+    """A progress callback for the Chebyshev basis, where Fortran finds each eigenvalue twice."""
+
+    def __init__(self, progress: Progress) -> None:
+        self.progress, self.last = progress, -1
+
+    def __call__(self, found: int, total: int) -> None:
+        if found // 2 > self.last:
+            self.last = found // 2
+            self.progress(found // 2, total // 2)
 
 
 class _Failed(Exception):

@@ -6,7 +6,7 @@ coefficients. It has P's eigenvectors and backward errors, and each eigenvalue a
 
 import numpy as np
 
-from ..._core.rules import error_levels
+from ..._fortran import corechase_binding
 from ..._input.conversion import check_entries
 from ..._typing import Array
 
@@ -28,10 +28,9 @@ def to_circle(w: Array) -> Array:
 
 
 def tolerances(degree: int, w: Array) -> Array:
-    """The promised backward errors. Near 1 and -1, rounding w alone costs d^2 eps."""
-    floor, doubled = error_levels(0).tolerance, error_levels(2 * degree).tolerance
-    steepness = np.fmin(degree, 1 + abs(w / (np.sqrt(w - 1) * np.sqrt(w + 1))))
-    return np.asarray(floor + (doubled - floor) * np.where(np.isinf(w), 2, steepness))
+    """The promised backward errors of these eigenvalues."""
+    flat = corechase_binding.chebyshev_tolerances(degree, w.ravel()) if w.size else []
+    return np.reshape(flat, w.shape)
 
 
 def from_legendre(c: Array) -> Array:

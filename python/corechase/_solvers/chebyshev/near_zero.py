@@ -9,14 +9,20 @@ import math
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from ..._core.rules import ACCURATE, ISOLATION, SHARP
+from ..._core.rules import ACCURATE, ENTRY_NOISE, ISOLATION, SHARP
 from ..._core.solution import Solution, Status
 from ..._core.solver import solve_dense
 from ..._input.request import Request
-from ..._runtime.floats import EPS, max_parts, times_power_of_two
+from ..._runtime.floats import max_parts, times_power_of_two
 from ..._typing import Array
 
 _TERMS = 19  # for |w| < 1 / d, the first one left out is below 1 / 19!, and so below rounding
+
+
+def is_blurred(w: Array, bounds: Array, degree: int) -> Array:
+    """Which values lie below 1 / d and have a wide relative bound."""
+    moduli = abs(w)
+    return np.asarray((moduli * degree < 1) & (bounds > SHARP * moduli))
 
 
 def count_blurred(w: Array, bounds: Array, degree: int) -> int:
@@ -27,7 +33,7 @@ def count_blurred(w: Array, bounds: Array, degree: int) -> int:
     """
     moduli = abs(w)
     near = int(np.searchsorted(moduli, 1 / degree))
-    blurred = np.flatnonzero(bounds[:near] > SHARP * moduli[:near])
+    blurred = np.flatnonzero(is_blurred(w, bounds, degree))
     if not blurred.size:
         return 0
     # A disc far out that reaches zero says nothing about the values there.
@@ -40,9 +46,9 @@ def count_blurred(w: Array, bounds: Array, degree: int) -> int:
     return int(cuts[min(int(np.searchsorted(cuts, blurred[-1])), len(cuts) - 1)]) + 1
 
 
-def has_cancelled(w: Array, bounds: Array) -> bool:
-    """Whether a value misses the promised accuracy, although its z is as sharp as can be."""
-    return bool(((bounds > ACCURATE * abs(w)) & (bounds < SHARP**1.5)).any())
+def has_cancelled(w: Array, bounds: Array) -> Array:
+    """Which values miss the promised accuracy, although their z are as sharp as can be."""
+    return np.asarray((bounds > ACCURATE * abs(w)) & (bounds < SHARP**1.5))
 
 
 def solve_near_zero(
@@ -70,7 +76,7 @@ def solve_near_zero(
     orders = np.arange(1, len(taylor))[:, None]
     slopes = abs((orders * powers[:-1] * _forms(y.conj(), taylor[1:], x)).sum(axis=0))
     lost = (abs(powers) * _forms(abs(y), np.maximum(sizes - abs(taylor), 0), abs(x))).sum(axis=0)
-    wider = radii + 8 * EPS * lost / slopes
+    wider = radii + 2 * ENTRY_NOISE * lost / slopes
     gaps = np.sort(abs(u[:, None] - np.r_[whole.values, np.inf]), axis=1)[:, 1]
     distances = abs(unit * u[:, None] - w)
     is_apart = ~(distances <= bounds + unit * radii[:, None])
