@@ -7,7 +7,7 @@ module corechase_binding
    public :: spread_over_places, instruction_sets, allowed_threads, has_room, memory, set_arithmetic, restore_arithmetic
    public :: plan, cost_terms, constants, error_levels, chebyshev_tolerances, settled
    public :: solve, backward_errors, sample
-   public :: norm_exponent, chase, schur, reorder, eigenvectors, expand
+   public :: norm_exponent, chase, schur, reorder, expand
 
 contains
 
@@ -326,33 +326,6 @@ contains
       if (.not. run%stopped()) call export_form(form, cosines, sines, phases, left, right, values)
       status = run%status
    end subroutine reorder
-
-   !> The right or left eigenvectors of a form from `schur`, in diagonal order. Only the rows that
-   !> correspond to `tracked`, which holds rows of the Schur vectors on that side, are computed.
-   subroutine eigenvectors(n, factors, rows, cosines, sines, phases, tracked, right, monitor, vectors, status)
-      use corechase_base, only: run_t
-      use corechase_dispatch, only: chosen_engine, engine_t
-      use corechase_transfer, only: import_cores, import_vectors
-      use corechase_types, only: form_t
-      !f2py threadsafe
-      integer, intent(in) :: n, factors, rows
-      complex(wp), intent(in) :: cosines(n, 2, factors), phases(n + 1), tracked(rows, n)
-      real(wp), intent(in) :: sines(n, 2, factors)
-      logical, intent(in) :: right
-      integer, target, intent(inout) :: monitor(2)
-      complex(wp), intent(out) :: vectors(rows, n)
-      integer, intent(out) :: status
-      type(engine_t) :: engine
-      type(run_t) :: run
-      type(form_t) :: form
-
-      engine = chosen_engine()
-      run = run_t(1, monitor)
-      call import_cores(cosines, sines, phases, form, run)
-      call import_vectors(tracked, tracked, form, run)
-      if (.not. run%stopped()) call engine%find_vectors(form, right, vectors, run)
-      status = run%status
-   end subroutine eigenvectors
 
    !> The transposes of the dense triangular S and T of a form from `schur`.
    subroutine expand(n, factors, cosines, sines, phases, s, t, status)

@@ -10,7 +10,6 @@ import scipy.linalg
 from .._core import binding
 from .._core.binding import Cores, Form
 from .._core.plan import plan
-from .._core.unrefined import labelled_form
 from .._input.conversion import one_problem
 from .._input.limits import check_memory
 from .._input.options import check_choice, check_flags, thread_count
@@ -260,7 +259,7 @@ def schur(
         form = Form(Cores(*[np.empty((0, 2, 2 * k))] * 3), rows, rows, np.empty(0, complex))
     else:
         tracked = np.arange(n) if vectors else np.r_[:k, n - k : n]
-        task = partial(labelled_form, p, shares, tracked, factorization == "frobenius")
+        task = partial(binding.schur, p, shares, tracked, factorization == "frobenius")
         ((form, is_singular),) = threads.run([task], planned.seconds, workers)
         if is_singular:
             warn_of_singularity()

@@ -32,18 +32,14 @@ class Form(NamedTuple):
     values: Array
 
 
-def error_for(status: int) -> BaseException:
-    """What a status stands for."""
+def check(status: int, name: str = "") -> None:
+    """Raise what a status stands for, unless it is 0. `name` says which problem has failed."""
     if status == _NO_CONVERGENCE:
-        return ConvergenceError("the iteration did not converge")
+        raise ConvergenceError(f"{name}the iteration did not converge")
     if status == _OUT_OF_MEMORY:
-        return MemoryError("corechase could not allocate its working memory")
-    return KeyboardInterrupt() if status == _CANCELLED else ValueError("the input was refused")
-
-
-def _check(status: int) -> None:
+        raise MemoryError("corechase could not allocate its working memory")
     if status:
-        raise error_for(status)
+        raise KeyboardInterrupt if status == _CANCELLED else ValueError("the input was refused")
 
 
 def _columns_first(matrices: Array) -> Array:
@@ -65,26 +61,32 @@ def norm_exponent(p: Array) -> int:
 def backward_errors(p: Array, ratios: Array, values: Array, vectors: Array) -> Array:
     """For unit vectors as rows. `ratios` are the 2-norms over the largest parts of the P_i."""
     errors, status = binding.backward_errors(_columns_first(p), ratios, values, vectors.T)
-    _check(status)
+    check(status)
     return np.asarray(errors)
 
 
 def sample(p: Array, ratios: Array, points: Array) -> Array:
     """P(w) over the sum of |w|^i ||P_i||, up to a phase. `ratios` are as above."""
     values, status = binding.sample(_columns_first(p), ratios, points)
-    _check(status)
+    check(status)
     return np.asarray(values.transpose(2, 0, 1))
 
 
 def chase(p: Array, shortcuts: bool) -> tuple[Array, int]:
     """The bare chase's eigenvalues and its number of turnovers."""
     values, turnovers, status = binding.chase(_columns_first(p), np.isrealobj(p), shortcuts)
-    _check(status)
+    check(status)
     return values, turnovers
 
 
-def schur(blocks: Array, tracked: Array, frobenius: bool, control: Control) -> tuple[Form, bool]:
-    """The form, and whether P is singular. `blocks` are the P_i, and then T's shares of them."""
+def schur(
+    p: Array, shares: Array, tracked: Array, frobenius: bool, control: Control
+) -> tuple[Form, bool]:
+    """The form with the `tracked` rows of U and V, and whether P is singular.
+
+    T takes the `shares` of the middle coefficients. As many values are `inf` as det P has.
+    """
+    blocks = np.concatenate([p, shares])
     *cores, left, right, values, is_singular, status = binding.schur(
         _columns_first(blocks),
         np.isrealobj(blocks),
@@ -94,7 +96,7 @@ def schur(blocks: Array, tracked: Array, frobenius: bool, control: Control) -> t
         control.workers,
         control.monitor,
     )
-    _check(status)
+    check(status)
     return Form(Cores(*cores), left, right, values), bool(is_singular)
 
 
@@ -102,15 +104,8 @@ def reorder(form: Form, selected: Array, control: Control) -> Form:
     """A copy of the form with the selected eigenvalues first."""
     *cores, left, right = (np.array(a, order="F") for a in (*form.cores, form.left, form.right))
     values, status = binding.reorder(*cores, left, right, selected.astype(np.intc), control.monitor)
-    _check(status)
+    check(status)
     return Form(Cores(*cores), left, right, values)
-
-
-def eigenvectors(cores: Cores, tracked: Array, right: bool, control: Control) -> Array:
-    """The pencil's eigenvectors, cut down to the `tracked` rows of V (right) or of U."""
-    vectors, status = binding.eigenvectors(*cores, tracked, right, control.monitor)
-    _check(status)
-    return np.ascontiguousarray(vectors.T)
 
 
 def expand(cores: Cores, size: int) -> tuple[Array, Array]:
@@ -118,5 +113,5 @@ def expand(cores: Cores, size: int) -> tuple[Array, Array]:
     s, t, status = binding.expand(
         cores.cosines[:size], cores.sines[:size], cores.phases[: size + 1]
     )
-    _check(status)
+    check(status)
     return s.T, t.T

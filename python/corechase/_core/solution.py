@@ -1,6 +1,5 @@
 """What every solver returns."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from enum import IntFlag
 from typing import Any
@@ -42,18 +41,14 @@ class Solution:
         """The arrays that have an entry or a row for each pair."""
         return {name: getattr(self, name) for name in _PER_PAIR}
 
-    def map(self, change: Callable[[Array], Array]) -> "Solution":
-        """Change each of those arrays."""
-        changed: dict[str, Any] = {name: change(a) for name, a in self.arrays().items()}
-        return replace(self, **changed)
-
     def take(self, order: Array) -> "Solution":
         """The pairs at these indices, of which each problem has its own."""
         stack = np.indices(order.shape, sparse=True)[:-1]
-        return self.map(lambda a: a[(*stack, order)])
+        taken: dict[str, Any] = {name: a[(*stack, order)] for name, a in self.arrays().items()}
+        return replace(self, **taken)
 
-    def problem(self, index: int) -> "Solution":
-        """One problem of a stack."""
+    def problem(self, index: int | tuple[int, ...]) -> "Solution":
+        """One problem of a stack, whose memory it shares."""
         arrays = {name: getattr(self, name)[index] for name in _PER_PAIR + _PER_PROBLEM}
         return Solution(**arrays, method=self.method)
 

@@ -8,7 +8,6 @@ from scipy.optimize import linear_sum_assignment
 
 from .._core import binding
 from .._core.plan import plan
-from .._core.unrefined import labelled_form
 from .._runtime import threads
 from .._runtime.floats import EPS
 from .._typing import Array
@@ -72,7 +71,7 @@ def _schur(p: Array, scale: float) -> binding.Form:
     """The Schur form of P(scale w), with the last k rows of its Schur vectors."""
     q, k = _terms(p, scale) + 0j, p.shape[1]
     n = k * (len(p) - 1)
-    task = partial(labelled_form, q, 0 * q[1:-1], np.arange(n - k, n), False)
+    task = partial(binding.schur, q, 0 * q[1:-1], np.arange(n - k, n), False)
     return threads.run([task], plan(k, len(p) - 1, False).seconds)[0][0]
 
 

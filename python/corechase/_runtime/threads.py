@@ -63,15 +63,13 @@ def _run_in_threads(
     at_once: int,
 ) -> list[T]:
     count = min(at_once, len(tasks))
-    pool, reported = _Pool(tasks), -1
+    pool = _Pool(tasks)
     try:
         if not sum(pool.start(Control(workers // count)) for _ in range(count)):
             return [task(Control(workers)) for task in tasks]
         while not pool.wait(_POLL_SECONDS):
-            found = min(pool.found(), total - 1)  # checking follows the last eigenvalue
-            if progress is not None and found > reported:
-                progress(found, total)
-                reported = found
+            if progress is not None:
+                progress(min(pool.found(), total - 1), total)  # checking follows the last value
     finally:
         while True:
             try:

@@ -9,12 +9,14 @@ import math
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from ..._core.rules import ACCURATE, ENTRY_NOISE, ISOLATION, SHARP
+from ..._core.rules import ACCURATE, ISOLATION, SHARP
 from ..._core.solution import Solution, Status
 from ..._core.solver import solve_dense
 from ..._input.request import Request
+from ..._problem.polynomial import Polynomial
 from ..._runtime.floats import max_parts, times_power_of_two
 from ..._typing import Array
+from ..._verify.pairs import measure
 
 _TERMS = 19  # for |w| < 1 / d, the first one left out is below 1 / 19!, and so below rounding
 
@@ -68,15 +70,15 @@ def solve_near_zero(
     signed = np.ascontiguousarray(weights[0, ::2, None, None] * c[::2])
     if len(signed) > 2:
         taylor[0] = np.apply_along_axis(math.fsum, 0, signed.view(float)).copy().view(c.dtype)
-    whole = solve_dense(taylor, Request(True, True, method, workers=workers))
-    u, x, y, errors, radii, conditions, status = (a[: len(w)] for a in whole.arrays().values())
+    whole = solve_dense(taylor, Request(right=True, left=True, method=method, workers=workers))
+    near = whole.take(np.arange(len(w)))
+    u, radii = near.values, near.bounds
 
     # The bounds must cover changes of the C_i, which are larger than those of a sum that cancels.
-    powers = u ** np.arange(len(taylor))[:, None]
-    orders = np.arange(1, len(taylor))[:, None]
-    slopes = abs((orders * powers[:-1] * _forms(y.conj(), taylor[1:], x)).sum(axis=0))
-    lost = (abs(powers) * _forms(abs(y), np.maximum(sizes - abs(taylor), 0), abs(x))).sum(axis=0)
-    wider = radii + 2 * ENTRY_NOISE * lost / slopes
+    p = Polynomial(taylor)
+    p.moduli = list(np.maximum(sizes - abs(taylor), 0))
+    pairs = measure(p, u, near.right.T, near.left.conj().T)
+    wider = radii + 2 * pairs.noises
     gaps = np.sort(abs(u[:, None] - np.r_[whole.values, np.inf]), axis=1)[:, 1]
     distances = abs(unit * u[:, None] - w)
     is_apart = ~(distances <= bounds + unit * radii[:, None])
@@ -84,29 +86,13 @@ def solve_near_zero(
     rows, columns = linear_sum_assignment(np.where(is_apart, len(w), np.fmin(distances, 1)))
     from_z = distances[rows, columns] + bounds[columns]
     is_valid = (sizes <= abs(taylor)).all() | (ISOLATION * wider <= gaps)
-    radii = np.where(radii == 0, 0, np.where(is_valid, np.fmin(unit * wider, from_z), from_z))
-
-    status = status | Status.UNVERIFIED * is_apart[rows, columns]
+    near.bounds = np.where(radii == 0, 0, np.where(is_valid, np.fmin(unit * wider, from_z), from_z))
+    near.status |= Status.UNVERIFIED * is_apart[rows, columns]
     size = np.linalg.norm(c, 2, axis=(1, 2)).sum()
-    first_order = size / (slopes * np.where(u == 0, 1 / unit, abs(u)))
-    conditions = np.where(np.isinf(conditions), np.inf, first_order)
-    return Solution(
-        unit * u,
-        x,
-        y,
-        errors,
-        radii,
-        conditions,
-        status,
-        whole.iterations,
-        whole.is_singular,
-        whole.method,
-    )
-
-
-def _forms(y: Array, matrices: Array, x: Array) -> Array:
-    """``y[j] @ matrices[i] @ x[j]`` for all i and j."""
-    return np.asarray(((y @ matrices) * x).sum(axis=-1))
+    first_order = size / (pairs.slopes * np.where(u == 0, 1 / unit, abs(u)))
+    near.conditions = np.where(np.isinf(near.conditions), np.inf, first_order)
+    near.values = unit * u
+    return near
 
 
 def _taylor_weights(count: int, unit: float) -> Array:

@@ -1,7 +1,5 @@
 """The eigenpairs of a Chebyshev series: Fortran's, with those near w = 0 found again."""
 
-from operator import itemgetter
-
 import numpy as np
 
 from ..._core.measures import measure
@@ -21,7 +19,7 @@ def solve_chebyshev(c: Array, request: Request) -> Solution:
     solution = solve_dense(c, request)
     if request.refine and (blurred := is_blurred(solution.values, solution.bounds, degree)).any():
         for index in map(tuple, np.argwhere(blurred.any(axis=-1))):
-            _replace_near_zero(c[index], solution.map(itemgetter(index)), request)
+            _replace_near_zero(c[index], solution.problem(index), request)
     return solution
 
 
