@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._problem.factors import dense_lu
+from .._problem.factors import solving_anew
 from .._runtime.floats import EPS
 from .._typing import Array
-from .._verify.vectors import inverse_iteration
+from .._verify.vectors import inverse_iteration, unit
 
 TARGET = 0.31  # a selected value is multiplied by this, which is unlikely to give another one
 _SINGULAR = 16 * EPS  # a residual this small, beside the terms, marks an eigenvalue
@@ -43,7 +43,10 @@ def shift_unit_root(p: Array) -> Shifted | None:
     The drift tells on which side of the cut it belongs. Without drift there is a copy on each.
     """
     at_one, sizes = p.sum(axis=0), abs(p).sum(axis=0)
-    x, y = inverse_iteration(dense_lu(at_one), np.sqrt(np.arange(2.0, len(sizes) + 2))[:, None])
+    lu, start = solving_anew(at_one), np.sqrt(np.arange(2.0, len(sizes) + 2))[:, None]
+    if not np.linalg.norm(at_one @ (x := unit(lu.solve(start)))) <= EPS**0.5 * sizes.max():
+        return None
+    x, y = inverse_iteration(lu, x, solves=2)
     y = y.conj()
     if not np.linalg.norm(at_one @ x) <= _SINGULAR * np.linalg.norm(sizes @ abs(x)):
         return None

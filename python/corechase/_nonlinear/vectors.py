@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._core.rules import ENTRY_NOISE, ISOLATION
-from .._problem.factors import dense_lu
+from .._problem.factors import solving_anew
 from .._runtime.floats import EPS
 from .._typing import Array
 from .._verify.vectors import inverse_iteration, lengths, unit
@@ -97,7 +97,7 @@ def _least_vectors(value: Array, rows: Array, columns: Array) -> tuple[Array, Ar
     a = rows * value * columns.T
     a /= max(abs(a).max(), 1e-300)
     start = np.cos(np.arange(1, len(a) + 1) ** 2 + 0j)[:, None]
-    x, y = inverse_iteration(dense_lu(a), start) if len(a) > 1 else (start, start)
+    x, y = inverse_iteration(solving_anew(a), start) if len(a) > 1 else (start, start)
     return unit(columns * x), unit(rows * y.conj())
 
 

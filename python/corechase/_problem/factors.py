@@ -43,9 +43,16 @@ class LU(NamedTuple):
         return np.asarray(after * self.solve_balanced(before * b, transposed))
 
 
-def dense_lu(a: Array) -> LU:
-    """The factors of a dense matrix that is balanced already."""
-    return LU(dense_solver(a), a.dtype.kind == "f")
+def solving_anew(a: Array) -> LU:
+    """For a few solves among NumPy's products, which SciPy's idle threads would slow down."""
+
+    def solver(b: Array, transposed: bool) -> Any:
+        try:
+            return np.linalg.solve(a.T if transposed else a, b)
+        except np.linalg.LinAlgError:
+            return dense_solver(a)(b, transposed)
+
+    return LU(solver, a.dtype.kind == "f")
 
 
 def dense_solver(a: Array) -> Solver:
