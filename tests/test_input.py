@@ -60,6 +60,7 @@ FORMS = {
     "sparse": lambda p: [scipy.sparse.csr_matrix(p[0]), scipy.sparse.coo_array(p[1]), *p[2:]],
     "cell array": cell_array,
     "column of cells": lambda p: cell_array(p).T,
+    "cells in three axes": lambda p: cell_array(p)[None],
     "sparse cells": lambda p: cell_array([scipy.sparse.csc_matrix(c) for c in p]),
     "fields of a struct": struct_fields,
     "sparse fields": lambda p: struct_fields(map(scipy.sparse.csc_matrix, p), squeeze_me=True),
@@ -81,6 +82,8 @@ def test_mixed_fields_and_scalars():
     mixed = [P[0], 1j * P[1], P[2].astype(int)]
     assert np.array_equal(corechase.polyeigvals(*mixed), corechase.polyeigvals(np.array(mixed)))
     assert np.allclose(corechase.polyeigvals(2, -3, 1), [1, 2])
+    field = through_matlab({"c": [2, -3, 1]}, squeeze_me=True)["c"]
+    assert np.allclose(corechase.polyroots(field), [1, 2])
 
 
 @pytest.mark.parametrize("form", [np.asarray, scipy.sparse.csr_array, lambda c: np.array([c, c])])
@@ -91,6 +94,7 @@ def test_a_plain_zero_is_the_zero_matrix(form, missing):
     assert np.all(corechase.polyeigvals(*given) == expected)
     if np.ndim(given[missing - 1]) != 3:
         assert np.array_equal(corechase.polyeigvals(given), expected)
+        assert np.array_equal(corechase.polyeigvals([given, given]), [expected, expected])
 
 
 def test_numbers_of_any_kind_as_options():
@@ -109,6 +113,7 @@ def test_exact_numbers_beyond_the_range_are_refused_where_they_matter():
             solve(series)
     with pytest.raises(ValueError, match="too large"):
         corechase.roots([1, mpmath.mpf("1e400")])
+    assert np.allclose(corechase.polyroots([1, series[-1], 1]), [-1j, 1j])
     assert np.allclose(corechase.polyeigvals([[1, series[-1]], [0, 2]], -np.eye(2)), [1, 2])
 
 
@@ -156,6 +161,8 @@ def spoiled(value):
         ([[[10**400]], [[1]]], ValueError, "coefficient 0 has an entry too large"),
         ([np.ma.masked_greater(P, 0)], ValueError, "masked"),
         ([[list(np.ma.masked_greater(c, 0)) for c in P]], ValueError, "masked"),
+        ([[2, P[1], P[2]]], ValueError, "only 0 stands for a matrix"),
+        ([{"K": P[0]}], TypeError, "is a dict"),
         ([P[0], 2, P[2]], ValueError, "only 0 stands for a matrix"),
         ([through_matlab({"K": P[0], "M": P[1]})], TypeError, r"struct.*\(K, M\)"),
         ([0 * P], ValueError, "all coefficients are zero"),

@@ -112,7 +112,7 @@ def test_sparse_coefficients_beyond_the_dense_limit():
     assert w[3] == w[2].conjugate()
     assert w[4].imag > 0
     assert all((a != b).nnz == 0 for a, b in zip(p, before, strict=True))
-    with pytest.raises(ValueError, match=r"too large.*method='chase'"):
+    with pytest.raises(ValueError, match=r"too large.* method='chase'"):
         corechase.polyeig(p, count=5, method="chase")
 
 
@@ -171,7 +171,7 @@ def test_an_unverified_value_matters_if_it_may_be_nearer(bound, status):
 def test_backward_errors_of_sparse_coefficients(basis):
     p, truth = damped(*chain(510))
     w, x = np.array([truth[3] + 1e-7, 5j, np.inf, np.nan]), gaussian(0, 510, 0)[0, :, :4]
-    for vectors, accuracy in ((x, 0.01), (None, 0.1)):
+    for vectors, accuracy in ((x, 0.01), (None, 0.01)):
         expected = corechase.backward_error([a.toarray() for a in p], w, vectors, basis=basis)
         found = corechase.backward_error(p, w, vectors, basis=basis)
         assert np.allclose(found, expected, rtol=accuracy, atol=0)

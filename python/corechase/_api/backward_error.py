@@ -27,7 +27,7 @@ def backward_error(P: Any, w: Any, X: Any = None, *, basis: Basis = "power") -> 
     ----------
     P : (..., d + 1, k, k) array_like
         Coefficients in ascending powers, in any form that `polyeig` takes as one argument.
-        Sparse ones stay sparse beyond k = 500, and their norms are then estimates, good to 1%.
+        Sparse ones stay sparse beyond k = 500, and the result is then good to 1%.
     w : (..., m) array_like or scalar
         Any number of approximate eigenvalues.
     X : (..., k, m) array_like, optional

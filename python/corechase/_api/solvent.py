@@ -58,7 +58,7 @@ def solvent(P: Any, *more: Any, select: Select = _DEFAULT) -> Array:
     array([0.5, 1. ])
     """
     if more and (isinstance(more[-1], str) or callable(more[-1])):
-        if select is not _DEFAULT:
+        if select is not _DEFAULT and select != more[-1]:
             raise TypeError("select is given twice: as the last argument, and by its name")
         more, select = more[:-1], more[-1]
     if not callable(select):

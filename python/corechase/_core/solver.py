@@ -23,7 +23,7 @@ _TASK_SECONDS = 0.01  # long enough to spread Python's overhead, short enough to
 _METHODS = ("chase", "aberth", "dense")
 
 
-def solve_dense(p: Array, request: Request) -> Solution:
+def solve_in_full(p: Array, request: Request) -> Solution:
     """Solve the polynomials of shape (..., d + 1, k, k), for all their eigenvalues."""
     *stack, terms, k, _ = p.shape
     flat, n = np.ascontiguousarray(p).reshape(-1, terms, k, k), (terms - 1) * k

@@ -8,7 +8,7 @@ from numpy.linalg import LinAlgError
 
 from .._core.rules import error_levels
 from .._core.solution import Solution
-from .._core.solver import solve_dense
+from .._core.solver import solve_in_full
 from .._input.request import Request
 from .._problem.balancing import Units
 from .._runtime.floats import times_power_of_two
@@ -79,7 +79,7 @@ def _solve(p: Array, select: Select, units: Units) -> Solvent:
 
 
 def _spectrum(p: Array) -> Solution:
-    solution = solve_dense(p, Request(right=True))
+    solution = solve_in_full(p, Request(right=True))
     if solution.is_singular:
         raise LinAlgError("the polynomial is singular (det P is identically zero)")
     return solution

@@ -9,7 +9,7 @@ from scipy import sparse
 
 from .._typing import Array
 from .limits import check_memory, check_size
-from .scalars import as_coefficient
+from .scalars import as_coefficient, unwrapped
 
 Coefficients = Array | list[Any]  # of shape (..., d + 1, k, k), or matrices in canonical CSR form
 
@@ -53,12 +53,12 @@ def as_dense(p: Coefficients) -> Array:
 def _from_one(value: Any) -> Coefficients:
     if is_series(value) or isinstance(value, np.poly1d):
         raise TypeError("for a scalar polynomial object, use polyroots or roots")
-    if isinstance(value, np.ndarray) and value.dtype.kind == "O" and value.ndim < 3:
+    if isinstance(value, np.ndarray) and value.dtype.kind == "O" and value.size:
         if value.size == 1 and getattr(value.flat[0], "dtype", None) == value.dtype:
             return _from_one(value.flat[0])  # a struct's field that holds a cell array
-        if value.size == 1 and _depth(value) > 2:
-            return _from_one(_unwrapped(value))
-        if any(map(_depth, value.flat)):
+        if value.size == 1 and _depth(unwrapped(value)) > 2 and unwrapped(value) is not value:
+            return _from_one(unwrapped(value))
+        if any(_depth(cell) > 1 for cell in value.flat):
             if value.size != max(value.shape, default=1):
                 raise ValueError(
                     f"the cell array has shape {value.shape}; pass one row or column of it, "
@@ -66,10 +66,11 @@ def _from_one(value: Any) -> Coefficients:
                 )
             value = list(value.flat)
     if isinstance(value, list | tuple) and value:
-        # A plain 0 may stand before the first matrix.
-        depth = _depth(next((item for item in value if _depth(item) or item != 0), 0))
-        if depth > 1:
-            return _from_matrices(value) if depth == 2 else _from_problems(value)
+        if _depth(value[0]) > 2:
+            return _from_problems(value)
+        # The first coefficient may be a plain 0, or a mistake.
+        if any(_depth(item) > 1 for item in (*value[:8], value[-1])):
+            return _from_matrices(value)
     if isinstance(value, np.ndarray) and value.ndim > 2:
         check_size((value.shape[-3] - 1) * math.prod(value.shape[-2:]), "the polynomial")
     p = value if sparse.issparse(value) else as_coefficient(value, "the polynomial")
@@ -93,17 +94,8 @@ def _from_one(value: Any) -> Coefficients:
 def _depth(value: Any) -> int:
     """The number of axes. SymPy's and mpmath's matrices have `cols`."""
     if isinstance(value, list | tuple):
-        return 1 + (_depth(value[0]) if value else 0)
-    return 2 if hasattr(value, "cols") else int(getattr(_unwrapped(value), "ndim", 0))
-
-
-def _unwrapped(value: Any) -> Any:
-    """Without the cells of one entry that `loadmat` puts round each field of a struct."""
-    while isinstance(value, np.ndarray) and value.dtype.kind == "O" and value.size == 1:
-        if not hasattr(value.flat[0], "ndim"):
-            break
-        value = value.flat[0]
-    return value
+        return 1 + max(map(_depth, value[:2]), default=0)
+    return 2 if hasattr(value, "cols") else int(getattr(unwrapped(value), "ndim", 0))
 
 
 def _from_problems(problems: Sequence[Any]) -> Array:
@@ -121,7 +113,7 @@ def _from_problems(problems: Sequence[Any]) -> Array:
 
 
 def _from_matrices(items: Sequence[Any]) -> Coefficients:
-    matrices = [_as_matrix(_unwrapped(item), f"coefficient {i}") for i, item in enumerate(items)]
+    matrices = [_as_matrix(unwrapped(item), f"coefficient {i}") for i, item in enumerate(items)]
     first = next((i for i, a in enumerate(matrices) if a.shape != (1, 1)), 0)
     k, has_sparse = matrices[first].shape[-1], any(map(sparse.issparse, matrices))
     for i, a in enumerate(matrices):

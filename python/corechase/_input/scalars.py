@@ -20,7 +20,7 @@ def as_numbers(value: Any, name: str) -> Array:
 
 
 def as_coefficient(value: Any, name: str, is_scalar: bool = False) -> Array:
-    """As `as_numbers`, but refuse overflow, and the underflow of a scalar, a row or a column."""
+    """As `as_numbers`, but refuse overflow, and the underflow of an end term, row or column."""
     if type(value) is np.ndarray and value.dtype in _DOUBLES:
         return value
     given = _as_array(value, name)
@@ -29,6 +29,11 @@ def as_coefficient(value: Any, name: str, is_scalar: bool = False) -> Array:
         is_small: Any = abs(array) < _TINY
         if array.ndim > 1 and not is_scalar:
             is_small = is_small.all(axis=-1, keepdims=True) | is_small.all(axis=-2, keepdims=True)
+        elif array.ndim:  # a term between two that are in range is negligible
+            ends = [
+                np.logical_and.accumulate(is_small[..., ::way], -1)[..., ::way] for way in (1, -1)
+            ]
+            is_small = ends[0] | ends[1]
         is_lost = any(bool(a) and not isinstance(a, float | complex) for a in given[is_small])
         if is_lost or any(abs(a) < math.inf for a in given[np.isinf(array)]):
             raise ValueError(
@@ -38,10 +43,22 @@ def as_coefficient(value: Any, name: str, is_scalar: bool = False) -> Array:
     return array
 
 
+def unwrapped(value: Any) -> Any:
+    """Without the cells of one entry that `loadmat` puts round each field of a struct."""
+    while isinstance(value, np.ndarray) and value.dtype.kind == "O" and value.size == 1:
+        if not hasattr(value.flat[0], "ndim"):
+            break
+        value = value.flat[0]
+    return value
+
+
 def _as_array(value: Any, name: str) -> Array:
+    value = unwrapped(value)
     if hasattr(value, "toarray"):
         check_size(math.prod(value.shape), name)
         return np.asarray(value.toarray())
+    if isinstance(value, dict):
+        raise TypeError(f"{name} is a dict; pass its matrices one by one, in ascending powers")
     if hasattr(value, "matvec"):
         raise TypeError(
             f"{name} is an operator, but its entries are needed for a factorisation; "

@@ -1,7 +1,7 @@
 """A matrix polynomial that is used only through products and LU factors, so it may be sparse."""
 
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -10,15 +10,16 @@ from scipy import sparse
 
 from .._typing import Array
 from .balancing import Units, balance, largest
-from .factors import LU, band_solver, dense_solver, sparse_solver
+from .factors import LU, Solver, band_solver, dense_solver, sparse_solver
 
 _SPARSE_SHARE = 0.1  # dense coefficients with fewer non-zero entries are stored as sparse ones
 _NORM_STEPS = 8  # they give a norm to about 5%
 _BAND_FILL = 8  # band storage is used if it is at most so many times the densest coefficient
 
 
-def multiply(a: Any, x: Array) -> Array:
-    """``a @ x`` for columns x. A real matrix is not copied for complex columns."""
+def multiply(a: Any, x: Array, transposed: bool = False) -> Array:
+    """``a @ x`` or ``a.T @ x`` for columns x. A real matrix is not copied for complex columns."""
+    a = a.T if transposed else a
     if x.dtype.kind == "c" and a.dtype.kind != "c":
         return np.ascontiguousarray(multiply(a, np.ascontiguousarray(x).view(float))).view(complex)
     if not isinstance(a, np.ndarray):
@@ -33,12 +34,12 @@ def random_columns(rows: int, columns: int, seed: int = 0) -> Array:
     return np.random.default_rng(seed).standard_normal((rows, columns))
 
 
-def estimate_norm(a: Any, steps: int = _NORM_STEPS) -> float:
+def estimate_norm(apply: Solver, k: int, steps: int = _NORM_STEPS) -> float:
     """The 2-norm from below, by so many products in Golub and Kahan's bidiagonalisation."""
-    x, before, lengths = random_columns(a.shape[0], 1), np.zeros(1), [0.0]
+    x, before, lengths = random_columns(k, 1), np.zeros(1), [0.0]
     x /= np.linalg.norm(x)
     for step in range(steps):
-        image = multiply(a.T, x.conj()).conj() if step % 2 else multiply(a, x)
+        image = apply(x.conj(), True).conj() if step % 2 else apply(x, False)
         image -= lengths[-1] * before
         lengths.append(scipy.linalg.norm(image.ravel(), check_finite=False))
         if not 0 < lengths[-1] < np.inf:
@@ -76,7 +77,8 @@ class Polynomial:
     @cached_property
     def norms(self) -> Array:
         """The 2-norms from below, which can only overstate a backward error."""
-        return np.fmax([*map(largest, self.moduli)], [*map(estimate_norm, self.coefficients)])
+        estimates = [estimate_norm(partial(multiply, a), self.k) for a in self.coefficients]
+        return np.fmax([*map(largest, self.moduli)], estimates)
 
     @cached_property
     def units(self) -> Units:
@@ -135,14 +137,14 @@ class Polynomial:
         values = slopes = np.zeros((), complex)
         for a in reversed(self.coefficients):
             slopes = slopes * w + values
-            values = values * w + multiply(a.T if transposed else a, x)
+            values = values * w + multiply(a, x, transposed)
         return values, slopes
 
     def apply_moduli(self, w: Array, x: Array, transposed: bool = False) -> Array:
         """The sum of |w|^i |P_i| |x|, or the same for the transposes."""
         total, x = np.zeros(()), abs(x)
         for a in reversed(self.moduli):
-            total = total * abs(w) + multiply(a.T if transposed else a, x)
+            total = total * abs(w) + multiply(a, x, transposed)
         return total
 
     def errors(self, w: Array, x: Array, residuals: Array | None = None) -> Array:

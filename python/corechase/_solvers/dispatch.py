@@ -4,7 +4,7 @@ import numpy as np
 
 from .._core.plan import plan
 from .._core.solution import Solution
-from .._core.solver import solve_dense
+from .._core.solver import solve_in_full
 from .._errors import ConvergenceError
 from .._input.conversion import (
     Coefficients,
@@ -57,7 +57,10 @@ def prefers_krylov(p: Coefficients, count: int) -> bool:
 
 
 def _solve_by_krylov(p: Coefficients, request: Request, count: int) -> Solution | None:
-    """At least the nearest pairs of one problem, or None if it is better to solve for all."""
+    """At least the nearest pairs of one problem, or None if it is better to solve for all.
+
+    That includes a result that fails its checks, where solving for all is affordable.
+    """
     if not (request.has_default_solver and len(shape_of(p)) == 3 and prefers_krylov(p, count)):
         return None
     if isinstance(p, np.ndarray):
@@ -82,7 +85,7 @@ def _solve_all(p: Coefficients, request: Request) -> Solution:
     """All pairs of each problem. Those of a bad problem are NaN, if the request allows that."""
     if not isinstance(p, np.ndarray):
         _refuse_too_large(p, request)
-    p, solver = as_dense(p), solve_dense if request.basis == "power" else solve_chebyshev
+    p, solver = as_dense(p), solve_in_full if request.basis == "power" else solve_chebyshev
     if request.nan_policy == "raise":
         return solver(p, request)
     p, is_bad = replace_bad_problems(p)
@@ -103,7 +106,7 @@ def _refuse_too_large(p: Coefficients, request: Request) -> None:
         advice = f"count is {request.count}, and may be {most_values(k, terms - 1)} at most"
     else:
         advice = (
-            f"count needs them with method={request.method!r}, refine={request.refine} and "
-            f"basis={request.basis!r}, so use the defaults"
+            f"leave out method={request.method!r}, refine={request.refine} and "
+            f"basis={request.basis!r}, since only with the defaults does count find fewer"
         )
     raise ValueError(f"P is too large to find all {(terms - 1) * k} eigenvalues: {advice}")

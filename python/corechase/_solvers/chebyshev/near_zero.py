@@ -11,7 +11,7 @@ from scipy.optimize import linear_sum_assignment
 
 from ..._core.rules import ACCURATE, ISOLATION, SHARP
 from ..._core.solution import Solution, Status
-from ..._core.solver import solve_dense
+from ..._core.solver import solve_in_full
 from ..._input.request import Request
 from ..._problem.polynomial import Polynomial
 from ..._runtime.floats import max_parts, times_power_of_two
@@ -70,7 +70,7 @@ def solve_near_zero(
     signed = np.ascontiguousarray(weights[0, ::2, None, None] * c[::2])
     if len(signed) > 2:
         taylor[0] = np.apply_along_axis(math.fsum, 0, signed.view(float)).copy().view(c.dtype)
-    whole = solve_dense(taylor, Request(right=True, left=True, method=method, workers=workers))
+    whole = solve_in_full(taylor, Request(right=True, left=True, method=method, workers=workers))
     near = whole.take(np.arange(len(w)))
     u, radii = near.values, near.bounds
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from ..._core.measures import measure
 from ..._core.solution import Solution, Status
-from ..._core.solver import solve_dense
+from ..._core.solver import solve_in_full
 from ..._input.limits import check_size
 from ..._input.request import Request
 from ..._typing import Array
@@ -13,10 +13,10 @@ from .near_zero import count_blurred, has_cancelled, is_blurred, solve_near_zero
 
 
 def solve_chebyshev(c: Array, request: Request) -> Solution:
-    """As `solve_dense`, for a request in the Chebyshev basis."""
+    """As `solve_in_full`, for a request in the Chebyshev basis."""
     degree = c.shape[-3] - 1
     check_size(2 * degree * c.shape[-1] ** 2, "the polynomial, at twice its degree,")
-    solution = solve_dense(c, request)
+    solution = solve_in_full(c, request)
     if request.refine and (blurred := is_blurred(solution.values, solution.bounds, degree)).any():
         for index in map(tuple, np.argwhere(blurred.any(axis=-1))):
             _replace_near_zero(c[index], solution.problem(index), request)

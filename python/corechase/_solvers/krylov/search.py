@@ -7,7 +7,7 @@ import scipy.linalg
 from scipy import sparse
 from scipy.sparse.linalg import ArpackError, ArpackNoConvergence, LinearOperator, eigs
 
-from ..._core.solver import solve_dense
+from ..._core.solver import solve_in_full
 from ..._input.request import Request
 from ..._problem.factors import LU
 from ..._problem.polynomial import Polynomial, multiply, random_columns
@@ -57,7 +57,7 @@ def choose_shift(p: Polynomial, count: int, near: complex) -> Shift:
     projected = np.array([multiply(left.T, multiply(a, right)) for a in p.coefficients])
     distances = np.zeros(0)
     if np.isfinite(projected).all() and projected.any():
-        distances = np.sort(abs(solve_dense(projected, Request(workers=1)).values - near))
+        distances = np.sort(abs(solve_in_full(projected, Request(workers=1)).values - near))
     distances = distances[np.isfinite(distances)][:size]
     ends = p.norms[p.norms > 0][[0, -1]]
     radius = distances.max(initial=0) or abs(near) or (ends[0] / ends[1]) ** (1 / p.d) * EPS**0.25
