@@ -112,6 +112,8 @@ solver_modules = [
   'verify/corechase_bounds',
   'verify/corechase_determinant_check',
   'verify/corechase_clusters',
+  'verify/corechase_copies',
+  'verify/corechase_outliers',
   'verify/corechase_verification',
   'verify/corechase_null_vectors',
   'solver/corechase_costs',

@@ -86,7 +86,7 @@ module corechase_types
    end type null_space_t
 
    !> The grounds on which a pair is accepted; see corechase_verification.
-   integer, parameter, public :: unverified = 0, isolated = 1, clustered = 2, resolved = 3, undetermined = 4
+   integer, parameter, public :: unverified = 0, isolated = 1, clustered = 2, resolved = 3, undetermined = 4, merged = 5
 
    !> What is known of one eigenpair. Distances are relative to the eigenvalue's modulus.
    type, public :: diagnostics_t

@@ -4,7 +4,7 @@ module corechase_elimination
    use corechase_numbers, only: abs1, abs2, scale_factor, times
    implicit none(type, external)
    private
-   public :: make_factors, factorise, solve, solve_adjoint, log_determinant
+   public :: make_factors, factorise, solve, solve_adjoint, log_determinant, has_underflowed
 
    ! Floors for a row's size and for a pivot, and the size at which a solution is rescaled. They keep every product in range.
    real(wp), parameter :: least_row = 1.0e-250_wp, least_pivot = 1.0e-120_wp, large = 1.0e20_wp
@@ -192,6 +192,17 @@ contains
          log_determinant = log_determinant - log(abs2(factors%lu(j, j)))/2 - log(factors%scales(j))
       end do
    end function log_determinant
+
+   !> True if a row or a pivot is as small as its floor, so that underflow may have decided the determinant.
+   pure logical function has_underflowed(factors)
+      type(factors_t), intent(in) :: factors
+      integer :: j
+
+      has_underflowed = any(factors%scales(:factors%k) >= 0.5_wp/least_row)
+      do j = 1, factors%k
+         has_underflowed = has_underflowed .or. abs1(factors%lu(j, j)) >= 0.5_wp/least_pivot
+      end do
+   end function has_underflowed
 
    !> If `largest` exceeds `large`, multiply x and `shrunk` by the power of two that brings it to about 1.
    pure subroutine contain(x, largest, shrunk)

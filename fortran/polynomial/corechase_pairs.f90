@@ -7,7 +7,7 @@ module corechase_pairs
    use corechase_types, only: diagnostics_t, pairs_t
    implicit none(type, external)
    private
-   public :: make_pairs, move_pairs, append_value, copy_pair, list_members, find_gaps
+   public :: make_pairs, move_pairs, append_value, copy_pair, list_members, list_values, find_gaps
 
 contains
 
@@ -76,6 +76,28 @@ contains
          members(i - first + 1) = i
       end do
    end subroutine list_members
+
+   !> Allocate and list the values, each followed by its mirrored conjugate, and the index of each one's pair.
+   !> That index is negative for a conjugate.
+   subroutine list_values(pairs, values, owners, run)
+      type(pairs_t), intent(in) :: pairs
+      complex(wp), allocatable, intent(out) :: values(:)
+      integer, allocatable, intent(out) :: owners(:)
+      type(run_t), intent(inout) :: run
+      integer :: n, side, i, stat
+
+      n = pairs%count + count(pairs%diagnostics(:pairs%count)%mirrored)
+      allocate (values(n), owners(n), stat=stat)
+      if (failed(run, stat)) return
+      n = 0
+      do i = 1, pairs%count
+         do side = 1, merge(2, 1, pairs%diagnostics(i)%mirrored)
+            n = n + 1
+            values(n) = merge(pairs%values(i), conjg(pairs%values(i)), side == 1)
+            owners(n) = merge(i, -i, side == 1)
+         end do
+      end do
+   end subroutine list_values
 
    !> Set each value's `gap`: the distance to the nearest other value or to its own mirrored conjugate, relative to
    !> its modulus and capped at 1. Zero and infinite values get 0.

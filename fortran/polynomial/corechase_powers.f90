@@ -13,6 +13,9 @@ module corechase_powers
    private
    public :: tabulate_powers, sum_powers, evaluate_scalar, evaluate_fast
 
+   !> Up to this degree, the rounding of a sum stays within the change of each entry that an error bound covers.
+   integer, parameter, public :: short_sum = 16
+
 contains
 
    !> The five reals of each term w^i, or in reversed lanes of z^(d - i), times `factors`.
@@ -84,7 +87,34 @@ contains
          sums(:, i) = sums(:, i)*factors
       end do
       sums(:, 5) = 1
+      if (p%d > short_sum) sums(:, 5) = 1 + partial_sums(p%d, p%entries(:, 1), points)*factors/(short_sum/2)
    end subroutine evaluate_scalar
+
+   !> The sum of the moduli of Horner's partial sums, each times the power of z that follows it. Rounding
+   !> changes the value by eps / 2 times that, if all errors point the same way, as they can near 1 and -1.
+   pure function partial_sums(d, coefficients, points) result(totals)
+      integer, intent(in) :: d
+      complex(wp), intent(in) :: coefficients(0:d)
+      type(points_t), intent(in) :: points
+      real(wp) :: totals(batch), re(batch), im(batch), flips(batch), next
+      integer :: lane, i
+
+      flips = merge(1.0_wp, 0.0_wp, points%reversed)
+      totals = 0
+      re = 0
+      im = 0
+      do i = 0, d
+         associate (low => coefficients(i), high => coefficients(d - i))
+            !GCC$ vector
+            do lane = 1, batch
+               next = re(lane)*points%re(lane) - im(lane)*points%im(lane) + merge(low%re, high%re, flips(lane) > 0)
+               im(lane) = re(lane)*points%im(lane) + im(lane)*points%re(lane) + merge(low%im, high%im, flips(lane) > 0)
+               re(lane) = next
+               totals(lane) = totals(lane)*points%moduli(lane) + abs(re(lane)) + abs(im(lane))
+            end do
+         end associate
+      end do
+   end function partial_sums
 
    !> The sums for an entry from p%series, and a bound on the error of its values. points%is_fast must be true.
    pure subroutine evaluate_fast(p, entry, points, factors, sums, errors)

@@ -6,7 +6,7 @@ module corechase_folding
    use corechase_conjugates, only: find_partners
    use corechase_neighbours, only: line_t, scan_t, next_neighbour, scan_around, sort_along_line
    use corechase_numbers, only: abs1, modulus, reciprocal
-   use corechase_request, only: flag_inaccurate
+   use corechase_request, only: flag_inaccurate, flag_out_of_range
    use corechase_sorting, only: sort_order
    implicit none(type, external)
    private
@@ -137,7 +137,8 @@ contains
       do rank = 1, size(points)
          i = line%order(rank)
          if (i > size(z)) cycle
-         if (z_flags(i) == 0) cycle
+         ! If z is out of range then so is 1 / z, which has that flag itself.
+         if (iand(z_flags(i), not(flag_out_of_range)) == 0) cycle
          ! An infinite image is near no w, and belongs to the last one.
          nearest = size(w)
          distance = merge(infinity, 0.0_wp, is_finite(points(i)))

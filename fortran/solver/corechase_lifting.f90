@@ -36,6 +36,7 @@ contains
             if (is_lower) w = conjg(w)
             call append_value(pairs, w, found%diagnostics(i)%mirrored .or. (block%is_real .and. w%im > 0))
             pairs%diagnostics(pairs%count)%block = b
+            pairs%diagnostics(pairs%count)%status = found%diagnostics(i)%status
             pairs%diagnostics(pairs%count)%flags = found%diagnostics(i)%flags
             pairs%diagnostics(pairs%count)%bound = root_bound(found%diagnostics(i)%bound, block%stride)
             associate (last => pairs%count, first_line => blocks%starts(b), last_line => blocks%starts(b + 1) - 1)

@@ -8,7 +8,8 @@ module corechase_bounds
    use corechase_measures, only: entry_noise, is_settled, isolation
    use corechase_neighbours, only: line_t, scan_t, next_neighbour, scan_from, sort_along_line
    use corechase_numbers, only: abs1, modulus, modulus_bound
-   use corechase_types, only: pairs_t, polynomial_t, clustered, isolated
+   use corechase_powers, only: short_sum
+   use corechase_types, only: pairs_t, polynomial_t, clustered, isolated, merged, unverified
    implicit none(type, external)
    private
    public :: bound_values
@@ -19,10 +20,11 @@ module corechase_bounds
 contains
 
    !> Set the bound of every measured pair as far as first order allows, and accept those that it can.
-   !> A pair that was accepted before stays so, since its value has not moved.
-   subroutine bound_values(p, pairs, run)
+   !> A pair that was accepted before stays so, since its value has not moved. Merged copies keep their bounds.
+   subroutine bound_values(p, pairs, is_refined, run)
       type(polynomial_t), intent(in) :: p
       type(pairs_t), intent(inout) :: pairs
+      logical, intent(in) :: is_refined   !! Aberth's iteration has had its chance to part values that coincide
       type(run_t), intent(inout) :: run
       logical, allocatable :: is_done(:)
       type(line_t) :: line
@@ -33,28 +35,76 @@ contains
       if (failed(run, stat)) return
       do i = 1, pairs%count
          associate (own => pairs%diagnostics(i))
+            is_done(i) = own%status == merged .or. isolation*own%radius <= own%gap
+            if (own%status == merged) cycle
             own%bound = infinity
-            is_done(i) = isolation*own%radius <= own%gap
-            if (.not. is_done(i)) cycle
+            if (.not. is_done(i) .or. (own%status == unverified .and. .not. is_settled(own))) cycle
             ! The factor covers the term of second order.
-            own%bound = own%radius*(1 + isolation*own%radius/own%gap)
-            if (is_settled(own)) own%status = isolated
+            own%bound = own%radius*(1 + isolation*own%radius/own%gap) + power_rounding(p)*own%noise
          end associate
       end do
-      if (p%k == 1 .or. all(is_done)) return
-      call sort_along_line(pairs%values(:pairs%count), line, run)
+      if (any(.not. pairs%diagnostics(:pairs%count)%bound < infinity)) then
+         call sort_along_line(pairs%values(:pairs%count), line, run)
+         do i = 1, pairs%count
+            if (run%stopped()) return
+            if (p%k > 1 .and. .not. is_done(line%order(i))) call bound_group(p, pairs, line, i, is_refined, is_done, run)
+         end do
+         call invalidate_nearby_bounds(p, pairs, line, is_done)
+      end if
       do i = 1, pairs%count
-         if (run%stopped()) return
-         if (.not. is_done(line%order(i))) call bound_group(p, pairs, line, i, is_done, run)
+         associate (own => pairs%diagnostics(i))
+            if (own%status /= unverified .or. .not. own%bound < infinity) cycle
+            if (isolation*own%radius <= own%gap) then
+               own%status = isolated
+            else if (own%bound <= accurate .and. own%has_small_error) then
+               own%status = clustered
+            end if
+         end associate
       end do
    end subroutine bound_values
 
+   !> What the rounding in a matrix's table of powers adds to `entry_noise`, in units of that. Near 1 and -1 all
+   !> products may round the same way, so w^i is off by up to i eps / 2. Other evaluations bound their own errors.
+   pure real(wp) function power_rounding(p)
+      type(polynomial_t), intent(in) :: p
+      power_rounding = merge(max(real(p%d, wp)/short_sum - 1, 0.0_wp), 0.0_wp, p%k > 1 .and. .not. p%is_fast)
+   end function power_rounding
+
+   !> Take the bound from each value that lies in the disc of one without a bound. An eigenvalue may be nearer to it
+   !> than its gap says. And in a matrix, a cluster spoils the vectors of the values inside it, and so their radii.
+   subroutine invalidate_nearby_bounds(p, pairs, line, is_source)
+      type(polynomial_t), intent(in) :: p
+      type(pairs_t), intent(inout) :: pairs
+      type(line_t), intent(in) :: line                  !! of the values
+      logical, intent(out) :: is_source(pairs%count)    !! workspace
+      real(wp), parameter :: widest = 1.0e-2_wp         ! the radius of a nearly exact double value means nothing
+      type(scan_t) :: scan
+      real(wp) :: reach
+      integer :: rank, j
+
+      do j = 1, pairs%count
+         is_source(j) = .not. pairs%diagnostics(j)%bound < infinity .and. (p%k > 1 .or. .not. is_settled(pairs%diagnostics(j)))
+      end do
+      do rank = 1, pairs%count
+         if (.not. is_source(line%order(rank))) cycle
+         associate (w => pairs%values(line%order(rank)), own => pairs%diagnostics(line%order(rank)))
+            reach = min(isolation*own%radius, widest, 10.0_wp/p%d)*abs1(w)
+            scan = scan_from(rank)
+            do while (next_neighbour(line, scan, reach, j))
+               if (pairs%diagnostics(j)%status == merged) cycle
+               if (abs1(pairs%values(j) - w) < reach) pairs%diagnostics(j)%bound = infinity
+            end do
+         end associate
+      end do
+   end subroutine invalidate_nearby_bounds
+
    !> Bound the values next to the one of this rank together, as one eigenvalue with independent vectors.
-   subroutine bound_group(p, pairs, line, rank, is_done, run)
+   subroutine bound_group(p, pairs, line, rank, is_refined, is_done, run)
       type(polynomial_t), intent(in) :: p
       type(pairs_t), intent(inout) :: pairs
       type(line_t), intent(in) :: line                 !! of the values
       integer, intent(in) :: rank
+      logical, intent(in) :: is_refined
       logical, intent(inout) :: is_done(pairs%count)   !! the pair needs no further attempt
       type(run_t), intent(inout) :: run
       complex(wp), allocatable :: x(:, :), y(:, :)
@@ -89,7 +139,8 @@ contains
             x(:, j) = merge(pairs%right(:, abs(members(j))), conjg(pairs%right(:, abs(members(j)))), members(j) > 0)
             y(:, j) = merge(pairs%left(:, abs(members(j))), conjg(pairs%left(:, abs(members(j)))), members(j) > 0)
          end do
-         call find_block_radius(p, pairs%values(seed), x, y, radius, run)
+         ! A method may give an eigenvalue one copy too many, and its neighbour none. The vectors are then dependent.
+         if (is_refined .or. are_independent(x)) call find_block_radius(p, pairs%values(seed), x, y, radius, run)
       end if
       do j = 1, m
          associate (i => abs(members(j)), own => pairs%diagnostics(abs(members(j))))
@@ -97,10 +148,23 @@ contains
             is_done(i) = .true.
             if (.not. isolation*radius <= outside) cycle
             own%bound = 2*radius + modulus(pairs%values(i) - pairs%values(seed))/modulus(pairs%values(i))
-            if (own%bound <= accurate .and. own%has_small_error) own%status = clustered
          end associate
       end do
    end subroutine bound_group
+
+   !> True if the Gram matrix of these unit columns is diagonally dominant by a factor of 2.
+   pure logical function are_independent(x)
+      complex(wp), contiguous, intent(in) :: x(:, :)
+      integer :: i, j
+
+      are_independent = .false.
+      do j = 2, size(x, 2)
+         do i = 1, j - 1
+            if (2*(size(x, 2) - 1)*modulus(dot_product(x(:, i), x(:, j))) > 1) return
+         end do
+      end do
+      are_independent = .true.
+   end function are_independent
 
    !> The relative distance from w within which P has as many eigenvalues as X and Y have columns.
    !> With G = Y^H w P'(w) X, it is a norm of |G^-1| |Y|^T (|P(w) X| + rounding), or of its twin for Y^H P(w).

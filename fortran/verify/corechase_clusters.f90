@@ -1,10 +1,13 @@
 !> Error bounds for defective and ill-conditioned clusters, by counting the eigenvalues within circles.
 module corechase_clusters
    use corechase_allocation, only: failed
+   use corechase_balancing, only: find_row_orders
    use corechase_base, only: wp, eps, infinity, run_t
    use corechase_bounds, only: accurate
+   use corechase_correction, only: find_corrections
    use corechase_correction_double_double_isa, only: find_corrections_dd => find_corrections
    use corechase_determinant_check, only: fit_t, probe
+   use corechase_measures, only: is_settled, isolation, sharp
    use corechase_multipole, only: build_tree
    use corechase_neighbours, only: line_t, scan_t, along_line, make_line, next_neighbour, scan_above
    use corechase_numbers, only: abs1, direction, golden, modulus, modulus_bound, times
@@ -13,15 +16,17 @@ module corechase_clusters
    use corechase_sharing, only: share
    use corechase_simultaneous, only: step_cost
    use corechase_sorting, only: sort_order
-   use corechase_types, only: pairs_t, polynomial_t, tree_t, clustered, resolved, undetermined
+   use corechase_types, only: diagnostics_t, pairs_t, polynomial_t, tree_t, clustered, merged, resolved, undetermined
    implicit none(type, external)
    private
-   public :: bound_by_circles, count_in_double_double
+   public :: bound_by_circles, confirm_bounds, count_in_double_double
 
    !> A value is alone if no other is within this relative distance.
    real(wp), parameter, public :: lone_gap = 0.1_wp
    !> A count holds if the quantity that should vanish is below this. A miscount makes it 1 or more.
-   real(wp), parameter :: count_slack = 0.25_wp
+   real(wp), parameter, public :: count_slack = 0.25_wp
+   !> A bound is this much wider than its circle, for an eigenvalue between two nodes, just outside.
+   real(wp), parameter, public :: circle_margin = 1.5_wp
 
    !> A circle round one or more values. Its radius is absolute.
    type :: circle_t
@@ -43,7 +48,6 @@ contains
       real(wp), intent(in) :: largest   !! the widest relative bound that is of use
       type(run_t), intent(inout) :: run
       integer, parameter :: nodes = 8, rounds = 16
-      real(wp), parameter :: margin = 1.5_wp   ! for an eigenvalue between two nodes, just outside
       type(circle_t), allocatable :: circles(:)
       complex(wp), allocatable :: values(:)
       integer, allocatable :: owners(:), labels(:)   ! each value's pair, and its circle
@@ -70,9 +74,9 @@ contains
          call merge_circles(values(:m), labels(:m), circles(:m), run)
          do i = 1, m
             associate (c => circles(i))
-               if (c%holds .or. labels(i) /= i .or. owners(i) == 0 .or. c%radius > min(largest/margin, 8.0_wp)*c%scale) cycle
+               if (c%holds .or. labels(i) /= i .or. owners(i) == 0 .or. c%radius > min(largest/circle_margin, 8.0_wp)*c%scale) cycle
                call probe(p, fit%values, tree, [(c%centre + times(direction((j + golden)/nodes), c%radius), j=1, nodes)], &
-                          logs, noises, run)
+                          count_slack, logs, noises, run)
                if (run%stopped()) return
                c%holds = all(noises <= count_slack .and. abs(logs - fit%log_quotient) <= count_slack)
                if (.not. c%holds) c%radius = c%radius*max(2, 8/c%members)
@@ -82,8 +86,10 @@ contains
       do i = 1, m
          if (owners(i) == 0 .or. .not. circles(labels(i))%holds) cycle
          associate (c => circles(labels(i)), own => pairs%diagnostics(owners(i)))
-            own%bound = (modulus(values(i) - c%centre) + margin*c%radius)/modulus(values(i))
+            own%bound = (modulus(values(i) - c%centre) + circle_margin*c%radius)/modulus(values(i))
             if (own%bound <= accurate .and. own%has_small_error) own%status = clustered
+            ! A scalar that is lost in its rounding just inside the circle determines no root there.
+            if (p%k == 1 .and. p%is_fast .and. is_settled(own) .and. own%radius > sharp) own%status = clustered
          end associate
       end do
    end subroutine bound_by_circles
@@ -140,8 +146,6 @@ contains
 
    !> Mark as resolved the pairs from `first` on that have as many eigenvalues as values beside them, and
    !> as undetermined the lone ones that fail this count because they are so ill-conditioned.
-   !> At a point z near w, (z - w) times the logarithmic derivative of det P over the product of the z - w_j
-   !> is the difference of those two numbers. The reciprocal of that derivative is Aberth's correction.
    subroutine count_in_double_double(p, pairs, first, run)
       type(polynomial_t), intent(in) :: p
       type(pairs_t), intent(inout) :: pairs
@@ -149,27 +153,79 @@ contains
       type(run_t), intent(inout) :: run
       real(wp), parameter :: distance = accurate/10
       integer, allocatable :: members(:)
-      type(pairs_t) :: everyone
+      type(pairs_t) :: beside
       integer :: n, i
 
       n = finite_nonzero_count(p)
-      call make_pairs(0, n + pairs%count, .false., everyone, run)
       call find_gaps(pairs, run)
+      call list_beside(pairs, n, beside, run)
       call list_members(n + first, n + pairs%count, members, run)
       if (run%status /= 0) return
-      do i = 1, pairs%count
-         call append_value(everyone, pairs%values(i), .false.)
-         if (pairs%diagnostics(i)%mirrored) call append_value(everyone, conjg(pairs%values(i)), .false.)
-         ! The points lie beyond the count, so that they are not among the w_j.
-         everyone%values(n + i) = pairs%values(i)*(1 + times(direction(i*golden), distance))
+      do i = first, pairs%count
+         beside%values(n + i) = pairs%values(i)*(1 + times(direction(i*golden), distance))
       end do
-      call share(find_corrections_dd, p, everyone, members, step_cost(p, .true.), run)
-      do i = first, merge(pairs%count, 0, run%status == 0)
-         associate (own => pairs%diagnostics(i), beside => everyone%diagnostics(n + i))
-            if (own%gap >= lone_gap .and. (beside%is_noise .or. own%noise >= 1)) own%status = undetermined
-            if (distance <= count_slack*abs1(beside%correction)) own%status = resolved
+      call share(find_corrections_dd, p, beside, members, step_cost(p, .true.), run)
+      if (run%status /= 0) return
+      do i = first, pairs%count
+         associate (own => pairs%diagnostics(i), there => beside%diagnostics(n + i))
+            if (own%gap >= lone_gap .and. (there%is_noise .or. own%noise >= 1)) own%status = undetermined
+            if (distance <= count_slack*abs1(there%correction)) own%status = resolved
          end associate
       end do
    end subroutine count_in_double_double
+
+   !> Count the eigenvalues beside each value that has a first-order bound, which trusts its vectors and its gap.
+   !> Where the count fails, the pair loses its bound and its status, and gets a radius that calls for refinement.
+   subroutine confirm_bounds(p, pairs, run)
+      type(polynomial_t), intent(inout) :: p   !! gets its row orders
+      type(pairs_t), intent(inout) :: pairs
+      type(run_t), intent(inout) :: run
+      real(wp), parameter :: least_bound = 64*eps   ! nearer than a few of these, rounding would spoil the count
+      integer, allocatable :: members(:)
+      type(pairs_t) :: beside
+      integer :: n, count, i
+
+      n = finite_nonzero_count(p)
+      call find_row_orders(p, run)
+      call list_beside(pairs, n, beside, run)
+      call list_members(1, pairs%count, members, run)
+      if (run%status /= 0) return
+      count = 0
+      do i = 1, pairs%count
+         associate (own => pairs%diagnostics(i))
+            if (own%status == merged .or. own%status == resolved .or. .not. own%bound < infinity) cycle
+            count = count + 1
+            members(count) = n + i
+            beside%values(n + i) = pairs%values(i)*(1 + times(direction(i*golden), isolation*max(own%bound, least_bound)))
+         end associate
+      end do
+      if (p%is_fast) call build_tree(beside%values(:n), beside%tree, run)
+      call share(find_corrections, p, beside, members(:count), step_cost(p, .false.), run)
+      if (run%status /= 0) return
+      do i = 1, count
+         associate (own => pairs%diagnostics(members(i) - n), correction => beside%diagnostics(members(i))%correction)
+            if (isolation*max(own%bound, least_bound) <= 2*count_slack*abs1(correction)) cycle
+            own = diagnostics_t(mirrored=own%mirrored, error=own%error, condition=own%condition, radius=max(own%radius, own%gap/4))
+         end associate
+      end do
+   end subroutine confirm_bounds
+
+   !> A list of all n values w_j, with room beyond its count for a point z beside each pair's value w. Aberth's correction at z
+   !> is the reciprocal of the logarithmic derivative of det P over the product of the z - w_j. And z - w times that
+   !> derivative is the number of eigenvalues near w less the number of values.
+   subroutine list_beside(pairs, n, beside, run)
+      type(pairs_t), intent(in) :: pairs
+      integer, intent(in) :: n
+      type(pairs_t), intent(out) :: beside
+      type(run_t), intent(inout) :: run
+      integer :: i
+
+      call make_pairs(0, n + pairs%count, .false., beside, run)
+      if (run%status /= 0) return
+      do i = 1, pairs%count
+         call append_value(beside, pairs%values(i), .false.)
+         if (pairs%diagnostics(i)%mirrored) call append_value(beside, conjg(pairs%values(i)), .false.)
+      end do
+   end subroutine list_beside
 
 end module corechase_clusters

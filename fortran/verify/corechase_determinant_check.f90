@@ -10,12 +10,12 @@ module corechase_determinant_check
    use corechase_measures, only: entry_noise, measure
    use corechase_multipole, only: log_distances
    use corechase_numbers, only: abs1, direction, golden, modulus, times
-   use corechase_pairs, only: append_value, list_members, make_pairs
+   use corechase_pairs, only: append_value, list_members, list_values, make_pairs
    use corechase_sorting, only: sort_order
-   use corechase_types, only: diagnostics_t, pairs_t, polynomial_t, tree_t, undetermined
+   use corechase_types, only: diagnostics_t, pairs_t, polynomial_t, tree_t, merged, undetermined
    implicit none(type, external)
    private
-   public :: check_determinant, probe
+   public :: check_determinant, fits_bounds, probe
 
    !> A point at which rounding could change log |det P| by more than this proves nothing.
    real(wp), parameter :: most_noise = 0.1_wp
@@ -38,21 +38,14 @@ contains
       integer, parameter :: probes = 8
       real(wp), parameter :: least_slack = accurate/2
       real(wp), allocatable :: heights(:)
-      integer, allocatable :: order(:)
+      integer, allocatable :: order(:), owners(:)
       real(wp) :: noises(probes), span(2), low, high, least, good, bad, depth
       logical :: descends(2)
       integer :: n, side, i, stat
 
-      allocate (heights(pairs%count + 1), order(pairs%count + 1), &
-                fit%values(pairs%count + count(pairs%diagnostics(:pairs%count)%mirrored)), stat=stat)
+      call list_values(pairs, fit%values, owners, run)
+      allocate (heights(pairs%count + 1), order(pairs%count + 1), stat=stat)
       if (failed(run, stat)) return
-      n = 0
-      do i = 1, pairs%count
-         do side = 1, merge(2, 1, pairs%diagnostics(i)%mirrored)
-            n = n + 1
-            fit%values(n) = merge(pairs%values(i), conjg(pairs%values(i)), side == 1)
-         end do
-      end do
       descends = p%rounded > 0
       n = 1
       heights(1) = 0
@@ -94,7 +87,7 @@ contains
          do i = 1, m
             points(i) = times(direction((i + 1)*golden), exp(min(max(logs_of_moduli(i), -690.0_wp), 690.0_wp)))
          end do
-         call probe(p, fit%values, tree_t(), points(:m), logs(:m), noises(:m), run)
+         call probe(p, fit%values, tree_t(), points(:m), 4*sqrt(eps), logs(:m), noises(:m), run)
          ! Each of the k singular values adds its own rounding, and a settled value may be off by a few times as much.
          noises(:m) = 8*sqrt(real(p%k, wp))*noises(:m)
          do i = 1, m
@@ -102,7 +95,7 @@ contains
             slack = least_slack + noises(i)
             do j = 1, pairs%count
                associate (w => pairs%values(j), bound => pairs%diagnostics(j)%bound)
-                  if (bound <= accurate) slack = slack + 4*bound*abs1(w)/min(abs1(points(i) - w), abs1(conjg(points(i)) - w))
+                  if (is_trusted(j)) slack = slack + 4*bound*abs1(w)/min(abs1(points(i) - w), abs1(conjg(points(i)) - w))
                end associate
             end do
             low = max(low, logs(i) - slack)
@@ -113,15 +106,55 @@ contains
          end do
       end subroutine take_probes
 
+      !> True if a pair's value is final, so that its bound may explain a part of the variation.
+      logical function is_trusted(j)
+         integer, intent(in) :: j
+
+         associate (own => pairs%diagnostics(j))
+            is_trusted = own%bound <= merge(huge(accurate), accurate, p%is_fast .or. own%status == merged)
+         end associate
+      end function is_trusted
+
    end subroutine check_determinant
+
+   !> The witness that needs no vectors: whether the quotient is constant as closely as the bounds claim.
+   !> It takes three points, beside the smallest, the largest and a middling value.
+   logical function fits_bounds(p, pairs, run)
+      type(polynomial_t), intent(in) :: p
+      type(pairs_t), intent(in) :: pairs
+      type(run_t), intent(inout) :: run
+      complex(wp), allocatable :: values(:)
+      integer, allocatable :: owners(:)
+      complex(wp) :: points(3)
+      real(wp) :: ends(2), logs(3), slacks(3), length
+      integer :: i
+
+      fits_bounds = .true.
+      call list_values(pairs, values, owners, run)
+      if (run%status /= 0 .or. pairs%count == 0) return
+      ends = [infinity, 0.0_wp]
+      do i = 1, pairs%count
+         ends = [min(ends(1), abs1(pairs%values(i))), max(ends(2), abs1(pairs%values(i)))]
+      end do
+      points = times(direction([1, 2, 3]*golden), [ends(1)/2, sqrt(ends(1))*sqrt(ends(2)), 1.5_wp*ends(2)])
+      call probe(p, values, tree_t(), points, 4*sqrt(eps), logs, slacks, run)
+      ! The second term is the rounding of the logarithms, which grow with the number and the range of the values.
+      slacks = 8*sqrt(real(p%k, wp))*slacks + 4*eps*(abs(logs) + size(values)*(2 + maxval(abs(log(ends)))))
+      do i = 1, size(values)
+         length = 2*min(pairs%diagnostics(abs(owners(i)))%bound, 1.0_wp)*abs1(values(i))
+         slacks = slacks + length/abs1(points - values(i))
+      end do
+      fits_bounds = .not. maxval(logs - slacks, slacks <= most_noise) > minval(logs + slacks, slacks <= most_noise)
+   end function fits_bounds
 
    !> At each point, the logarithm of |det P| over the product of the |z - w|, and about how much a change
    !> of each entry by `entry_noise` could alter that logarithm.
-   subroutine probe(p, values, tree, points, logs, noises, run)
+   subroutine probe(p, values, tree, points, enough, logs, noises, run)
       type(polynomial_t), intent(in) :: p
       complex(wp), contiguous, intent(in) :: values(:)   !! all the w
       type(tree_t), intent(in) :: tree                   !! of those, if an error of 0.01 does not matter; else empty
       complex(wp), intent(in) :: points(:)
+      real(wp), intent(in) :: enough                     !! a smaller noise is not worth a closer look
       real(wp), intent(out) :: logs(:), noises(:)
       type(run_t), intent(inout) :: run
       integer, allocatable :: members(:)
@@ -141,7 +174,7 @@ contains
       ! Where P(z) is nearly singular in norm, only the single entries tell whether its determinant is accurate.
       graded = 0
       do i = 1, merge(size(points), 0, p%k > 1)
-         if (probes%diagnostics(i)%error > sqrt(eps)) cycle
+         if (enough*probes%diagnostics(i)%error > entry_noise) cycle
          probes%diagnostics(i) = diagnostics_t(is_graded=.true.)
          graded = graded + 1
          members(graded) = i
@@ -153,6 +186,7 @@ contains
             logs(i) = own%log_determinant - log_distances(values, tree, points(i)) - p%zeros*log(modulus(points(i)))
             noises(i) = (entry_noise + own%blur)/max(own%error, tiny(logs))
             if (own%is_graded) noises(i) = entry_noise/max(own%entry_error, tiny(logs))
+            if (.not. own%log_determinant > -infinity) noises(i) = infinity
          end associate
       end do
    end subroutine probe

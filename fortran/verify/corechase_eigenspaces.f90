@@ -8,7 +8,7 @@ module corechase_eigenspaces
    use corechase_numbers, only: abs1, is_finite_nonzero, modulus
    use corechase_pairs, only: find_gaps, list_members, make_pairs
    use corechase_tolerance, only: goal
-   use corechase_types, only: pairs_t, polynomial_t
+   use corechase_types, only: pairs_t, polynomial_t, merged
    use corechase_vectors, only: orthonormalise
    implicit none(type, external)
    private
@@ -40,7 +40,8 @@ contains
       do rank = 1, n
          j = line%order(rank)
          ranks(j) = rank
-         is_waiting(j) = .not. pairs%diagnostics(j)%gap > multiple_distance .and. is_finite_nonzero(pairs%values(j))
+         is_waiting(j) = .not. pairs%diagnostics(j)%gap > multiple_distance .and. is_finite_nonzero(pairs%values(j)) &
+                         .and. pairs%diagnostics(j)%status /= merged
       end do
       do rank = 1, n
          if (.not. is_waiting(line%order(rank))) cycle

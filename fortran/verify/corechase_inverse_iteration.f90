@@ -1,8 +1,8 @@
 !> Eigenvectors from a factorization of P(w). A step on P^H P gives about the least residual there is.
 module corechase_inverse_iteration
    use corechase_allocation, only: failed
-   use corechase_base, only: wp, run_t
-   use corechase_elimination, only: factors_t, factorise, log_determinant, make_factors, solve, solve_adjoint
+   use corechase_base, only: wp, infinity, run_t
+   use corechase_elimination, only: factors_t, factorise, has_underflowed, log_determinant, make_factors, solve, solve_adjoint
    use corechase_entrywise, only: entries_t, evaluate_entries, expand_entries, multiply_entries, multiply_moduli
    use corechase_matrices, only: matrices_t, evaluate_matrices, log_weight, make_matrices
    use corechase_numbers, only: abs1, modulus, pseudo_random, times
@@ -34,7 +34,7 @@ contains
       end do
    end subroutine find_vectors
 
-   !> Factorise P(w) at each of pairs%values(members), and set the vectors and log |det P(w)|.
+   !> Factorise P(w) at each of pairs%values(members), and set the vectors and log |det P(w)|, which is -infinity after underflow.
    subroutine find_determinants(p, pairs, members, run)
       type(polynomial_t), intent(in) :: p
       type(pairs_t), intent(inout) :: pairs
@@ -70,6 +70,7 @@ contains
             call factorise(factors, .false.)
             call iterate_inversely(factors, i, pairs%right(:, i:i), pairs%left(:, i:i))
             pairs%diagnostics(i)%log_determinant = log_determinant(factors) + p%k*log_weight(p, matrices, lane)
+            if (has_underflowed(factors)) pairs%diagnostics(i)%log_determinant = -infinity
          end do
       end do
    end subroutine factorise_each
@@ -161,6 +162,7 @@ contains
          call normalise(y)
       end do
       diagnostics%log_determinant = log_determinant(factors) + p%k*at%log_weight
+      if (has_underflowed(factors)) diagnostics%log_determinant = -infinity
    end subroutine iterate_entrywise
 
    elemental complex(wp) function phase(z)

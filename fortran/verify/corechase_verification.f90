@@ -1,25 +1,27 @@
 !> The fourth stage for one block: bound the error of every value, and refine those whose bound is too wide.
 !>
-!> A pair is accepted if its backward error is within the tolerance and it has one of four statuses:
+!> A pair is accepted if its backward error is within the tolerance and it has one of five statuses:
 !>
 !>    isolated       Its first-order disc is clear of all other values, and tiny or mostly due to rounding.
 !>    clustered      It shares a disc of relative radius 1e-6 or less with as many eigenvalues as values.
+!>    merged         It is the mean of a cluster that rounding cannot tell from a multiple eigenvalue.
 !>    resolved       Double-double arithmetic finds as many eigenvalues as values within 1e-7 of it.
 !>    undetermined   It lies alone, rounding could move it by its whole modulus, and the set passes the determinant check.
 module corechase_verification
-   use corechase_base, only: wp, infinity, int64, run_t
+   use corechase_base, only: wp, eps, infinity, int64, run_t
    use corechase_bounds, only: accurate, bound_values
-   use corechase_clusters, only: bound_by_circles, count_in_double_double, lone_gap
-   use corechase_determinant_check, only: fit_t, check_determinant
-   use corechase_measures, only: is_settled, isolation, sharp
-   use corechase_neighbours, only: line_t, scan_t, next_neighbour, scan_from, sort_along_line
-   use corechase_numbers, only: abs1, direction, golden, modulus, times
+   use corechase_clusters, only: bound_by_circles, confirm_bounds, count_in_double_double, lone_gap
+   use corechase_copies, only: merge_copies
+   use corechase_determinant_check, only: fit_t, check_determinant, fits_bounds
+   use corechase_measures, only: is_settled, sharp
+   use corechase_numbers, only: direction, golden, modulus, times
+   use corechase_outliers, only: most_outliers, place_outliers
    use corechase_pairs, only: append_value, copy_pair, make_pairs
    use corechase_polishing, only: from_bounds, from_method, from_refinement, polish
    use corechase_polynomial, only: choose_evaluation
    use corechase_request, only: flag_exhausted, flag_unverified
    use corechase_simultaneous, only: effort_t, iterate, most_sweeps, step_cost
-   use corechase_types, only: diagnostics_t, pairs_t, polynomial_t, undetermined, unverified
+   use corechase_types, only: diagnostics_t, pairs_t, polynomial_t, merged, undetermined, unverified
    implicit none(type, external)
    private
    public :: verify
@@ -34,8 +36,13 @@ module corechase_verification
    !> A value is pushed aside before it is refined, to part it from its double or the real axis.
    real(wp), parameter :: least_push = 1.0e-11_wp, most_push = 1.0e-2_wp
    real(wp), parameter :: most_gaps = 10   ! at high degree, the most push in units of 1 / d
+   real(wp), parameter :: brief_work = 2.0e7_wp   ! multiplications for one sweep; a refinement of that size takes about 0.1 s
    !> Which pairs a refinement moves. It moves the last two kinds in double-double arithmetic.
-   integer, parameter :: improvable_pairs = 1, blurred_pairs = 2, vague_pairs = 3, vague_clusters = 4
+   integer, parameter :: improvable_pairs = 1   ! unverified, for another reason than rounding
+   integer, parameter :: blurred_pairs = 2      ! not settled by fast evaluation
+   integer, parameter :: outliers = 3           ! alone, and with a bound above `accurate`
+   integer, parameter :: vague_pairs = 4        ! unverified, or with a bound above `accurate`
+   integer, parameter :: vague_clusters = 5     ! the vague ones with a neighbour
 
 contains
 
@@ -50,27 +57,37 @@ contains
       type(run_t), intent(inout) :: run
       type(fit_t) :: fit
       real(wp) :: sweep
-      logical :: is_spent, fits
+      logical :: is_spent, is_rough, fits
       integer :: i
 
       outcome = verified
+      is_spent = .false.
       call polish(p, pairs, 1, has_vectors, from_method, run)
-      call bound_values(p, pairs, run)
-      call refine(p, pairs, improvable_pairs, most_work, is_spent, run)
-      if (p%is_fast) call refine(p, pairs, blurred_pairs, most_work, is_spent, run)
+      if (p%is_fast) call accept_blur(p, pairs)
+      call bound_values(p, pairs, .false., run)
+      call merge_and_bound(p, pairs, .false., run)
+      call improve()
+      ! A scalar has no vectors that could mislead its radii.
+      if (p%k > 1) then
+         if (.not. fits_bounds(p, pairs, run)) then
+            call confirm_bounds(p, pairs, run)
+            call improve()
+         end if
+      end if
       if (run%status /= 0) return
-      if (all(p%rounded == 0) .and. .not. any(is_vague(pairs%diagnostics(:pairs%count)))) return
+      if (all(p%rounded == 0) .and. count_chosen(p, pairs, vague_pairs) == 0) return
 
       call check_determinant(p, pairs, fit, run)
-      call bound_by_circles(p, pairs, fit, accurate, run)
+      if (fit%mismatch > 0 .or. has_status(pairs, unverified)) call recall_outliers(p, pairs, fit, run)
+      call bound_by_circles(p, pairs, fit, merge(infinity, accurate, p%k == 1 .and. p%is_fast), run)
       if (run%status /= 0) return
-      if (any(is_vague(pairs%diagnostics(:pairs%count))) .and. (fit%mismatch > 0 .or. has_status(pairs, unverified))) then
+      sweep = count_chosen(p, pairs, vague_pairs)*step_cost(p, .true.)
+      ! Exact entries may fix a value that has few digits far better, so it gets its chance if that is cheap.
+      is_rough = sweep <= brief_work .and. any(pairs%diagnostics(:pairs%count)%bound > sqrt(accurate))
+      if (sweep > 0 .and. (fit%mismatch > 0 .or. has_status(pairs, unverified) .or. is_rough)) then
          ! Values that must migrate together take about one sweep for each unit of the mismatch.
-         sweep = count(is_vague(pairs%diagnostics(:pairs%count)))*step_cost(p, .true.)
          if (sweep*min(fit%mismatch, real(most_sweeps, wp)) > stall_work) outcome = stalled
          if (outcome == stalled) return
-         if (p%k > 1) call doubt_neighbours(pairs, run)
-         if (fit%mismatch > 0) call recall_strays(p, pairs)
          ! Jitter, a tiny change of the entries, would move zero and infinite eigenvalues that rest on cancellation.
          p%has_jitter = .not. p%has_cancellation
          call refine(p, pairs, vague_pairs, most_work, is_spent, run)
@@ -79,6 +96,8 @@ contains
             call refine(p, pairs, vague_clusters, most_work, is_spent, run)
          end if
          call check_determinant(p, pairs, fit, run)
+         ! A first-order bound trusts its gap, which means little beside values that are wrong.
+         if (fit%mismatch > 0 .and. has_status(pairs, unverified)) call confirm_bounds(p, pairs, run)
          call bound_by_circles(p, pairs, fit, infinity, run)
       end if
       fits = fit%is_known .and. fit%mismatch == 0
@@ -92,30 +111,80 @@ contains
       end do
       if (is_spent .and. has_status(pairs, unverified)) outcome = exhausted
       if (any(p%rounded > 0) .and. (outcome == unsettled .or. .not. fits)) outcome = miscounted
+
+   contains
+
+      !> Refine in plain arithmetic what rounding does not limit.
+      subroutine improve()
+         if (.not. (has_status(pairs, unverified) .or. p%is_fast)) return
+         call refine(p, pairs, improvable_pairs, most_work, is_spent, run)
+         if (p%is_fast) call merge_and_bound(p, pairs, .true., run)
+         if (p%is_fast) call refine(p, pairs, blurred_pairs, most_work, is_spent, run)
+         call merge_and_bound(p, pairs, .true., run)
+      end subroutine improve
+
    end subroutine verify
 
-   !> True if a refinement of this kind moves the pair. Improvable pairs are unverified, for another reason than
-   !> rounding. Blurred pairs are those that fast evaluation has not settled. Vague clusters are the vague pairs
-   !> that have a neighbour within `lone_gap`.
-   elemental logical function is_chosen(diagnostics, kind)
-      type(diagnostics_t), intent(in) :: diagnostics
+   !> Count the error of fast evaluation as rounding, if Horner's rule would take much longer than the solve.
+   !> That is done only for a value that is accurate all the same, or that the entries do not determine.
+   pure subroutine accept_blur(p, pairs)
+      type(polynomial_t), intent(in) :: p
+      type(pairs_t), intent(inout) :: pairs
+      integer :: i
+
+      if (count_chosen(p, pairs, blurred_pairs)*p%horner_cost <= max(pairs%count*step_cost(p, .false.), brief_work)) return
+      do i = 1, pairs%count
+         associate (own => pairs%diagnostics(i))
+            if (own%radius <= accurate/4 .or. own%noise > sharp) own%noise = own%noise + own%blur*own%condition
+         end associate
+      end do
+   end subroutine accept_blur
+
+   !> Merge the copies of defective eigenvalues, which frees their neighbours' bounds.
+   subroutine merge_and_bound(p, pairs, is_refined, run)
+      type(polynomial_t), intent(inout) :: p
+      type(pairs_t), intent(inout) :: pairs
+      logical, intent(in) :: is_refined
+      type(run_t), intent(inout) :: run
+      logical :: has_merged
+
+      if (run%status /= 0) return
+      call merge_copies(p, pairs, has_merged, run)
+      if (has_merged .or. (is_refined .and. has_status(pairs, unverified))) call bound_values(p, pairs, is_refined, run)
+   end subroutine merge_and_bound
+
+   !> True if a refinement of this kind moves the pair.
+   pure logical function is_chosen(p, own, kind)
+      type(polynomial_t), intent(in) :: p
+      type(diagnostics_t), intent(in) :: own
       integer, intent(in) :: kind
 
+      ! At high degree, double-double arithmetic is too slow for values that have their evidence already.
+      is_chosen = own%status == unverified .or. .not. own%bound <= merge(huge(accurate), accurate, p%is_fast)
       select case (kind)
       case (improvable_pairs)
-         is_chosen = diagnostics%status == unverified .and. (diagnostics%radius <= sharp .or. .not. is_settled(diagnostics))
+         is_chosen = own%status == unverified .and. (own%radius <= sharp .or. .not. is_settled(own))
       case (blurred_pairs)
-         is_chosen = .not. is_settled(diagnostics)
-      case default
-         is_chosen = is_vague(diagnostics) .and. (kind == vague_pairs .or. diagnostics%gap < lone_gap)
+         is_chosen = own%status == unverified .and. .not. is_settled(own)
+      case (outliers)
+         is_chosen = .not. own%bound <= accurate .and. own%gap >= min(lone_gap, 30.0_wp/p%d)
+      case (vague_clusters)
+         is_chosen = is_chosen .and. own%gap < lone_gap
       end select
+      is_chosen = is_chosen .and. own%status /= merged .and. .not. (own%status == undetermined .and. p%is_fast)
    end function is_chosen
 
-   !> True if a pair is unverified, or its relative bound is above `accurate`.
-   elemental logical function is_vague(diagnostics)
-      type(diagnostics_t), intent(in) :: diagnostics
-      is_vague = diagnostics%status == unverified .or. .not. diagnostics%bound <= accurate
-   end function is_vague
+   pure integer function count_chosen(p, pairs, kind) result(count)
+      type(polynomial_t), intent(in) :: p
+      type(pairs_t), intent(in) :: pairs
+      integer, intent(in) :: kind
+      integer :: i
+
+      count = 0
+      do i = 1, pairs%count
+         if (is_chosen(p, pairs%diagnostics(i), kind)) count = count + 1
+      end do
+   end function count_chosen
 
    pure logical function has_status(pairs, status)
       type(pairs_t), intent(in) :: pairs
@@ -123,53 +192,77 @@ contains
       has_status = any(pairs%diagnostics(:pairs%count)%status == status)
    end function has_status
 
-   !> Set to infinity the bound of each value near an unverified one, so that it is refined too.
-   !> A cluster spoils the vectors of the values inside it, and so their radii.
-   subroutine doubt_neighbours(pairs, run)
+   !> Place a few lone vague values from the accurate ones, and check the determinant again. One that lies
+   !> where not even double-double arithmetic could see det P has only that check for its evidence.
+   subroutine recall_outliers(p, pairs, fit, run)
+      type(polynomial_t), intent(inout) :: p
       type(pairs_t), intent(inout) :: pairs
+      type(fit_t), intent(inout) :: fit
       type(run_t), intent(inout) :: run
-      type(line_t) :: line
-      type(scan_t) :: scan
-      real(wp) :: reach
-      integer :: rank, j
+      real(wp), parameter :: visible = -2*log(eps)
+      real(wp) :: height
+      integer :: accurate_count, first, i
 
-      call sort_along_line(pairs%values(:pairs%count), line, run)
-      if (run%status /= 0) return
-      do rank = 1, pairs%count
-         associate (w => pairs%values(line%order(rank)), own => pairs%diagnostics(line%order(rank)))
-            if (own%status /= unverified) cycle
-            reach = min(isolation*own%radius, most_push)*abs1(w)
-            scan = scan_from(rank)
-            do while (next_neighbour(line, scan, reach, j))
-               if (abs1(pairs%values(j) - w) < reach) pairs%diagnostics(j)%bound = infinity
-            end do
+      if (p%zeros + p%infinite == 0) return
+      height = 0
+      accurate_count = 0
+      do i = 1, pairs%count
+         if (.not. pairs%diagnostics(i)%bound <= accurate) cycle
+         height = height + log(modulus(pairs%values(i)))
+         accurate_count = accurate_count + 1
+      end do
+      i = count_chosen(p, pairs, outliers)
+      if (i == 0 .or. 2*i > most_outliers .or. 2*accurate_count <= pairs%count) return
+      height = height/accurate_count
+      call move_to_end(p, pairs, outliers, first, run)
+      call place_outliers(p, pairs, first, exp(height), run)
+      call polish(p, pairs, first, .false., from_bounds, run)
+      do i = first, pairs%count
+         associate (own => pairs%diagnostics(i), depth => p%d*abs(log(modulus(pairs%values(i))) - height))
+            if (depth < visible .or. .not. (p%is_fast .and. own%has_small_error)) cycle
+            if (own%radius <= sharp .and. own%log_determinant > -infinity) cycle
+            own%status = undetermined
+            own%radius = infinity
          end associate
       end do
-   end subroutine doubt_neighbours
+      call bound_values(p, pairs, .true., run)
+      call check_determinant(p, pairs, fit, run)
+   end subroutine recall_outliers
 
-   !> Move each lone vague value back among the accurate ones, from a side on which zero or infinite values rest on
-   !> rounding. det P has those as finite roots, and Aberth's iteration may have caught one in place of a true value.
-   pure subroutine recall_strays(p, pairs)
+   !> Move the values of one kind to the end of the list, from `first` on. They lose their vectors and diagnostics,
+   !> and are pushed aside.
+   subroutine move_to_end(p, pairs, kind, first, run)
       type(polynomial_t), intent(in) :: p
       type(pairs_t), intent(inout) :: pairs
-      real(wp) :: least, most
+      integer, intent(in) :: kind
+      integer, intent(out) :: first
+      type(run_t), intent(inout) :: run
+      type(pairs_t) :: chosen
+      complex(wp) :: w
+      real(wp) :: push
       integer :: i
 
-      least = infinity
-      most = 0
+      first = pairs%count + 1
+      call make_pairs(0, pairs%count, .false., chosen, run)
+      if (run%status /= 0) return
+      first = 1
       do i = 1, pairs%count
-         if (is_vague(pairs%diagnostics(i))) cycle
-         least = min(least, modulus(pairs%values(i)))
-         most = max(most, modulus(pairs%values(i)))
-      end do
-      do i = 1, merge(pairs%count, 0, most > 0)
-         associate (w => pairs%values(i), own => pairs%diagnostics(i))
-            if (.not. is_vague(own) .or. own%gap < lone_gap) cycle
-            if (p%rounded(1) > 0 .and. modulus(w) < least) w = times(w, least/modulus(w))
-            if (p%rounded(2) > 0 .and. modulus(w) > most) w = times(w, most/modulus(w))
+         associate (own => pairs%diagnostics(i))
+            if (is_chosen(p, own, kind)) then
+               push = min(own%radius, merge(own%gap/4, 1.0_wp, is_settled(own)), most_push, most_gaps/p%d)
+               w = pairs%values(i)*(1 + times(direction(i*golden), max(push, least_push)))
+               call append_value(chosen, merge(conjg(w), w, own%mirrored .and. w%im < 0), own%mirrored)
+            else
+               call copy_pair(pairs, i, first)
+               first = first + 1
+            end if
          end associate
       end do
-   end subroutine recall_strays
+      pairs%count = first - 1
+      do i = 1, chosen%count
+         call append_value(pairs, chosen%values(i), chosen%diagnostics(i)%mirrored)
+      end do
+   end subroutine move_to_end
 
    !> Run Aberth's iteration on one kind of pairs, while the others stand still. Then bound all values again.
    subroutine refine(p, pairs, kind, most_work, is_spent, run)
@@ -180,50 +273,31 @@ contains
       logical, intent(out) :: is_spent
       type(run_t), intent(inout) :: run
       real(wp), parameter :: usual_steps = 8
-      type(pairs_t) :: chosen
-      complex(wp) :: w
-      real(wp) :: push, steps
+      real(wp) :: steps
       logical :: double_double, is_fast, has_converged
-      integer :: kept, i
+      integer :: first
 
       is_spent = .false.
       double_double = kind >= vague_pairs
       if (run%status /= 0) return
-      steps = usual_steps*count(is_chosen(pairs%diagnostics(:pairs%count), kind))
+      steps = usual_steps*count_chosen(p, pairs, kind)
       if (steps == 0) return
       ! A refinement that is cut short early would leave the values worse than they are.
       is_spent = steps*step_cost(p, double_double) > most_work
       if (is_spent) return
-      call make_pairs(0, pairs%count, .false., chosen, run)
+      call move_to_end(p, pairs, kind, first, run)
       if (run%status /= 0) return
-      kept = 0
-      do i = 1, pairs%count
-         associate (own => pairs%diagnostics(i))
-            if (is_chosen(own, kind)) then
-               push = min(own%radius, merge(own%gap/4, 1.0_wp, is_settled(own)), most_push, most_gaps/p%d)
-               w = pairs%values(i)*(1 + times(direction(i*golden), max(push, least_push)))
-               call append_value(chosen, merge(conjg(w), w, own%mirrored .and. w%im < 0), own%mirrored)
-            else
-               kept = kept + 1
-               call copy_pair(pairs, i, kept)
-            end if
-         end associate
-      end do
-      pairs%count = kept
-      do i = 1, chosen%count
-         call append_value(pairs, chosen%values(i), chosen%diagnostics(i)%mirrored)
-      end do
       ! Fast evaluation has had its turn, so evaluate directly if the work allows.
       is_fast = p%is_fast
       if (kind /= improvable_pairs .and. steps*p%horner_cost <= most_work) call choose_evaluation(p, .false.)
-      call iterate(p, pairs, kept + 1, effort_t(double_double, most_steps=int(most_work/step_cost(p, double_double), int64)), &
+      call iterate(p, pairs, first, effort_t(double_double, most_steps=int(most_work/step_cost(p, double_double), int64)), &
                    has_converged, run)
       is_spent = .not. has_converged
-      call polish(p, pairs, kept + 1, .false., from_refinement, run)
-      if (double_double) call count_in_double_double(p, pairs, kept + 1, run)
-      call bound_values(p, pairs, run)
+      call polish(p, pairs, first, .false., from_refinement, run)
+      if (double_double) call count_in_double_double(p, pairs, first, run)
+      call bound_values(p, pairs, .true., run)
       ! Componentwise inverse iteration may miss the least residual, so redo the vectors that miss the goal.
-      if (double_double .and. run%status == 0) call polish(p, pairs, kept + 1, .true., from_bounds, run)
+      if (double_double .and. run%status == 0) call polish(p, pairs, first, .true., from_bounds, run)
       call choose_evaluation(p, is_fast)
    end subroutine refine
 
