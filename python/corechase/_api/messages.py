@@ -96,6 +96,7 @@ def warn_of_solvent(found: Solvent, degree: int) -> None:
     checks = {
         f"its residual is {found.error:.2e}, and {promised:.2e} is promised": found.error
         <= promised,
+        f"its relative error may be {found.uncertainty:.0e}": found.is_determined,
         "its eigenvalues are not the selected ones": found.has_values,
         "some eigenvalues of P could not be verified": found.is_verified,
     }

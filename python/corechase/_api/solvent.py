@@ -41,7 +41,8 @@ def solvent(P: Any, *more: Any, select: Select = _DEFAULT) -> Array:
     Raises
     ------
     numpy.linalg.LinAlgError
-        If there is no such solvent, or no unique one. The message names the cause.
+        If there is no such solvent, no unique one, or none that rounding leaves three digits of.
+        The message names the cause.
     ValueError, TypeError, MemoryError
         As `polyeig` does.
 
@@ -49,7 +50,8 @@ def solvent(P: Any, *more: Any, select: Select = _DEFAULT) -> Array:
     -----
     AccuracyWarning
         If the residual exceeds ``1e-14 + 4 d eps`` times ``sum(|P_i| |X|^i)`` in the Frobenius
-        norm, or if the eigenvalues of X are in doubt.
+        norm, if the estimated error of X exceeds 1e-6 of its largest entry in balanced units, or
+        if its eigenvalues are in doubt.
 
     Examples
     --------

@@ -1,4 +1,9 @@
-"""The equation in balanced units: its residual, and Newton's method on it."""
+"""The equation in balanced units: its residual, Newton's method, and how well it determines X.
+
+A small residual says little, since every huge X has one beside its terms. The error of X is, to
+first order, the Newton step for the true residual. That is the computed one plus rounding, for
+which random noise stands in (Kenney and Laub).
+"""
 
 import numpy as np
 import scipy.linalg
@@ -7,9 +12,11 @@ from .._problem.balancing import Units, balance, fit_logarithms, mean_exponent
 from .._runtime.floats import EPS, max_parts
 from .._typing import Array
 
+DETERMINED = 1e-6  # the relative uncertainty of a solvent that passes without a warning
 _EVEN = 32  # rows and columns whose sizes are within this factor need no balancing
 _COARSE = 64  # the variable is scaled only to stay in range, since a queue's root 1 is special
 _NEWTON_STEPS = 8
+_PROBES = 2  # one sample of noise may happen to miss the sensitive direction
 _LAST_STEP = 1e-9  # after a relative step this short, the next would be below rounding
 
 
@@ -36,6 +43,15 @@ def horner(p: Array, x: Array) -> Array:
     return sums
 
 
+def terms(p: Array, value: complex) -> Array:
+    """The P_i value^i, with a common factor that brings their norm to about 1."""
+    sizes, powers = abs(p).max(axis=(1, 2)), np.arange(len(p))
+    logs = np.log(sizes) + np.where(powers, powers * np.log(abs(value)), 0)
+    factors = np.exp(logs - logs.max()) * (value / abs(value) if value else 1) ** powers
+    terms = p / np.where(sizes > 0, sizes, 1)[:, None, None] * factors[:, None, None]
+    return np.asarray(terms / np.linalg.norm(terms))
+
+
 def backward_error(p: Array, x: Array, units: Units) -> float:
     """The residual over the sum of |P_i| |X|^i: the larger in balanced and in original units."""
     residual, size = abs(horner(p, x)[0]), horner(abs(p), abs(x))[0]
@@ -48,35 +64,48 @@ def backward_error(p: Array, x: Array, units: Units) -> float:
     return float(np.fmin(np.max(errors), np.inf))
 
 
-def refine(p: Array, x: Array) -> tuple[Array, bool]:
-    """Newton's method while its steps shrink, and whether they have become negligible."""
+def rounding(sizes: Array) -> Array:
+    """Random errors, as rounding leaves in numbers of these sizes. They repeat exactly."""
+    return np.asarray(EPS * sizes * np.random.default_rng(0).uniform(-1, 1, sizes.shape))
+
+
+def relative(change: Array, x: Array) -> float:
+    """The ratio of the largest entries. It is infinite if either is not a number."""
+    return float(np.fmin(abs(change).max() / max(abs(x).max(), 1e-300), np.inf))
+
+
+def refine(p: Array, x: Array) -> tuple[Array, Array]:
+    """Newton's method while its steps shrink. Also give the moduli of the error that may remain."""
     previous = 0.1
     for _ in range(_NEWTON_STEPS):
         try:
-            step = _newton_step(p, x)
+            step, *probes = _newton_steps(p, x)
         except (np.linalg.LinAlgError, ValueError):
-            break
+            return x, np.full(x.shape, np.inf)
         step = step if np.iscomplexobj(x) else step.real
-        length = abs(step).max() / max(abs(x).max(), EPS)
-        if not length < previous:
+        if not (length := relative(step, x)) < previous:
             break
         x, previous = x + step, length / 2
         if length <= _LAST_STEP:
-            return x, True
-    return x, False
+            break
+    return x, abs(step) + abs(np.array(probes)).max(axis=0)
 
 
-def _newton_step(p: Array, x: Array) -> Array:
-    """Solve sum(Q_i H X^i) = -residual, column by column in the Schur basis of X."""
+def _newton_steps(p: Array, x: Array) -> Array:
+    """Solve sum(Q_i H X^i) = -R for the residual and for samples of its rounding.
+
+    In the Schur basis of X, the columns of H follow one by one (Higham and Kim).
+    """
     sums, (t, u) = horner(p, x), scipy.linalg.schur(x, "complex")
     k, powers = len(x), np.eye(len(x), dtype=complex)[None]
     while len(powers) < len(p) - 1:
         powers = np.concatenate([powers, powers[: len(p) - 1 - len(powers)] @ (powers[-1] @ t)])
-    quotient, h = sums[1:] + 0j, -sums[0] @ u
+    noise = rounding(np.stack([horner(abs(p), abs(x))[0]] * _PROBES))
+    quotient, h = sums[1:] + 0j, np.concatenate([-sums[:1], noise]) @ u
     # einsum wakes no threads of the BLAS, which would then spin beside the next solve.
     for j in range(k):
-        known = np.einsum("iab,ib->a", quotient, np.einsum("il,bl->ib", powers[:, :j, j], h[:, :j]))
-        h[:, j] = np.linalg.solve(
-            np.einsum("i,iab->ab", powers[:, j, j], quotient), h[:, j] - known
-        )
+        earlier = np.einsum("il,sbl->sib", powers[:, :j, j], h[..., :j])
+        known = np.einsum("iab,sib->sa", quotient, earlier)
+        matrix = np.einsum("i,iab->ab", powers[:, j, j], quotient)
+        h[..., j] = np.linalg.solve(matrix, (h[..., j] - known).T).T
     return np.asarray(h @ u.conj().T)

@@ -11,11 +11,13 @@ import numpy as np
 from .._problem.factors import solving_anew
 from .._runtime.floats import EPS
 from .._typing import Array
-from .._verify.vectors import inverse_iteration, unit
+from .._verify.groups import label_linked, members
+from .._verify.vectors import span, unit
 
 TARGET = 0.31  # a selected value is multiplied by this, which is unlikely to give another one
 _SINGULAR = 16 * EPS  # a residual this small, beside the terms, marks an eigenvalue
 _SATURATED = 0.05  # a queue with a smaller relative drift gains from a shift
+_MARGIN = 1e-10  # moduli that are nearer than this to 1 may be tied with it
 
 
 class Shifted(NamedTuple):
@@ -37,36 +39,57 @@ def move_selected(p: Array, value: complex, x: Array) -> tuple[Array, Array]:
     return np.concatenate([p[:-1] + change, p[-1:]]), step * x @ x.conj().T
 
 
+def move_unselected(p: Array, value: complex, y: Array) -> Array:
+    """Move the eigenvalue with the orthonormal left vectors y to infinity. The solvent stays."""
+    return np.concatenate([p[:1], p[1:] - y @ _divide(y.conj().T @ p, value)])
+
+
 def shift_unit_root(p: Array) -> Shifted | None:
     """Move the eigenvalue 1 of a queue that is saturated or nearly so. None for other problems.
 
-    The drift tells on which side of the cut it belongs. Without drift there is a copy on each.
+    Each closed class of phases has a copy, and its drift tells on which side of the cut that
+    belongs. Without drift there is a copy on each.
     """
     at_one, sizes = p.sum(axis=0), abs(p).sum(axis=0)
-    lu, start = solving_anew(at_one), np.sqrt(np.arange(2.0, len(sizes) + 2))[:, None]
-    if not np.linalg.norm(at_one @ (x := unit(lu.solve(start)))) <= EPS**0.5 * sizes.max():
+    x = unit(solving_anew(at_one).solve(np.sqrt(np.arange(2.0, len(sizes) + 2))[:, None]))
+    if not np.linalg.norm(at_one @ x) <= EPS**0.5 * sizes.max():
         return None
-    x, y = inverse_iteration(lu, x, solves=2)
-    y = y.conj()
-    if not np.linalg.norm(at_one @ x) <= _SINGULAR * np.linalg.norm(sizes @ abs(x)):
+    # Queues that never mix are moved one by one, so that rounding does not couple them.
+    q, offset, drifts = p.copy(), np.zeros_like(at_one), []
+    for own in members(label_linked(sizes > 0)) if not sizes.all() else [np.arange(len(sizes))]:
+        block = np.s_[..., own[:, None], own]
+        try:
+            drift, x, y = _classes(p[block])
+        except np.linalg.LinAlgError:
+            return None
+        if (drift <= 0).any():
+            x = span(x[:, drift <= 0], np.isrealobj(p))
+            q[block], offset[block] = move_selected(q[block], 1.0, x)
+        if (drift >= 0).any():
+            q[block] = move_unselected(q[block], 1.0, span(y[:, drift >= 0], np.isrealobj(p)))
+        drifts += drift.tolist()
+    if not any(abs(drift) < _SATURATED for drift in drifts):
         return None
-    terms, powers = (y.conj().T @ p @ x).ravel(), np.arange(len(p))
-    drift, noise = (
-        powers @ terms / terms[0],
-        powers @ (abs(y).T @ abs(p) @ abs(x)).ravel() / abs(terms[0]),
-    )
-    if not abs(drift) < _SATURATED:
-        return None
-    shifted, is_double = Shifted(p), abs(drift) <= _SINGULAR * noise
-    if is_double or drift.real < 0:
-        shifted = Shifted(*move_selected(p, 1.0, x), floor=1)
-    if is_double or drift.real > 0:
-        # This moves an unselected copy to infinity, and leaves the solvent as it is.
-        change = y @ _divide(y.conj().T @ shifted.p, 1.0)
-        shifted = shifted._replace(
-            p=np.concatenate([shifted.p[:1], shifted.p[1:] - change]), ceiling=1
-        )
-    return shifted
+    # A class with a tiny drift keeps an eigenvalue within the margin, on the side that it tells.
+    margin = -_MARGIN if any(0 < abs(drift) < 100 * _MARGIN for drift in drifts) else _MARGIN
+    floor, ceiling = 1 + margin, 1 - margin
+    return Shifted(q, offset, floor * (min(drifts) <= 0), ceiling if max(drifts) >= 0 else np.inf)
+
+
+def _classes(p: Array) -> tuple[Array, Array, Array]:
+    """The relative drifts, or 0 within rounding, with their right and left null vectors of P(1).
+
+    The drifts are the eigenvalues of P'(1) against P_0, on the null spaces.
+    """
+    powers = np.arange(len(p))[:, None, None]
+    u, residuals, vh = np.linalg.svd(p.sum(axis=0))
+    is_null = residuals <= _SINGULAR * np.linalg.norm(abs(p).sum(axis=0) @ abs(vh.T), axis=0)
+    x, yh = vh[is_null].conj().T, u[:, is_null].conj().T
+    down, slope = yh @ p[0] @ x, yh @ (powers * p).sum(axis=0) @ x
+    drifts, basis = np.linalg.eig(np.linalg.solve(down, slope))
+    x, yh = x @ basis, np.linalg.solve(down @ basis, yh)
+    noise = (abs(yh) @ (powers * abs(p)).sum(axis=0) @ abs(x)).diagonal()
+    return np.where(abs(drifts) <= _SINGULAR * noise, 0, drifts.real), x, yh.conj().T
 
 
 def _divide(c: Array, root: complex) -> Array:

@@ -11,11 +11,14 @@ from .._core.plan import plan
 from .._runtime import threads
 from .._runtime.floats import EPS
 from .._typing import Array
-from .selection import Selection
-from .shifts import TARGET, move_selected
+from .equation import terms
+from .selection import Selection, name
+from .shifts import TARGET, move_selected, move_unselected
 
 _DEPENDENT = 1e-12  # the least singular value of vectors that still count as independent
-_NULL = 1e-9  # a singular value of P(w) below this share of its terms counts as zero
+_NULL = (
+    1e3  # singular values of P(w) within this factor of the least, or of rounding, count as zero
+)
 
 
 def by_eigenvectors(w: Array, vectors: Array) -> Array | None:
@@ -25,31 +28,42 @@ def by_eigenvectors(w: Array, vectors: Array) -> Array | None:
     return np.asarray(np.linalg.solve(vectors, w[:, None] * vectors).T)
 
 
-def separate(p: Array, w: Array, selection: Selection) -> tuple[Array, Array, Array]:
+def separate(p: Array, w: Array, selection: Selection, unit: int) -> tuple[Array, Array, Array]:
     """Move the selected copies of each split eigenvalue away from the others.
 
     Gives the new polynomial, its selected values, and what its solvent lacks.
     """
+    means = _means(p, w, selection.split)
     w, offset = w.copy(), np.zeros(p.shape[1:], complex)
-    for cluster in selection.split:
-        value, chosen = w[cluster].mean(), cluster[selection.mask[cluster]]
-        if value != 0:
-            # The Schur form is backward stable as a whole, so its mean of a cluster is accurate.
-            found = _schur(p, abs(value)).values * abs(value)
-            value = found[_nearest(w[cluster], found)].mean()
+    for cluster, value in zip(selection.split, means, strict=True):
+        chosen = cluster[selection.mask[cluster]]
         w[chosen], left = TARGET * value, len(chosen)
         while left:
-            x = _null_space(p, value)
+            x, y = _null_spaces(p, value)
             if x.shape[1] > left:
                 raise LinAlgError(
-                    f"there is a tie at the cut: the eigenvalue {value:.8g} has more independent "
-                    "vectors than selected copies, so the solvent is not unique"
+                    f"there is a tie at the cut: the eigenvalue {name(value, unit)} has more "
+                    "independent vectors than selected copies, so the solvent is not unique"
                 )
             if value == 0:
                 break
             p, lost = move_selected(p, value, x)
             offset, left = offset + lost, left - x.shape[1]
+            if left and x.shape[1] > 1 and len(cluster) == 2 * len(chosen):
+                # Jordan blocks of different sizes give half each if they shrink from both ends.
+                p = move_unselected(p, value, y)
     return p, w[selection.mask], offset
+
+
+def _means(p: Array, w: Array, clusters: list[Array]) -> list[complex]:
+    """The Schur form is backward stable as a whole, so its mean of a cluster is accurate."""
+    means, scale, found = [], 0.0, w
+    for cluster in clusters:
+        size = abs(w[cluster].mean())
+        if size and not scale / 1.01 < size < scale * 1.01:
+            scale, found = size, _schur(p, size).values * size
+        means.append(found[_nearest(w[cluster], found)].mean() if size else 0)
+    return means
 
 
 def by_schur(p: Array, w: Array, scale: float) -> Array:
@@ -69,27 +83,17 @@ def by_schur(p: Array, w: Array, scale: float) -> Array:
 
 def _schur(p: Array, scale: float) -> binding.Form:
     """The Schur form of P(scale w), with the last k rows of its Schur vectors."""
-    q, k = _terms(p, scale) + 0j, p.shape[1]
+    q, k = terms(p, scale) + 0j, p.shape[1]
     n = k * (len(p) - 1)
     task = partial(binding.schur, q, 0 * q[1:-1], np.arange(n - k, n), False)
     return threads.run([task], plan(k, len(p) - 1, False).seconds)[0][0]
 
 
-def _terms(p: Array, value: complex) -> Array:
-    """The P_i value^i, with a common factor that brings their norm to about 1."""
-    sizes, powers = abs(p).max(axis=(1, 2)), np.arange(len(p))
-    logs = np.log(sizes) + np.where(powers, powers * np.log(abs(value)), 0)
-    factors = np.exp(logs - logs.max()) * (value / abs(value) if value else 1) ** powers
-    terms = p / np.where(sizes > 0, sizes, 1)[:, None, None] * factors[:, None, None]
-    return np.asarray(terms / np.linalg.norm(terms))
-
-
-def _null_space(p: Array, value: complex) -> Array:
-    """Orthonormal columns, at least one."""
-    if not value and not p[0].any():
-        return np.eye(p.shape[1])
-    _, sizes, vh = np.linalg.svd(_terms(p, value).sum(axis=0))
-    return np.asarray(vh[-max(int((sizes <= _NULL).sum()), 1) :].conj().T)
+def _null_spaces(p: Array, value: complex) -> tuple[Array, Array]:
+    """Right and left orthonormal columns, at least one of each."""
+    u, sizes, vh = np.linalg.svd(terms(p, value).sum(axis=0) if value else p[0] / abs(p).max())
+    is_null = sizes <= _NULL * max(sizes[-1], EPS / len(sizes) ** 0.5)
+    return vh[is_null].conj().T, u[:, is_null]
 
 
 def _nearest(w: Array, found: Array) -> Array:
