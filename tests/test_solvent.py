@@ -1,12 +1,20 @@
 """`solvent`, on equations with planted answers and on queues."""
 
+import math
+
 import numpy as np
 import pytest
+import scipy.linalg
+import scipy.signal
 from numpy.linalg import LinAlgError
 from truth import gaussian, tolerance, unitary
 
 import corechase
 from corechase._equations import solver
+
+
+def is_stable(w):
+    return abs(w) < 1 + 1e-6
 
 
 def planted(x, d, seed=0, reverse=False):
@@ -89,6 +97,107 @@ def test_queues_keep_their_digits_near_saturation(excess, d, units):
     assert abs(columns[:, None] * corechase.solvent(p * columns) / columns - truth).max() < 1e-12
 
 
+def side_by_side(*queues):
+    ps, truths = zip(*queues, strict=True)
+    p = np.array([scipy.linalg.block_diag(*c) for c in zip(*ps, strict=True)])
+    return p, scipy.linalg.block_diag(*truths)
+
+
+@pytest.mark.parametrize("d", [2, 4])
+@pytest.mark.parametrize("second", [-0.5, -1e-9, 0, 1e-9, 0.5])
+@pytest.mark.parametrize("first", [-0.3, -1e-6, -1e-12, 0, 0.3])
+def test_queues_that_never_mix(first, second, d):
+    p, truth = side_by_side(queue((1 + first) / (d - 1), d), queue((1 + second) / (d - 1), d, 3))
+    order = np.random.default_rng(0).permutation(7)
+    assert_solves(p[:, order][:, :, order], truth[order][:, order])
+
+
+def fed_by_a_transient_phase(first, second):
+    stay = 2 - 3**0.5
+    transient = np.array([1.0, -4, 1])[:, None, None], [[stay]]
+    p, truth = side_by_side(queue(1 + first, 2), queue(1 + second, 2, 3), transient)
+    p[1, 7, :7] = 2 / 7
+    truth[7, :7] = p[1, 7] @ truth[:, :7] @ np.linalg.inv((4 - stay) * np.eye(7) - truth[:7, :7])
+    return p, truth
+
+
+@pytest.mark.parametrize("second", [-0.5, -1e-9, 0, 0.5])
+@pytest.mark.parametrize("first", [-1e-6, -1e-12, 0])
+def test_a_transient_phase_that_feeds_two_queues(first, second):
+    assert_solves(*fed_by_a_transient_phase(first, second))
+
+
+def moving_average(b):
+    """The spectrum of the filter b, in blocks of its order, and the solvent that its factor has."""
+    k = len(b) - 1
+    taps = scipy.linalg.toeplitz(np.r_[b, np.zeros(k - 1)], np.zeros(k))
+    a, c = taps[:k], taps[k:]
+    return np.array([a.T @ c, a.T @ a + c.T @ c, c.T @ a]), -np.linalg.solve(a, c)
+
+
+FILTERS = {
+    "boxcar": np.ones(13),
+    "two boxcars": np.convolve(np.ones(4), np.ones(4)),
+    "daubechies": np.poly([-1, -1, 2 - 3**0.5]),
+    "binomial": np.poly([-1, -1, -1]),
+    "airline": np.convolve([1, -1], np.r_[1, np.zeros(11), -1]),
+    "elliptic": scipy.signal.ellip(8, 1, 40, 0.4)[0],
+    "chebyshev": scipy.signal.cheby2(10, 40, 0.4)[0],
+}
+
+
+@pytest.fixture(params=["as found", "equal copies"])
+def copies(request, monkeypatch):
+    """A multiple eigenvalue may come as a cluster, or as its mean with a bound that covers it."""
+    spectrum = solver._spectrum
+
+    def merged(p):
+        found = spectrum(p)
+        w = found.values.copy()
+        gaps = abs(w[:, None] - w)
+        for i in range(len(w)):
+            if (near := gaps[i] < np.fmin(found.bounds[i], 0.02)).sum() > 1:
+                found.values[i] = complex(math.fsum(w[near].real), math.fsum(w[near].imag))
+                found.values[i] /= near.sum()
+                found.bounds[i] = 4 * gaps[i, near].max() + 1e-14
+        return found.take(np.argsort(abs(found.values), kind="stable"))
+
+    if request.param == "equal copies":
+        monkeypatch.setattr(solver, "_spectrum", merged)
+
+
+@pytest.mark.usefixtures("copies")
+@pytest.mark.parametrize("name", FILTERS)
+def test_spectral_factors_with_zeros_on_the_circle(name):
+    assert_solves(*moving_average(FILTERS[name]), accuracy=1e-8)
+
+
+@pytest.mark.usefixtures("copies")
+def test_jordan_blocks_of_different_sizes_give_half_each():
+    q = unitary(0, 3)
+    x = q @ np.array([[-1, 1, 0], [0, -1, 0], [0, 0, -1]]) @ q.T
+    assert_solves(np.array([-x, np.eye(3) + x.T @ x, -x.T]), x, accuracy=1e-10)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_double_zeros_at_one_and_minus_one_with_neighbours(seed):
+    vectors = gaussian(seed, 5, 0)[0]
+    x = vectors * [1, -1, 0.999, -0.999, 0.5] @ np.linalg.inv(vectors)
+    assert_solves(np.array([-x, np.eye(5) + x.T @ x, -x.T]), x, accuracy=1e-6)
+
+
+@pytest.mark.parametrize("decades", [0, 8])
+def test_an_economy_needs_no_full_solve(decades, monkeypatch):
+    monkeypatch.delattr(solver, "_spectrum")
+    rng = np.random.default_rng(0)
+    truth = np.diag(np.r_[1, 1, 0.9, np.zeros(9)]) + np.diag(np.r_[0, np.ones(6), 0, 0, 0, 0], -1)
+    lead = rng.standard_normal((12, 12)) * (np.arange(12) % 3 == 0) / 8
+    rows, columns = 10 ** rng.uniform(-decades, decades, (2, 12))
+    p = gaussian(0, 12, 0)[0] @ np.array([-truth, np.eye(12) - lead @ truth, lead])
+    x = corechase.solvent(rows[:, None] * p * columns, is_stable)
+    assert abs(columns[:, None] * x / columns - truth).max() < 1e-12
+
+
 def test_a_jordan_block_across_the_cut_elsewhere():
     p, truth = queue(1, 2)
     assert_solves(p * np.array([1, -1 / 3, 1 / 9])[:, None, None], -3 * truth)
@@ -143,11 +252,43 @@ def rotated(*roots):
         ([np.eye(2), np.diag([1, 0])], "smallest", "1 of the 2 selected.*infinite"),
         ([np.ones((2, 2))] * 3, "smallest", "singular"),
         ([np.eye(2)], "smallest", "constant"),
+        ([np.eye(2), [[7, 1], [1, 8]], [[1, 2], [3, 6]]], "largest", "1 of the 2.*infinite"),
+        (rotated([0.99, 1], [1, 4]), "smallest", "not unique"),
+        ([-(2.0**200), 0, 2.0**-200], "smallest", r"eigenvalues -?1.606938e\+60 and"),
+        (rotated([1e29, 1e30], [1e30, 4e30]), "smallest", r"eigenvalue 1e\+30 has"),
     ],
 )
 def test_the_cause_of_a_failure_is_named(p, select, message):
     with pytest.raises(LinAlgError, match=message):
         corechase.solvent(p, select)
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "select"),
+    [
+        ([-4, 8, 0], [2, -9, 4], "largest"),
+        ([0, 0, 0], [2, -9, 4], "smallest"),
+        ([1, 0, 0], [1, 0, 0], "smallest"),
+        ([1, -6, 8], [6, -5, 1], "smallest"),
+        ([1, -6, 8], [6, -5, 1], is_stable),
+    ],
+    ids=["infinite", "singular", "all infinite", "dependent", "dependent and stable"],
+)
+def test_rounding_makes_no_solvent_where_there_is_none(first, second, select):
+    rng = np.random.default_rng(0)
+    for _ in range(20):
+        u, v = rng.integers(-3, 4, (2, 3, 3)) + 7 * np.eye(3)
+        with pytest.raises(LinAlgError):
+            corechase.solvent(
+                u @ (np.c_[first, second, [1, -7, 2]][..., None] * np.eye(3)) @ v, select
+            )
+
+
+def test_a_solvent_that_is_barely_determined_is_warned_of():
+    # These two queues have eigenvalues 4e-12 inside and outside the circle, and are coupled.
+    p, truth = fed_by_a_transient_phase(-4e-12, 4e-12)
+    with pytest.warns(corechase.AccuracyWarning, match="relative error may be"):
+        assert abs(corechase.solvent(p) - truth).max() < 1e-3
 
 
 @pytest.mark.parametrize("exponent", [-560, 560])

@@ -69,6 +69,13 @@ def rounding(sizes: Array) -> Array:
     return np.asarray(EPS * sizes * np.random.default_rng(0).uniform(-1, 1, sizes.shape))
 
 
+def residuals(p: Array, x: Array, samples: int) -> tuple[Array, Array]:
+    """The sums of `horner`, and samples of what rounding in P and in them does to the residual."""
+    sums, sizes = horner(p, x), abs(p)
+    sizes[:-1] += abs(sums[1:]) @ abs(x)
+    return sums, horner(rounding(np.stack([sizes] * samples, axis=1)), x)[0]
+
+
 def relative(change: Array, x: Array) -> float:
     """The ratio of the largest entries. It is infinite if either is not a number."""
     return float(np.fmin(abs(change).max() / max(abs(x).max(), 1e-300), np.inf))
@@ -96,11 +103,10 @@ def _newton_steps(p: Array, x: Array) -> Array:
 
     In the Schur basis of X, the columns of H follow one by one (Higham and Kim).
     """
-    sums, (t, u) = horner(p, x), scipy.linalg.schur(x, "complex")
+    (sums, noise), (t, u) = residuals(p, x, _PROBES), scipy.linalg.schur(x, "complex")
     k, powers = len(x), np.eye(len(x), dtype=complex)[None]
     while len(powers) < len(p) - 1:
         powers = np.concatenate([powers, powers[: len(p) - 1 - len(powers)] @ (powers[-1] @ t)])
-    noise = rounding(np.stack([horner(abs(p), abs(x))[0]] * _PROBES))
     quotient, h = sums[1:] + 0j, np.concatenate([-sums[:1], noise]) @ u
     # einsum wakes no threads of the BLAS, which would then spin beside the next solve.
     for j in range(k):

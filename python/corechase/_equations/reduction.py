@@ -6,7 +6,7 @@ import numpy as np
 
 from .._runtime.floats import EPS
 from .._typing import Array
-from .equation import horner, rounding
+from .equation import horner, residuals
 from .shifts import Shifted
 
 _MOST_STEPS = 44  # each squares the ratio of the moduli on the two sides of the cut
@@ -24,7 +24,7 @@ class Factored(NamedTuple):
     def eigenvalues(self) -> Array:
         """Those of X, followed by the others."""
         inner, outer = (np.linalg.eigvals(a) + 0j for a in (self.x, self.y))
-        return np.r_[inner, np.where(outer == 0, np.inf, -1 / outer)]
+        return np.concatenate([inner, np.where(outer == 0, np.inf, -1 / outer)])
 
     def refined(self) -> "Factored":
         """After one step of Newton's method."""
@@ -32,8 +32,8 @@ class Factored(NamedTuple):
 
     def error(self) -> Array:
         """A sample of the error that X may have."""
-        noise = rounding(horner(abs(self.p), abs(self.x))[0])
-        return self._solve(horner(self.p, self.x)[0] + noise, 0.5)
+        sums, noise = residuals(self.p, self.x, 1)
+        return self._solve(sums[0] + noise[0], 0.5)
 
     def _solve(self, residual: Array, accuracy: float) -> Array:
         """Solve ``front (H + Y H X) = residual``, by doubling the terms of its series (Smith)."""

@@ -68,12 +68,21 @@ def shift_unit_root(p: Array) -> Shifted | None:
         if (drift >= 0).any():
             q[block] = move_unselected(q[block], 1.0, span(y[:, drift >= 0], np.isrealobj(p)))
         drifts += drift.tolist()
-    if not any(abs(drift) < _SATURATED for drift in drifts):
+    # Vectors on both sides are a tie, which only a queue decides: its solvent is not negative.
+    is_tied = min(drifts, default=1) <= 0 < max(drifts)
+    if not (_is_queue(p) if is_tied else any(abs(drift) < _SATURATED for drift in drifts)):
         return None
     # A class with a tiny drift keeps an eigenvalue within the margin, on the side that it tells.
     margin = -_MARGIN if any(0 < abs(drift) < 100 * _MARGIN for drift in drifts) else _MARGIN
     floor, ceiling = 1 + margin, 1 - margin
     return Shifted(q, offset, floor * (min(drifts) <= 0), ceiling if max(drifts) >= 0 else np.inf)
+
+
+def _is_queue(p: Array) -> bool:
+    """Whether all entries but the diagonal of P_1 have one sign, as rates do."""
+    rates = p.copy()
+    np.fill_diagonal(rates[1], 0)
+    return np.isrealobj(p) and bool(rates.min() >= 0 or rates.max() <= 0)
 
 
 def _classes(p: Array) -> tuple[Array, Array, Array]:

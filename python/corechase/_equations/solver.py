@@ -1,6 +1,7 @@
 """The routes to a solvent, from the fastest to the surest, and the checks between them."""
 
 import math
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +16,7 @@ from .._runtime.floats import times_power_of_two
 from .._typing import Array
 from .equation import DETERMINED, backward_error, choose_units, refine, relative, rounding
 from .reduction import by_cyclic_reduction
-from .selection import Select, ask, choose
+from .selection import Select, Selection, ask, choose
 from .shifts import Shifted, shift_unit_root
 from .spectral import by_eigenvectors, by_schur, separate
 
@@ -61,7 +62,7 @@ def _by_reduction(
     if len(p) != 3 or not (factors := by_cyclic_reduction(problem)):
         return None
     for _ in range(3):
-        x = factors.x + problem.offset
+        x: Array = factors.x + problem.offset
         if select == "largest":
             if not np.linalg.slogdet(x)[0]:
                 return None
@@ -83,18 +84,12 @@ def _by_reduction(
 
 def _by_spectrum(p: Array, select: Select, units: Units, shifted: Shifted | None) -> Solvent:
     """Find all eigenvalues, select, and build the solvent from their vectors or the Schur form."""
-    if shifted:
-        solution = _spectrum(shifted.p)
-        inner, outer = np.r_[abs(solution.values), np.inf][p.shape[1] - 1 :][:2]
-        if not (inner < shifted.ceiling and outer > shifted.floor):
-            shifted = None
-    if not shifted:
-        shifted, solution = Shifted(p), _spectrum(p)
+    shifted, solution, selection = _select(p, select, units.variable, shifted)
     w, bounds = solution.values, solution.bounds
-    selection = choose(shifted.p, w, bounds, select, units.variable)
     is_real = p.dtype.kind == "f" and _is_self_conjugate(w, *selection)
     q, wanted, offset = separate(shifted.p, w, selection, units.variable)
 
+    x: Array | None
     for is_sure in (False, True)[bool(selection.split) :]:
         if is_sure:
             others = abs(w[(w != 0) & np.isfinite(w)])
@@ -114,6 +109,21 @@ def _by_spectrum(p: Array, select: Select, units: Units, shifted: Shifted | None
         if has_values and error <= error_levels(len(p) - 1).tolerance and uncertainty <= DETERMINED:
             break
     return Solvent(np.asarray(x), error, uncertainty, has_values, not solution.status.any())
+
+
+def _select(
+    p: Array, select: Select, unit: int, shifted: Shifted | None
+) -> tuple[Shifted, Solution, Selection]:
+    """Keep the shift only if it leaves a clean cut, since it splits what may be a cluster."""
+    if shifted:
+        with suppress(LinAlgError):
+            solution = _spectrum(shifted.p)
+            selection = choose(shifted.p, solution.values, solution.bounds, select, unit)
+            inner, outer = np.r_[abs(solution.values), np.inf][p.shape[1] - 1 :][:2]
+            if inner < shifted.ceiling and outer > shifted.floor and not selection.split:
+                return shifted, solution, selection
+    solution = _spectrum(p)
+    return Shifted(p), solution, choose(p, solution.values, solution.bounds, select, unit)
 
 
 def _spectrum(p: Array) -> Solution:
