@@ -55,23 +55,24 @@ def shift_unit_root(p: Array) -> Shifted | None:
     if not np.linalg.norm(at_one @ x) <= EPS**0.5 * sizes.max():
         return None
     # Queues that never mix are moved one by one, so that rounding does not couple them.
-    q, offset, drifts = p.copy(), np.zeros_like(at_one), []
-    for own in members(label_linked(sizes > 0)) if not sizes.all() else [np.arange(len(sizes))]:
+    queues = members(label_linked(sizes > 0))
+    try:
+        classes = [_classes(p.take(own, 1).take(own, 2)) for own in queues]
+    except np.linalg.LinAlgError:
+        return None
+    drifts = [drift for found, _, _ in classes for drift in found.tolist()]
+    # Vectors on both sides are a tie, which only a queue decides: its solvent is not negative.
+    is_tied = min(drifts, default=1) <= 0 < max(drifts)
+    if not (_is_queue(p) if is_tied else any(abs(drift) < _SATURATED for drift in drifts)):
+        return None
+    q, offset = p.copy(), np.zeros_like(at_one)
+    for own, (drift, x, y) in zip(queues, classes, strict=True):
         block = np.s_[..., own[:, None], own]
-        try:
-            drift, x, y = _classes(p[block])
-        except np.linalg.LinAlgError:
-            return None
         if (drift <= 0).any():
             x = span(x[:, drift <= 0], np.isrealobj(p))
             q[block], offset[block] = move_selected(q[block], 1.0, x)
         if (drift >= 0).any():
             q[block] = move_unselected(q[block], 1.0, span(y[:, drift >= 0], np.isrealobj(p)))
-        drifts += drift.tolist()
-    # Vectors on both sides are a tie, which only a queue decides: its solvent is not negative.
-    is_tied = min(drifts, default=1) <= 0 < max(drifts)
-    if not (_is_queue(p) if is_tied else any(abs(drift) < _SATURATED for drift in drifts)):
-        return None
     # A class with a tiny drift keeps an eigenvalue within the margin, on the side that it tells.
     margin = -_MARGIN if any(0 < abs(drift) < 100 * _MARGIN for drift in drifts) else _MARGIN
     floor, ceiling = 1 + margin, 1 - margin
