@@ -1,35 +1,33 @@
 """Continuing branches of eigenvalues by one step of a parameter.
 
-A branch goes to the eigenpair that is nearest both to its extrapolated value and to its mode
-shape. Values are points on the Riemann sphere, so that a branch can pass through infinity.
+A branch has two witnesses, its extrapolated value and its last mode shape, and the earlier steps
+give each an uncertainty. A witness's distance to a pair includes that uncertainty. The chosen pair
+is sure if every other is three times as far off for one witness, and half as far off for neither.
+So a wrong pair passes only if it lies where the right one was expected, and the right one does not.
+
+A step needs neither left vectors nor the whole spectrum, and solves nothing itself.
 """
 
+from math import prod
 from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 from scipy.spatial.distance import cdist
 
-from .._core.solution import Solution
 from .._typing import Array
-from .._verify.groups import label_discs
+from .._verify.groups import members
+from .spectrum import Spectrum
 
-_SURE = 3  # every other pair must be this many times further off than the chosen one
-_FLOOR = 0.1  # a smaller share of a step, or a smaller angle between shapes, is no better evidence
-_TURNED = 0.5  # the sine of an angle between shapes that calls for a closer look
-_NARROW = 0.1  # branches meet where their gap falls below this share of what it was
-_MULTIPLE = 1e-7  # values within this relative distance are one
-_INDEPENDENT = 0.1  # the least singular value of unit vectors that span a space
-
-
-class Spectrum(NamedTuple):
-    """The eigenpairs at one parameter."""
-
-    parameter: float
-    solution: Solution  # without an axis for a stack
-    points: Array  # (n, 3), on the sphere
-    radii: Array  # on the sphere: how far rounding may have moved each point
-    labels: Array  # the same for the copies of a value
+_SURE = 3  # a witness rules out a pair that is this many times further off than the chosen one
+_OBJECTS = 0.5  # a witness objects if another pair is nearer by this factor
+_SHORT, _TINY = 3, 25  # the halvings that make a step so
+_KNOTS = 4  # a cubic extrapolates, and its distance from a parabola is the uncertainty
+_PARALLEL = 0.1  # the least uncertainty of a shape, as a sine: nearly parallel shapes say nothing
+_DISTINCT = 0.5  # the sine of an angle at which shapes are clearly different
+_REGULAR = 0.1  # the relative spread of the m-th powers of a regular polygon's m corners
+_HEAD_ON = 2e-3  # values collide if they miss each other by less than this angle
+_INDEPENDENT = 1e-8  # the least singular value of unit vectors that span a space
 
 
 class Branches(NamedTuple):
@@ -37,127 +35,144 @@ class Branches(NamedTuple):
 
     spectrum: Spectrum
     indices: Array  # of each branch's pair in the spectrum
-    distances: Array  # (m, n): from there to all its points
-    velocities: Array  # on the sphere
+    history: dict[float, Array]  # their points at the last few parameters, the latest first
     shapes: Array  # rows; where branches meet, those that they had before
-    twins: Array  # true for two branches that nothing tells apart so far
-    gaps: Array  # (2, m): to the nearest other value, at the caller's last two parameters
-
-    @property
-    def copies(self) -> Array:
-        """For each branch, which of the spectrum's values are the same as its own."""
-        return np.asarray(self.spectrum.labels[self.indices, None] == self.spectrum.labels)
-
-
-def on_sphere(parameter: float, solution: Solution, scale: float) -> Spectrum:
-    """Project the values stereographically, with the modulus `scale` on the equator."""
-    u = solution.values / scale
-    is_large = ~(abs(u) <= 1)
-    u = np.where(np.isfinite(u), np.where(is_large, 1 / u.conj(), u), 0)
-    factors = 2 / (1 + abs(u) ** 2)
-    points = np.c_[u.real * factors, u.imag * factors, np.where(is_large, 1 - factors, factors - 1)]
-    relative = np.fmin(_MULTIPLE + solution.bounds / abs(solution.values), _FLOOR**3)
-    radii = np.nan_to_num(relative * abs(solution.values), posinf=0)
-    labels = label_discs(solution.values, radii)
-    return Spectrum(parameter, solution, points, 2 * relative * abs(u) * factors, labels)
-
-
-def from_sphere(points: Array, scale: float) -> Array:
-    """The values in these directions from the centre of the sphere."""
-    x, y, z = (points / np.linalg.norm(points, axis=1, keepdims=True)).T
-    return np.asarray(scale * np.where(z > 0, (x + 1j * y) / (1 + z), (1 - z) / (x - 1j * y)))
+    rates: Array  # how fast each shape turns
 
 
 def start(spectrum: Spectrum, count: int) -> Branches:
-    """The branches of the first `count` pairs, and after them those of their other copies."""
-    points, labels = spectrum.points, spectrum.labels
-    indices = np.flatnonzero(np.isin(labels, labels[:count]))
-    distances, m = cdist(points[indices], points), len(indices)
-    twins, shapes = labels[indices, None] == labels[indices], spectrum.solution.right[indices]
-    still = np.zeros((m, 3))
-    return arrive(Branches(spectrum, indices, distances, still, shapes, twins, np.zeros((2, m))))
+    """The branches of the first `count` pairs."""
+    history = {spectrum.parameter: spectrum.points[:count]}
+    return Branches(spectrum, np.arange(count), history, spectrum.shapes[:count], np.zeros(count))
 
 
-def arrive(branches: Branches) -> Branches:
-    """Note the gaps at one of the caller's parameters."""
-    gaps = np.stack([branches.gaps[1], _neighbours(branches)[1]])
-    return branches._replace(gaps=gaps)
+def predict(branches: Branches, parameter: float) -> tuple[Array, Array]:
+    """The extrapolated points, and their uncertainties."""
+    knots = len(branches.history)
+    points, rough = (_extrapolate(branches, parameter, n) for n in (knots, max(knots - 1, 1)))
+    return points, np.linalg.norm(points - rough, axis=1)
 
 
-def predict(branches: Branches, parameter: float) -> Array:
-    """The extrapolated points."""
-    step = parameter - branches.spectrum.parameter
-    return np.asarray(branches.spectrum.points[branches.indices] + step * branches.velocities)
+def destinations(branches: Branches, parameter: float) -> Array:
+    """The points that a partial spectrum must reach. A wild extrapolation gives way to a line."""
+    (points, errors), line = predict(branches, parameter), _extrapolate(branches, parameter, 2)
+    moves = np.linalg.norm(line - branches.spectrum.points[branches.indices], axis=1)
+    return np.where((errors < moves)[:, None], points, line)
 
 
-def advance(branches: Branches, spectrum: Spectrum, depth: int) -> tuple[Branches, Array]:
+def advance(branches: Branches, spectrum: Spectrum, halvings: int) -> tuple[Branches, Array]:
     """Continue the branches into `spectrum`, and say which are doubtful.
 
-    `depth` is how often the caller's step has been halved.
+    The caller's step has been halved so many times. Where branches meet, no step is short enough
+    to decide between them. A short one takes the likelier continuation, and a long one leaves doubt.
     """
-    before, x = branches.spectrum.points[branches.indices], spectrum.solution.right
-    predicted, rows = predict(branches, spectrum.parameter), np.arange(len(before))
-    floors = _FLOOR * np.linalg.norm(predicted - before, axis=1) + 1e-300
-    misses = cdist(predicted, spectrum.points) + floors[:, None]
-    misses += branches.spectrum.radii[branches.indices, None]
+    old, t, rows = branches.spectrum, spectrum.parameter, np.arange(len(branches.indices))
+    step, is_short = abs(t - old.parameter), halvings >= _SHORT
+    predicted, errors = predict(branches, t)
+    errors += old.radii[branches.indices] / 10 + 1e-150  # a radius overstates the actual rounding
+    by_value = cdist(predicted, spectrum.points) + errors[:, None]
+
     # Row by row, small products wake no threads of the BLAS, which would spin beside the solver's.
-    sines = _sines(abs(branches.shapes.conj()[:, None] @ x.T)[:, 0])
-    for twins in _distinct_groups(branches.twins):
-        sines[twins] = _sines(np.linalg.norm(_basis(branches.shapes[twins]).conj() @ x.T, axis=0))
-    costs = misses * (sines + _FLOOR)
+    cosines = abs(branches.shapes.conj()[:, None] @ spectrum.shapes.T)[:, 0]
+    sines = _sines(cosines)
+    # Any mixture of the vectors of copies will do, so their shape is the whole eigenspace.
+    groups = members(spectrum.labels, spectrum.copies > 1)
+    bases = [_basis(spectrum.shapes[group]) for group in groups]
+    for group, basis in zip(groups, bases, strict=True):
+        sines[:, group] = _sines(np.linalg.norm(branches.shapes @ basis.conj().T, axis=1))[:, None]
+    by_shape = sines + (_PARALLEL + step * branches.rates)[:, None]
+
+    costs = by_value * by_shape * (1 - 1e-6 * cosines)  # the last factor shares out the copies
     indices = costs.argmin(axis=1)
     if len(set(indices.tolist())) < len(indices):
-        indices = linear_sum_assignment(np.log(costs))[1]
-    misses, sines = misses[rows, indices], sines[rows, indices]
+        # With squares, an error that neighbours' predictions share does not affect the choice.
+        indices = linear_sum_assignment(costs**2)[1]
+    by_value /= by_value[rows, indices, None]
+    by_shape /= by_shape[rows, indices, None]
+    turns, shapes = sines[rows, indices], spectrum.shapes[indices]
+    for group, basis in zip(groups, bases, strict=True):
+        own = (spectrum.labels[indices] == spectrum.labels[group[0]]) & (turns < _DISTINCT)
+        parts = branches.shapes[own] @ basis.conj().T
+        shapes[own] = parts / np.linalg.norm(parts, axis=1, keepdims=True) @ basis
 
-    # Where branches meet, any mixture of their vectors will do, so each keeps its old shape.
-    distances, shapes = cdist(spectrum.points[indices], spectrum.points), x[indices]
-    is_same = spectrum.labels[indices, None] == spectrum.labels
-    has_met = is_same | (distances <= _NARROW * branches.gaps.max(axis=0)[:, None])
-    for group in _distinct_groups(has_met):
-        members, basis = (has_met == group).all(axis=1), _basis(x[group])
-        parts = branches.shapes[members] @ basis.conj().T
-        lengths = np.linalg.norm(parts, axis=1, keepdims=True)
-        sines[members] = np.minimum(sines[members], _sines(lengths[:, 0]))
-        shapes[members] = np.where(lengths > _TURNED, parts @ basis / lengths, shapes[members])
+    # A copy's shape was any one of its eigenspace, so its turn says nothing.
+    is_arbitrary = old.copies[branches.indices] > 1
+    if is_short:
+        by_shape[is_arbitrary] = np.maximum(by_shape[is_arbitrary], 1)
+    is_rival = np.maximum(by_value, by_shape) < _SURE
+    is_rival |= np.minimum(by_value, by_shape) < _OBJECTS
+    is_rival &= spectrum.labels[indices, None] != spectrum.labels
+    is_doubtful = is_rival.any(axis=1)
+    if is_short:
+        for i in np.flatnonzero(is_doubtful):
+            is_exceptional, veers = _meetings(old, branches.indices[i], spectrum, indices[i], halvings)
+            is_doubtful[i] = (is_rival[i] & ~is_exceptional & ~veers).any()
+            if (is_rival[i] & veers).any():
+                shapes[i], is_arbitrary[i] = branches.shapes[i], True
+    else:
+        is_doubtful |= turns > _DISTINCT  # the right pair may be missing from a partial spectrum
 
-    is_rival = (costs < (_SURE * misses * (sines + _FLOOR))[:, None]) & ~has_met
-    is_rival[:, indices] &= ~branches.twins
-    if depth > 2:  # branches that leave an exceptional point may share out its values in any way
-        is_rival[:, indices] &= ~branches.copies[:, branches.indices]
-    if depth and is_rival.any():
-        is_rival &= ~_have_collided(branches, spectrum, indices)
-    is_doubtful = is_rival.any(axis=1) | ((sines > _TURNED) & (depth < 2))
-
-    step = spectrum.parameter - branches.spectrum.parameter
-    velocities = (spectrum.points[indices] - before) / step if step else branches.velocities
-    twins = is_same[:, indices] & branches.copies[:, branches.indices]
-    return Branches(
-        spectrum, indices, distances, velocities, shapes, twins, branches.gaps
-    ), is_doubtful
+    earlier = [(s, points) for s, points in branches.history.items() if s != t]
+    history = dict([(t, spectrum.points[indices]), *earlier[: _KNOTS - 1]])
+    rates = np.where(is_arbitrary | (step == 0), branches.rates, turns / step)
+    return Branches(spectrum, indices, history, shapes, rates), is_doubtful
 
 
-def _have_collided(branches: Branches, spectrum: Spectrum, indices: Array) -> Array:
-    """Which values lie at right angles from each branch, to where its nearest neighbour lay.
+def _meetings(old: Spectrum, i: int, new: Spectrum, j: int, halvings: int) -> tuple[Array, Array]:
+    """Which new values a branch meets on its way from pair i to pair j.
 
-    The squared difference of the two has then changed its sign: they have met at an exceptional
-    point, as in critical damping, and either continuation is right.
+    The first mask is for exceptional points, where any continuation is right. The second is for a
+    veering that is narrower than the step, whose mixed shapes must not replace the branch's own.
     """
-    old, new = branches.spectrum.solution.values, spectrum.solution.values
-    differences = old[branches.indices] - old[_neighbours(branches)[0]]
-    turns = (new[indices, None] - new) / differences[:, None]
-    return np.asarray(abs(turns.real) <= 1e-3 * abs(turns.imag))
+    (before, gaps), (after, distances) = _neighbours(old, i), _neighbours(new, j)
+    # The values into which m copies part are the m nearest ones.
+    heirs = np.linalg.norm(new.points - old.points[i], axis=1).argsort()[: old.copies[i]]
+    is_exceptional = np.zeros(len(distances), bool)
+    is_exceptional[heirs] = new.copies[j] < old.copies[i] and j in heirs
+    if len(before) == 1:
+        return is_exceptional, np.zeros_like(is_exceptional)
+
+    # The branch's cluster ends at the widest jump in distance. The sphere's diameter is 2.
+    gaps = gaps[before[1:]]
+    m = 2 + int((np.append(gaps[1:], 2) / gaps).argmax())
+    clusters = old.solution.values[before[:m]], new.solution.values[after[:m]]
+    if len(after) >= m and _have_collided(np.stack(clusters), halvings >= _TINY):
+        is_exceptional |= distances <= distances[after[:m]].max()
+    is_distinct = _sines(abs(new.shapes @ new.shapes[j].conj())) > _DISTINCT
+    return is_exceptional, ~is_exceptional & is_distinct & (_SURE * distances < gaps[0])
 
 
-def _neighbours(branches: Branches) -> tuple[Array, Array]:
-    """The index of the nearest different value, and its distance; 0 if there is none."""
-    distances = np.where(branches.copies, np.inf, branches.distances)
-    return distances.argmin(axis=1), np.nan_to_num(distances.min(axis=1), posinf=0)
+def _neighbours(spectrum: Spectrum, i: int) -> tuple[Array, Array]:
+    """An index for each distinct value, the nearest to value i first, and all distances from it."""
+    distances = np.linalg.norm(spectrum.points - spectrum.points[i], axis=1)
+    distinct = np.unique(spectrum.labels, return_index=True)[1]
+    return distinct[distances[distinct].argsort()], distances
 
 
-def _distinct_groups(masks: Array) -> list[Array]:
-    """The different rows that mark more than one."""
-    return list({mask.tobytes(): mask for mask in masks[masks.sum(axis=1) > 1]}.values())
+def _have_collided(values: Array, is_tiny: bool) -> bool:
+    """Whether m values, before and after a step, have passed through an exceptional point.
+
+    Near one they solve (w - c)^m = a (t - t0), whose right side changes its sign. After a tiny
+    step the sign may be the same, since rounding can leave t0 just outside.
+    """
+    centres = values.mean(axis=1, keepdims=True)
+    sizes = abs(values - centres).max(axis=1, keepdims=True)
+    powers = ((values - centres) / sizes) ** values.shape[1]
+    means = powers.mean(axis=1)
+    angle = abs(np.angle(means[1] / means[0]))
+    is_beside = is_tiny and abs(centres[1, 0] - centres[0, 0]) < _REGULAR * sizes.max()
+    has_passed = angle > np.pi - _HEAD_ON or (is_beside and angle < _HEAD_ON)
+    return bool(has_passed and abs(powers - means[:, None]).max() < _REGULAR)
+
+
+def _extrapolate(branches: Branches, t: float, knots: int) -> Array:
+    """Lagrange's polynomial through so many of the latest points."""
+    nodes = list(branches.history)[:knots]
+    latest = branches.history[nodes[0]]
+    points = latest.copy()
+    for s in nodes[1:]:
+        points += prod((t - r) / (s - r) for r in nodes if r != s) * (branches.history[s] - latest)
+    return points
 
 
 def _basis(rows: Array) -> Array:

@@ -10,10 +10,12 @@ from .._input.conversion import Coefficients
 from .._problem.polynomial import Polynomial
 from .._typing import Array
 from .._verify.groups import members
-from .branches import Branches, Spectrum, advance, arrive, predict, start
+from .branches import Branches, advance, start
+from .spectrum import Spectrum
 from .sweep import Sweep
 
-_FIRST_STEP = 1 / 64  # of the caller's; it gives the branches their first velocities
+# Nothing predicts the first step, so it is too short for distinct values to change places.
+_FIRST_HALVINGS = 20
 _MOST_HALVINGS = 30
 _MOST_SOLVES = 200  # between two of the caller's parameters
 
@@ -29,9 +31,9 @@ def follow(sweep: Sweep) -> tuple[Solution, list[float]]:
         if i == 0:
             first = branches = start(spectrum, n)
         else:
-            branches, places = _step(sweep, branches, p, spectrum, n)
+            branches, places = _step(sweep, branches, p, spectrum)
             doubtful += places[:1]
-        rows.append(branches.spectrum.solution.take(branches.indices[:n]))
+        rows.append(branches.spectrum.solution.take(branches.indices))
         if i == 1:
             # Copies at the start take the shapes in which they part.
             _align(sweep.first, first, rows[0], rows[1].right)
@@ -45,7 +47,7 @@ def follow(sweep: Sweep) -> tuple[Solution, list[float]]:
 
 
 def _step(
-    sweep: Sweep, branches: Branches, p: Coefficients, end: Spectrum, count: int
+    sweep: Sweep, branches: Branches, p: Coefficients, end: Spectrum
 ) -> tuple[Branches, list[Any]]:
     """Take the caller's step to `end`, halving it where needed. Also list where doubt remains."""
     pending, doubts, solves = [(p, end, 0)], [], 0
@@ -56,29 +58,28 @@ def _step(
         q = sweep.coefficients(t)
         pending.append((q, sweep.spectrum(t, q), depth))
 
-    if not branches.velocities.any():
-        insert(_FIRST_STEP, 6)
+    if len(branches.history) == 1:
+        insert(0.5**_FIRST_HALVINGS, _FIRST_HALVINGS)
     while pending:
         q, spectrum, depth = pending.pop()
-        spectrum = sweep.widened(spectrum, q, predict(branches, spectrum.parameter))
+        spectrum = sweep.widened(spectrum, q, branches)
         advanced, is_doubtful = advance(branches, spectrum, depth)
-        if is_doubtful[:count].any():
+        if is_doubtful.any():
             if depth < _MOST_HALVINGS and solves < _MOST_SOLVES:
                 pending.append((q, spectrum, depth + 1))
                 insert(0.5, depth + 1)
                 solves += 1
                 continue
             doubts.append(spectrum.parameter)
-            advanced.velocities[is_doubtful] = 0
         branches = advanced
-    return arrive(branches), doubts
+    return branches, doubts
 
 
 def _align(p: Coefficients, branches: Branches, row: Solution, model: Array) -> None:
     """Turn the row's vectors to those of `model`: in phase, and within each eigenspace."""
     spectrum = branches.spectrum
-    labels = spectrum.labels[branches.indices[: len(model)]]
-    is_multiple = (np.bincount(spectrum.labels)[labels] > 1) & np.isfinite(row.values)
+    labels = spectrum.labels[branches.indices]
+    is_multiple = (spectrum.copies[branches.indices] > 1) & np.isfinite(row.values)
     for own in members(labels, is_multiple):
         basis = np.linalg.qr(spectrum.solution.right[spectrum.labels == labels[own[0]]].T)[0]
         u, _, vh = np.linalg.svd(basis.conj().T @ model[own].T, full_matrices=False)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from itertools import chain, islice
 from typing import Any
 
 import numpy as np
@@ -11,8 +12,8 @@ from .._input.conversion import Coefficients, as_dense, check_entries, coefficie
 from .._input.limits import check_memory
 from .._input.request import Request
 from .._solvers.dispatch import check_count, prefers_krylov, seconds_for_all, solve
-from .._typing import Array
-from .branches import Spectrum, from_sphere, on_sphere
+from .branches import Branches, destinations
+from .spectrum import Frame, Spectrum, fit_frame
 
 _STACK_SECONDS, _STACK_ENTRIES = 1.0, 2**23  # the most that is solved ahead, as one stack
 _MARGIN = 1.25  # the values that are solved for reach this much further than any branch
@@ -24,7 +25,8 @@ class Sweep:
     def __init__(
         self, P: Callable[[float], Any], parameters: list[float], request: Request
     ) -> None:
-        self.P, self.parameters, self.request, self.scale = P, parameters, request, 0.0
+        self.P, self.parameters, self.request = P, parameters, request
+        self.frame: Frame  # `spectra` sets it
         self.shape: tuple[int, ...] = ()
         self.first = self.coefficients(parameters[0])
         terms, k, _ = shape_of(self.first)
@@ -54,7 +56,16 @@ class Sweep:
         return p.copy() if isinstance(p, np.ndarray) else [a.copy() for a in p]
 
     def spectra(self) -> Iterator[tuple[Coefficients, Spectrum]]:
-        """The coefficients and the spectrum at each parameter. Small problems go in stacks."""
+        """The coefficients and the spectrum at each parameter."""
+        # Two problems give the units, since couplings and values often vanish in the first.
+        solved = self._solutions()
+        samples = list(islice(solved, 2))
+        self.frame = fit_frame(samples, self.size)
+        for t, (p, solution) in zip(self.parameters, chain(samples, solved), strict=True):
+            yield p, self.frame.spectrum(t, solution)
+
+    def _solutions(self) -> Iterator[tuple[Coefficients, Solution]]:
+        """Solve at each parameter. Small problems go in stacks."""
         seconds, done = seconds_for_all(self.first), 0
         step = int(min(_STACK_SECONDS / (seconds + 1e-5), _STACK_ENTRIES / np.prod(self.shape)))
         while done < len(self.parameters):
@@ -65,18 +76,19 @@ class Sweep:
             ]
             if is_stacked:
                 stack = self._solve(np.stack([as_dense(p) for p in problems]))
-            for i, (t, p) in enumerate(zip(points, problems, strict=True)):
-                yield p, self._project(t, stack.problem(i) if is_stacked else self._solve(p))
+            for i, p in enumerate(problems):
+                yield p, stack.problem(i) if is_stacked else self._solve(p)
             done += len(points)
 
     def spectrum(self, t: float, p: Coefficients) -> Spectrum:
         """Solve one problem."""
-        return self._project(t, self._solve(p))
+        return self.frame.spectrum(t, self._solve(p))
 
-    def widened(self, spectrum: Spectrum, p: Coefficients, points: Array) -> Spectrum:
-        """The same spectrum, or more of it if it does not reach well beyond these points."""
+    def widened(self, spectrum: Spectrum, p: Coefficients, branches: Branches) -> Spectrum:
+        """The same spectrum, or more of it if it does not reach well beyond the branches."""
         while len(w := spectrum.solution.values) < self.total:
-            reach = _MARGIN * abs(from_sphere(points, self.scale) - self.request.near).max()
+            points = destinations(branches, spectrum.parameter)
+            reach = _MARGIN * abs(self.frame.values(points) - self.request.near).max()
             if len(w) >= len(points) and abs(w[-1] - self.request.near) > reach:
                 break
             self.size = max(self.size, 3 * len(w) // 2)
@@ -88,11 +100,6 @@ class Sweep:
         count = self.size if prefers_krylov(self.first, self.size) else self.total
         if self.request.count is None or (count == self.total and not self.request.near):
             return solve(p, Request(right=True, workers=self.request.workers))
-        return solve(p, replace(self.request, count=count, progress=None))
-
-    def _project(self, t: float, solution: Solution) -> Spectrum:
-        if not self.scale:
-            moduli = abs(solution.values[: self.size])
-            moduli = moduli[(moduli > 0) & (moduli < np.inf)]
-            self.scale = float(np.median(moduli)) if moduli.size else 1.0
-        return on_sphere(t, solution, self.scale)
+        solution = solve(p, replace(self.request, count=count, progress=None))
+        # Only a Krylov method leaves left vectors, and the solutions must fit in one stack.
+        return replace(solution, left=solution.left[..., :0])
