@@ -87,7 +87,8 @@ def warn_of_singularity() -> None:
 def warn_of_branches(parameters: list[float]) -> None:
     """Name the parameters at which `track` was left in doubt, if any."""
     if listed := _listed(f"{t:.8g}" for t in parameters):
-        _warn(f"branches may be mixed up at the parameter {listed}, where P jumps or is noisy")
+        reasons = "P jumps or is noisy, or they agree in both value and shape"
+        _warn(f"branches may be mixed up at the parameter {listed}, where {reasons}")
 
 
 def warn_of_solvent(found: Solvent, degree: int) -> None:

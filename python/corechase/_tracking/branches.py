@@ -25,8 +25,7 @@ _SHORT, _TINY = 3, 25  # the halvings that make a step so
 _KNOTS = 4  # a cubic extrapolates, and its distance from a parabola is the uncertainty
 _PARALLEL = 0.1  # the least uncertainty of a shape, as a sine: nearly parallel shapes say nothing
 _DISTINCT = 0.5  # the sine of an angle at which shapes are clearly different
-_REGULAR = 0.1  # the relative spread of the m-th powers of a regular polygon's m corners
-_HEAD_ON = 2e-3  # values collide if they miss each other by less than this angle
+_HEAD_ON = 1e-3  # a path hits an exceptional point if it misses it by less than this share of a step
 _INDEPENDENT = 1e-8  # the least singular value of unit vectors that span a space
 
 
@@ -35,15 +34,19 @@ class Branches(NamedTuple):
 
     spectrum: Spectrum
     indices: Array  # of each branch's pair in the spectrum
+    trail: list[tuple[Spectrum, Array]]  # the two above, one step earlier; empty at the start
     history: dict[float, Array]  # their points at the last few parameters, the latest first
     shapes: Array  # rows; where branches meet, those that they had before
     rates: Array  # how fast each shape turns
+    fewest: Array  # the least multiplicity that each has had
+    merged: Array  # at how many of the latest parameters in a row it has had more
 
 
 def start(spectrum: Spectrum, count: int) -> Branches:
     """The branches of the first `count` pairs."""
     history = {spectrum.parameter: spectrum.points[:count]}
-    return Branches(spectrum, np.arange(count), history, spectrum.shapes[:count], np.zeros(count))
+    shapes, copies, zeros = spectrum.shapes[:count], spectrum.copies[:count], np.zeros(count)
+    return Branches(spectrum, np.arange(count), [], history, shapes, zeros, copies, zeros)
 
 
 def predict(branches: Branches, parameter: float) -> tuple[Array, Array]:
@@ -102,44 +105,68 @@ def advance(branches: Branches, spectrum: Spectrum, halvings: int) -> tuple[Bran
     is_rival = np.maximum(by_value, by_shape) < _SURE
     is_rival |= np.minimum(by_value, by_shape) < _OBJECTS
     is_rival &= spectrum.labels[indices, None] != spectrum.labels
-    is_doubtful = is_rival.any(axis=1)
-    if is_short:
-        for i in np.flatnonzero(is_doubtful):
-            is_exceptional, veers = _meetings(old, branches.indices[i], spectrum, indices[i], halvings)
-            is_doubtful[i] = (is_rival[i] & ~is_exceptional & ~veers).any()
-            if (is_rival[i] & veers).any():
-                shapes[i], is_arbitrary[i] = branches.shapes[i], True
-    else:
-        is_doubtful |= turns > _DISTINCT  # the right pair may be missing from a partial spectrum
+    for i in np.flatnonzero(is_rival.any(axis=1)):
+        path = [(s, chosen[i]) for s, chosen in branches.trail]
+        path += [(old, branches.indices[i]), (spectrum, indices[i])]
+        is_rival[i, _partners(path)] = False
+        # Branches that were distinct must part at once, or they are tangent and not alike.
+        if is_short and branches.merged[i] <= (halvings >= _TINY):
+            is_rival[i, _heirs(*path[-2], *path[-1])] = False
+        if is_short and is_rival[i, veering := _veering(*path[-2], *path[-1])].any():
+            is_rival[i, veering], shapes[i], is_arbitrary[i] = False, branches.shapes[i], True
+    # A new shape may mean that the right pair is missing from a partial spectrum.
+    is_doubtful = is_rival.any(axis=1) | ((turns > _DISTINCT) & (not is_short))
 
     earlier = [(s, points) for s, points in branches.history.items() if s != t]
     history = dict([(t, spectrum.points[indices]), *earlier[: _KNOTS - 1]])
+    trail = [(old, branches.indices)] if step else branches.trail
     rates = np.where(is_arbitrary | (step == 0), branches.rates, turns / step)
-    return Branches(spectrum, indices, history, shapes, rates), is_doubtful
+    fewest = np.minimum(branches.fewest, spectrum.copies[indices])
+    merged = (branches.merged + (step > 0)) * (spectrum.copies[indices] > fewest)
+    return Branches(spectrum, indices, trail, history, shapes, rates, fewest, merged), is_doubtful
 
 
-def _meetings(old: Spectrum, i: int, new: Spectrum, j: int, halvings: int) -> tuple[Array, Array]:
-    """Which new values a branch meets on its way from pair i to pair j.
+def _partners(path: list[tuple[Spectrum, int]]) -> Array:
+    """The new values that share an exceptional point with a branch, if it goes by that correctly.
 
-    The first mask is for exceptional points, where any continuation is right. The second is for a
-    veering that is narrower than the step, whose mixed shapes must not replace the branch's own.
+    Near such a point m values solve (w - c)^m = q(t), where q is linear although w is not smooth.
+    If three parameters confirm that, w - c turns by at most pi / m. At a crossing they cannot,
+    since q has a multiple zero. `path` has the branch's pair at each parameter.
     """
-    (before, gaps), (after, distances) = _neighbours(old, i), _neighbours(new, j)
-    # The values into which m copies part are the m nearest ones.
-    heirs = np.linalg.norm(new.points - old.points[i], axis=1).argsort()[: old.copies[i]]
-    is_exceptional = np.zeros(len(distances), bool)
-    is_exceptional[heirs] = new.copies[j] < old.copies[i] and j in heirs
-    if len(before) == 1:
-        return is_exceptional, np.zeros_like(is_exceptional)
-
-    # The branch's cluster ends at the widest jump in distance. The sphere's diameter is 2.
-    gaps = gaps[before[1:]]
+    nobody = np.zeros(0, int)
+    nearest, distances = zip(*(_neighbours(*pair) for pair in path), strict=True)
+    if len(path) < 3 or (most := min(map(len, nearest))) < 2:
+        return nobody
+    # The cluster ends at the widest jump in distance. The sphere's diameter is 2.
+    gaps = distances[1][nearest[1][1:most]]
     m = 2 + int((np.append(gaps[1:], 2) / gaps).argmax())
-    clusters = old.solution.values[before[:m]], new.solution.values[after[:m]]
-    if len(after) >= m and _have_collided(np.stack(clusters), halvings >= _TINY):
-        is_exceptional |= distances <= distances[after[:m]].max()
-    is_distinct = _sines(abs(new.shapes @ new.shapes[j].conj())) > _DISTINCT
-    return is_exceptional, ~is_exceptional & is_distinct & (_SURE * distances < gaps[0])
+    values = np.stack([s.solution.values[n[:m]] for (s, _), n in zip(path, nearest, strict=True)])
+    offsets = values - values.mean(axis=1, keepdims=True)
+    powers = (offsets / abs(offsets).max()) ** m
+    q, t = powers.mean(axis=1), np.array([s.parameter for s, _ in path])
+    error = abs(1 - (q[1] - q[0]) / (q[2] - q[1]) * ((t[2] - t[1]) / (t[1] - t[0])))
+    error += abs(powers[1:] - q[1:, None]).max() / abs(q[2] - q[1])
+    miss = abs((q[1] / (q[2] - q[1])).imag)  # how far q passes from 0, as a share of its step
+    is_known = _SURE * error < 1 and not _HEAD_ON < miss < error
+    if is_known and m * abs(np.angle(offsets[2, 0] / offsets[1, 0])) < np.pi * (1 + _HEAD_ON):
+        return np.flatnonzero(distances[2] <= distances[2][nearest[2][m - 1]])
+    return nobody
+
+
+def _heirs(old: Spectrum, i: int, new: Spectrum, j: int) -> Array:
+    """The values into which the copies of value i have parted, if value j is one of them."""
+    heirs = np.linalg.norm(new.points - old.points[i], axis=1).argsort()[: old.copies[i]]
+    return heirs if j in heirs and new.copies[j] < old.copies[i] else heirs[:0]
+
+
+def _veering(old: Spectrum, i: int, new: Spectrum, j: int) -> Array:
+    """The values with other shapes that close in on a branch within one step from pair i to j.
+
+    Their shapes are mixtures, which must not replace the branch's own.
+    """
+    nearest, gaps = _neighbours(old, i)
+    is_near = _SURE * _neighbours(new, j)[1] < gaps[nearest[:2]].max()
+    return np.flatnonzero(is_near & (_sines(abs(new.shapes @ new.shapes[j].conj())) > _DISTINCT))
 
 
 def _neighbours(spectrum: Spectrum, i: int) -> tuple[Array, Array]:
@@ -147,22 +174,6 @@ def _neighbours(spectrum: Spectrum, i: int) -> tuple[Array, Array]:
     distances = np.linalg.norm(spectrum.points - spectrum.points[i], axis=1)
     distinct = np.unique(spectrum.labels, return_index=True)[1]
     return distinct[distances[distinct].argsort()], distances
-
-
-def _have_collided(values: Array, is_tiny: bool) -> bool:
-    """Whether m values, before and after a step, have passed through an exceptional point.
-
-    Near one they solve (w - c)^m = a (t - t0), whose right side changes its sign. After a tiny
-    step the sign may be the same, since rounding can leave t0 just outside.
-    """
-    centres = values.mean(axis=1, keepdims=True)
-    sizes = abs(values - centres).max(axis=1, keepdims=True)
-    powers = ((values - centres) / sizes) ** values.shape[1]
-    means = powers.mean(axis=1)
-    angle = abs(np.angle(means[1] / means[0]))
-    is_beside = is_tiny and abs(centres[1, 0] - centres[0, 0]) < _REGULAR * sizes.max()
-    has_passed = angle > np.pi - _HEAD_ON or (is_beside and angle < _HEAD_ON)
-    return bool(has_passed and abs(powers - means[:, None]).max() < _REGULAR)
 
 
 def _extrapolate(branches: Branches, t: float, knots: int) -> Array:
