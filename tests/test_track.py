@@ -1,5 +1,6 @@
 """`track`, on branches that are known in closed form."""
 
+import itertools
 import pickle
 
 import numpy as np
@@ -65,6 +66,95 @@ def test_modes_that_are_double_at_rest(count):
     assert residuals(np.array(P(0)), result.eigenvalues[0], x[0]).max() < tolerance(P(0))
 
 
+def in_units(P, seed):
+    """The same sweep with its rows, columns and eigenvalue in wild units, and the last of these."""
+    rng = np.random.default_rng(seed)
+    terms, k, _ = np.shape(P(0))
+    (rows, columns), unit = 10 ** rng.uniform(-8, 8, (2, k)), 10 ** rng.uniform(-6, 6)
+    factors = np.outer(rows, columns) / unit ** np.arange(terms)[:, None, None]
+    return lambda t: np.array(P(t)) * factors, unit
+
+
+def assert_follows_in_any_units(P, parameters, branches, accuracy=1e-7, **options):
+    assert_follows(P, parameters, branches, accuracy, **options)
+    scaled, unit = in_units(P, len(parameters))
+    assert_follows(scaled, parameters, lambda t: unit * branches(t), unit * accuracy, **options)
+
+
+@pytest.mark.parametrize("count", [None, 1])
+@pytest.mark.parametrize("form", ["scalar", "cascade", "parallel"])
+@pytest.mark.parametrize("place", [1e-3, 0.49, 0.4999, 0.5, 0.5 + 1e-6, 0.503, 0.999])
+def test_a_crossing_beside_a_grid_point_with_nearly_parallel_shapes(place, form, count):
+    u = np.linalg.qr(gaussian(0, 2, 0)[0])[0]
+
+    def branches(t):
+        return 2 + np.sin(3 * t) + (t - place) * np.array([0.4 + t * t, -0.3])
+
+    def P(t):
+        if form == "scalar":
+            return np.poly(branches(t))[::-1, None, None]
+        if form == "cascade":
+            return [u @ (np.diag(branches(t)) + np.eye(2, k=1)) @ u.T, -np.eye(2)]
+        mixing = np.array([[1, 1], [1, 1.01]])
+        return [u * branches(t) @ mixing, -u @ mixing]
+
+    assert_follows_in_any_units(P, np.linspace(0, 1, 9), branches, 5e-7, count=count)
+
+
+@pytest.mark.parametrize("points", [6, 11, 16, 31])
+@pytest.mark.parametrize("direction", [(0, 1, 0), (1, 1, 0), (1, 1, 1)])
+def test_phonons_from_triple_values_keep_their_polarisation(direction, points):
+    masses = np.diag(np.repeat([2.1, 1.3], 3))
+    axes = np.linalg.qr(np.c_[direction, [0, 0, 1], [1, 0, 0]])[0].T
+
+    def stiffness(t):
+        total = np.zeros((6, 6))
+        for r in map(np.array, itertools.product((-1, 0, 1), repeat=3)):
+            c = np.cos(0.6 * np.pi * t * (r @ direction))
+            if r @ r in (1, 2):
+                atoms = [[1, -c], [-c, 1]] if r @ r == 1 else np.diag([0.1, 0.2]) * (1 - c)
+                total += np.kron(atoms, np.outer(r, r) / (r @ r) + 0.1 * np.eye(3))
+        return total
+
+    def branches(t):
+        a, blocks = stiffness(t), np.array([np.kron(np.eye(2), axis) for axis in axes])
+        return np.ravel([scipy.linalg.eigvalsh(q @ a @ q.T, q @ masses @ q.T) for q in blocks])
+
+    ts = np.linspace(0, 0.75, points)
+    assert_follows_in_any_units(lambda t: [stiffness(t), -masses], ts, branches)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_narrow_veering_is_a_crossing_in_any_units(seed):
+    P, unit = in_units(lambda t: [[[1 + t, 1e-4], [1e-4, 2 - t]], -np.eye(2)], seed)
+    assert np.allclose(corechase.track(P, np.linspace(0, 1, 21)).eigenvalues[-1] / unit, [2, 1])
+
+
+@pytest.mark.parametrize("place", [0.43, 0.5, 0.51])
+def test_roots_that_touch_turn_back(place):
+    def branches(t):
+        return 2 + t + (t - place) ** 2 * np.array([1, -0.5])
+
+    assert_follows(lambda t: np.poly(branches(t))[::-1], np.linspace(0, 1, 11), branches, 1e-6)
+
+
+@pytest.mark.parametrize("miss", [1e-2, -1e-2, 1e-3, -1e-3])
+def test_a_path_beside_an_exceptional_point_keeps_its_side(miss):
+    assert_follows(
+        lambda t: [0.43 - t - 1j * miss, 0, 1],
+        np.linspace(0, 1, 5),
+        lambda t: np.sqrt(t - 0.43 + 1j * miss) * np.array([1, -1]),
+    )
+
+
+def test_tangent_roots_that_nothing_tells_apart_are_named():
+    def P(t):
+        return np.poly(2 + np.sin(t) + (t - 0.5) ** 5 * np.array([1, -1]))[::-1]
+
+    with pytest.warns(corechase.AccuracyWarning, match="both value and shape"):
+        corechase.track(P, np.linspace(0, 1, 11))
+
+
 def test_a_lasting_double_mode_keeps_its_vectors():
     def P(t):
         q = np.linalg.qr(gaussian(0, 3, 0)[0] + t * np.eye(3))[0]
@@ -93,8 +183,9 @@ def test_a_root_locus_that_turns_fast(n, turns, points):
         lambda t: [(1 + 2j) * (t - 0.3), 0, 1],
         lambda t: [10 * t, 2, 3, 1],
         lambda t: [1, 1, t - 0.5],
+        lambda t: [3.1 * t, 3, 3, 1],
     ],
-    ids=["critical", "from a double", "triple", "complex", "feedback", "through infinity"],
+    ids=["critical", "from a double", "triple", "complex", "feedback", "infinity", "breakaway"],
 )
 def test_exceptional_points_leave_no_doubt(P, points):
     ts = np.linspace(0, 1, points)
@@ -121,6 +212,15 @@ def test_a_sparse_mode_is_followed_past_many_others():
 
     ts = np.linspace(0, 12.3, 4)
     assert_follows(P, ts, lambda t: 1j * np.array([1 + t, 2]), count=2, near=1j)
+
+
+def test_a_mode_is_followed_from_a_partial_solve_into_a_full_one():
+    still = np.arange(2.0, 301)
+
+    def P(t):
+        return sparse.diags(np.r_[1 + t, still]), -sparse.identity(300)
+
+    assert_follows(P, [0, 1.3, 250.5], lambda t: [1 + t], count=1)
 
 
 def test_a_jump_is_named():

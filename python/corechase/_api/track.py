@@ -27,8 +27,9 @@ def track(
 ) -> TrackResult:
     """Solve ``P(t)`` at each parameter t, and keep each branch of eigenvalues in its column.
 
-    A branch is followed by its mode shape and its extrapolated value. Where a step is doubtful, P
-    is also called in between. A veering that is much narrower than a step counts as a crossing.
+    A branch is followed by its extrapolated value and its mode shape, in balanced units. Where a
+    step is doubtful, P is also called in between. A veering that is much narrower than a step
+    counts as a crossing.
 
     Parameters
     ----------

@@ -21,11 +21,13 @@ from .spectrum import Spectrum
 
 _SURE = 3  # a witness rules out a pair that is this many times further off than the chosen one
 _OBJECTS = 0.5  # a witness objects if another pair is nearer by this factor
-_SHORT, _TINY = 3, 25  # the halvings that make a step so
-_KNOTS = 4  # a cubic extrapolates, and its distance from a parabola is the uncertainty
+_SHORT, _TINY = 3, 25  # a step counts as short, or tiny, after so many halvings
+_KNOTS = 4  # the most points from which to extrapolate
 _PARALLEL = 0.1  # the least uncertainty of a shape, as a sine: nearly parallel shapes say nothing
 _DISTINCT = 0.5  # the sine of an angle at which shapes are clearly different
-_HEAD_ON = 1e-3  # a path hits an exceptional point if it misses it by less than this share of a step
+_HEAD_ON = (
+    1e-3  # a path hits an exceptional point if it misses it by less than this share of a step
+)
 _INDEPENDENT = 1e-8  # the least singular value of unit vectors that span a space
 
 
@@ -38,7 +40,7 @@ class Branches(NamedTuple):
     history: dict[float, Array]  # their points at the last few parameters, the latest first
     shapes: Array  # rows; where branches meet, those that they had before
     rates: Array  # how fast each shape turns
-    fewest: Array  # the least multiplicity that each has had
+    fewest: Array  # the least multiplicity that each has had at the caller's parameters
     merged: Array  # at how many of the latest parameters in a row it has had more
 
 
@@ -49,29 +51,28 @@ def start(spectrum: Spectrum, count: int) -> Branches:
     return Branches(spectrum, np.arange(count), [], history, shapes, zeros, copies, zeros)
 
 
-def predict(branches: Branches, parameter: float) -> tuple[Array, Array]:
-    """The extrapolated points, and their uncertainties."""
-    knots = len(branches.history)
-    points, rough = (_extrapolate(branches, parameter, n) for n in (knots, max(knots - 1, 1)))
-    return points, np.linalg.norm(points - rough, axis=1)
+def arrive(branches: Branches) -> Branches:
+    """Note the multiplicities at one of the caller's parameters."""
+    copies = branches.spectrum.copies[branches.indices]
+    return branches._replace(fewest=np.minimum(branches.fewest, copies))
 
 
 def destinations(branches: Branches, parameter: float) -> Array:
     """The points that a partial spectrum must reach. A wild extrapolation gives way to a line."""
-    (points, errors), line = predict(branches, parameter), _extrapolate(branches, parameter, 2)
-    moves = np.linalg.norm(line - branches.spectrum.points[branches.indices], axis=1)
-    return np.where((errors < moves)[:, None], points, line)
+    series = _extrapolations(branches, parameter)
+    (points, errors), line = _prediction(series), series[:2][-1]
+    return np.where((errors < np.linalg.norm(line - series[0], axis=1))[:, None], points, line)
 
 
-def advance(branches: Branches, spectrum: Spectrum, halvings: int) -> tuple[Branches, Array]:
-    """Continue the branches into `spectrum`, and say which are doubtful.
+def advance(branches: Branches, spectrum: Spectrum, halvings: int) -> tuple[Branches, bool]:
+    """Continue the branches into `spectrum`, and say whether any is doubtful.
 
     The caller's step has been halved so many times. Where branches meet, no step is short enough
-    to decide between them. A short one takes the likelier continuation, and a long one leaves doubt.
+    to decide between them. A short one takes the likelier way, and a long one leaves doubt.
     """
     old, t, rows = branches.spectrum, spectrum.parameter, np.arange(len(branches.indices))
     step, is_short = abs(t - old.parameter), halvings >= _SHORT
-    predicted, errors = predict(branches, t)
+    predicted, errors = _prediction(_extrapolations(branches, t))
     errors += old.radii[branches.indices] / 10 + 1e-150  # a radius overstates the actual rounding
     by_value = cdist(predicted, spectrum.points) + errors[:, None]
 
@@ -102,10 +103,14 @@ def advance(branches: Branches, spectrum: Spectrum, halvings: int) -> tuple[Bran
     is_arbitrary = old.copies[branches.indices] > 1
     if is_short:
         by_shape[is_arbitrary] = np.maximum(by_shape[is_arbitrary], 1)
-    is_rival = np.maximum(by_value, by_shape) < _SURE
-    is_rival |= np.minimum(by_value, by_shape) < _OBJECTS
+    is_rival = (by_value < _SURE) & (by_shape < _SURE)
+    is_rival |= (by_value < _OBJECTS) | (by_shape < _OBJECTS)
     is_rival &= spectrum.labels[indices, None] != spectrum.labels
+    # A new shape may mean that the right pair is missing from a partial spectrum.
+    is_doubtful = not is_short and bool(turns.max() > _DISTINCT)
     for i in np.flatnonzero(is_rival.any(axis=1)):
+        if is_doubtful:
+            break
         path = [(s, chosen[i]) for s, chosen in branches.trail]
         path += [(old, branches.indices[i]), (spectrum, indices[i])]
         is_rival[i, _partners(path)] = False
@@ -114,14 +119,13 @@ def advance(branches: Branches, spectrum: Spectrum, halvings: int) -> tuple[Bran
             is_rival[i, _heirs(*path[-2], *path[-1])] = False
         if is_short and is_rival[i, veering := _veering(*path[-2], *path[-1])].any():
             is_rival[i, veering], shapes[i], is_arbitrary[i] = False, branches.shapes[i], True
-    # A new shape may mean that the right pair is missing from a partial spectrum.
-    is_doubtful = is_rival.any(axis=1) | ((turns > _DISTINCT) & (not is_short))
+        is_doubtful = bool(is_rival[i].any())
 
     earlier = [(s, points) for s, points in branches.history.items() if s != t]
     history = dict([(t, spectrum.points[indices]), *earlier[: _KNOTS - 1]])
     trail = [(old, branches.indices)] if step else branches.trail
     rates = np.where(is_arbitrary | (step == 0), branches.rates, turns / step)
-    fewest = np.minimum(branches.fewest, spectrum.copies[indices])
+    fewest = branches.fewest
     merged = (branches.merged + (step > 0)) * (spectrum.copies[indices] > fewest)
     return Branches(spectrum, indices, trail, history, shapes, rates, fewest, merged), is_doubtful
 
@@ -172,18 +176,28 @@ def _veering(old: Spectrum, i: int, new: Spectrum, j: int) -> Array:
 def _neighbours(spectrum: Spectrum, i: int) -> tuple[Array, Array]:
     """An index for each distinct value, the nearest to value i first, and all distances from it."""
     distances = np.linalg.norm(spectrum.points - spectrum.points[i], axis=1)
-    distinct = np.unique(spectrum.labels, return_index=True)[1]
+    distinct = np.zeros(spectrum.labels.max() + 1, int)
+    distinct[spectrum.labels] = np.arange(len(distances))
     return distinct[distances[distinct].argsort()], distances
 
 
-def _extrapolate(branches: Branches, t: float, knots: int) -> Array:
-    """Lagrange's polynomial through so many of the latest points."""
-    nodes = list(branches.history)[:knots]
-    latest = branches.history[nodes[0]]
-    points = latest.copy()
-    for s in nodes[1:]:
-        points += prod((t - r) / (s - r) for r in nodes if r != s) * (branches.history[s] - latest)
-    return points
+def _extrapolations(branches: Branches, t: float) -> Array:
+    """Lagrange's polynomials at t, through the latest point, the latest two, and so on."""
+    knots, points = list(branches.history), np.array(list(branches.history.values()))
+    weights = np.zeros((len(knots), len(knots)))
+    for n in range(1, len(knots)):
+        for i, s in enumerate(knots[: n + 1]):
+            weights[n, i] = prod((t - r) / (s - r) for r in knots[: n + 1] if r != s)
+    return np.asarray(points[0] + np.einsum("ni,ijk->njk", weights, points - points[0]))
+
+
+def _prediction(series: Array) -> tuple[Array, Array]:
+    """The best extrapolation, and as its uncertainty the distance from the one before."""
+    if len(series) == 1:
+        return series[0], np.zeros(series.shape[1])
+    # The oldest point may lie beyond a kink, and then the parabola is better than the cubic.
+    errors = np.linalg.norm(series[1:] - series[:-1], axis=2)[min(len(series) - 2, 1) :]
+    return np.where((errors[0] < errors[-1])[:, None], series[-2], series[-1]), errors.min(axis=0)
 
 
 def _basis(rows: Array) -> Array:

@@ -10,7 +10,7 @@ from .._input.conversion import Coefficients
 from .._problem.polynomial import Polynomial
 from .._typing import Array
 from .._verify.groups import members
-from .branches import Branches, advance, start
+from .branches import Branches, advance, arrive, start
 from .spectrum import Spectrum
 from .sweep import Sweep
 
@@ -64,7 +64,7 @@ def _step(
         q, spectrum, depth = pending.pop()
         spectrum = sweep.widened(spectrum, q, branches)
         advanced, is_doubtful = advance(branches, spectrum, depth)
-        if is_doubtful.any():
+        if is_doubtful:
             if depth < _MOST_HALVINGS and solves < _MOST_SOLVES:
                 pending.append((q, spectrum, depth + 1))
                 insert(0.5, depth + 1)
@@ -72,7 +72,7 @@ def _step(
                 continue
             doubts.append(spectrum.parameter)
         branches = advanced
-    return branches, doubts
+    return arrive(branches), doubts
 
 
 def _align(p: Coefficients, branches: Branches, row: Solution, model: Array) -> None:

@@ -41,21 +41,21 @@ class Frame(NamedTuple):
         """Project the values stereographically, and balance the vectors."""
         moduli, bounds = abs(solution.values), solution.bounds
         widest = _WIDEST * np.where(bounds < np.inf, np.maximum(moduli, self.scale), moduli)
-        radii = np.nan_to_num(_MULTIPLE * moduli + np.fmin(bounds, widest), posinf=0)
+        radii = np.where(moduli < np.inf, _MULTIPLE * moduli + np.fmin(bounds, widest), 0)
         labels = label_discs(solution.values, radii)
         copies = np.bincount(labels)[labels]
 
         u = solution.values / self.scale
-        radii = 2 * radii / self.scale / (1 + abs(u) ** 2)
+        radii = np.fmax(2 * radii / self.scale / (1 + abs(u) ** 2), 0)
         is_large = ~(abs(u) <= 1)
         u = np.where(np.isfinite(u), np.where(is_large, 1 / u.conj(), u), 0)
         factors = 2 / (1 + abs(u) ** 2)
-        points = u.real * factors, u.imag * factors, np.where(is_large, 1 - factors, factors - 1)
-        means = np.stack([np.bincount(labels, axis)[labels] / copies for axis in points], axis=1)
+        axes = u.real * factors, u.imag * factors, np.where(is_large, 1 - factors, factors - 1)
+        points = np.array([np.bincount(labels, axis)[labels] / copies for axis in axes]).T
 
         shapes = solution.right * self.weights
         shapes *= 1 / np.linalg.norm(shapes, axis=1, keepdims=True)
-        return Spectrum(parameter, solution, means, np.nan_to_num(radii), shapes, labels, copies)
+        return Spectrum(parameter, solution, points, radii, shapes, labels, copies)
 
     def values(self, points: Array) -> Array:
         """The values in these directions from the centre of the sphere."""
