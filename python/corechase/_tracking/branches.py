@@ -160,7 +160,7 @@ def _partners(path: list[tuple[Spectrum, int]]) -> Array:
 def _heirs(old: Spectrum, i: int, new: Spectrum, j: int) -> Array:
     """The values into which the copies of value i have parted, if value j is one of them."""
     heirs = np.linalg.norm(new.points - old.points[i], axis=1).argsort()[: old.copies[i]]
-    return heirs if j in heirs and new.copies[j] < old.copies[i] else heirs[:0]
+    return np.asarray(heirs if j in heirs and new.copies[j] < old.copies[i] else heirs[:0])
 
 
 def _veering(old: Spectrum, i: int, new: Spectrum, j: int) -> Array:
