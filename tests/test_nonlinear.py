@@ -58,6 +58,14 @@ KNOWN = {
         {"interval": (0, 1)},
         [1 / (1 + np.exp(20))],
     ),
+    "infinite ends": (lambda x: x / np.sqrt(1 - x * x) - 1, {"interval": (-1, 1)}, [0.5**0.5]),
+    "steep ends": (lambda x: np.sqrt(1 - x * x) - 0.6, {"interval": (-1, 1)}, [-0.8, 0.8]),
+    "branch points on the rim": (lambda z: z / np.sqrt(1 - z * z) - 1, UNIT, [0.5**0.5]),
+    "a pole a round step from a zero": (
+        lambda x: 1 - (0.02 / (x - 1)) ** 4,
+        {"interval": (-19, 21)},
+        [0.98, 1.02],
+    ),
     "fast growth": (np.sin, {"rectangle": (-7 - 600j, 7 + 600j)}, PI * np.arange(-2, 3)),
     "beside a double pole": (lambda z: (z - 1e-7) / (z * (z - 3e-4) ** 2), UNIT, [1e-7]),
     "round a triple pole": (
@@ -99,6 +107,15 @@ def test_error_bounds_hold_and_are_narrow(coupling):
     )
     assert np.all(abs(result.eigenvalues - [-1, 0, 0.5, 0.5, 1]) <= result.error_bound)
     assert result.error_bound[[0, 1, 4]].max() < 1e-9
+
+
+@pytest.mark.parametrize("region", [{"disc": (0, 2)}, {"interval": (0, 2)}])
+@pytest.mark.parametrize("offset", [1e3, 1e5, 1e6])
+@pytest.mark.parametrize("zero", [1, 0.3, 1.7])
+def test_error_bounds_cover_a_hidden_cancellation(zero, offset, region):
+    result = corechase.nonlinear_eig(lambda z: (z + offset) - (zero + offset), **region)
+    [value], [bound] = result.eigenvalues, result.error_bound
+    assert abs(value - zero) <= bound < 1e-14 * offset
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -208,32 +225,53 @@ def test_a_high_multiplicity_far_from_the_origin():
     assert np.allclose(x.conj().T @ x, np.eye(63))
 
 
-@pytest.fixture(scope="module")
-def beside_a_triple_pole():
-    """The values that are found for each seed. The pole is at -0.43."""
+def mixed(seed, diagonal):
+    """A 3 by 3 function with this diagonal, between two random rotations."""
+    left, right = np.linalg.qr(np.random.default_rng(seed).standard_normal((2, 3, 3)))[0]
+    return lambda z: left * diagonal(z) @ right
 
-    def solve(seed):
-        left, right = np.linalg.qr(np.random.default_rng(seed).standard_normal((2, 3, 3)))[0]
-        return corechase.nonlinear_eig(
-            lambda x: left * [(x - 0.2) / (x + 0.43) ** 3, x + 0.447, 1] @ right, interval=(-1, 1)
-        ).eigenvalues
 
+def test_the_noise_round_a_triple_pole_holds_no_zero():
     with threadpoolctl.threadpool_limits(1):  # on a busy machine the BLAS's threads crawl
-        return [solve(seed) for seed in range(40)]
+        for seed in [*range(40), 123]:
+            function = mixed(seed, lambda x: [(x - 0.2) / (x + 0.43) ** 3, x + 0.447, 1])
+            w, _ = corechase.nonlinear_eig(function, interval=(-1, 1))
+            assert_same(w, [-0.447, 0.2], 1e-9)
 
 
-def test_the_zeros_beside_a_triple_pole_are_found(beside_a_triple_pole):
-    for w in beside_a_triple_pole:
-        assert_same(w[abs(w + 0.43) > 1e-3], [-0.447, 0.2], 1e-9)
+@pytest.mark.parametrize("seed", range(3))
+def test_a_zero_in_the_noise_of_a_pole_is_reported(seed):
+    function = mixed(seed, lambda x: [(x - 0.2) / (x + 0.43) ** 5, x + 0.4301, 1])
+    with pytest.warns(corechase.AccuracyWarning, match="between -0.4"):
+        w, _ = corechase.nonlinear_eig(function, interval=(-1, 1))
+    assert_same(w, [0.2])
 
 
-@pytest.mark.xfail(
-    reason="noise at the pole passes for a zero, in seeds that depend on the BLAS, such as 14",
-    raises=AssertionError,
-    strict=False,
+@pytest.mark.parametrize("seed", range(3))
+def test_a_double_zero_on_a_pole_counts_twice(seed):
+    function = mixed(seed, lambda x: [x - 0.3, x - 0.3, 1 / (x - 0.3) ** 2])
+    result = corechase.nonlinear_eig(function, interval=(-1, 1), tol=1e-3)
+    assert_same(result.eigenvalues, [0.3, 0.3], result.error_bound.min())
+
+
+@pytest.mark.parametrize("seed", [None, 0])
+@pytest.mark.parametrize(
+    ("order", "strength", "region"),
+    [
+        (2, 4e-6, {"disc": (0, 30)}),
+        (2, 4e-6, {"rectangle": (-20 - 9j, 25 + 20j)}),
+        (2, 4e-6, {"interval": (-300, 200)}),
+        (3, 8e-6, {"disc": (1j, 10)}),
+        (4, 2e-7, {"disc": (0, 4)}),
+    ],
 )
-def test_the_noise_round_a_triple_pole_holds_no_zero(beside_a_triple_pole):
-    assert [seed for seed, w in enumerate(beside_a_triple_pole) if len(w) != 2] == []
+def test_zeros_beside_faint_multiple_poles(order, strength, region, seed):
+    def scalar(z):
+        return 1 - strength / (z * z - 1) ** order
+
+    truth = np.sqrt(1 + strength ** (1 / order) * np.exp(2j * PI * np.arange(order) / order))
+    function = scalar if seed is None else mixed(seed, lambda z: [scalar(z), 1, 1])
+    assert_same(corechase.nonlinear_eig(function, **region).eigenvalues, np.r_[truth, -truth])
 
 
 def test_true_zeros_beside_a_cluster_are_not_taken_for_noise():
@@ -268,11 +306,6 @@ def test_jumps_give_a_warning_and_no_values(across_two_jumps):
         assert "between -1 and -1" in text or "between 1 and 1" in text
 
 
-@pytest.mark.xfail(
-    reason="a jump is missed or placed vaguely, at ends that depend on the BLAS, such as 3.66",
-    raises=AssertionError,
-    strict=False,
-)
 def test_each_jump_is_reported_wherever_the_samples_fall(across_two_jumps):
     missed = [
         (end, jump)

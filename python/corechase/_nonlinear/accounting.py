@@ -31,8 +31,11 @@ def account(view: View, factors: ZerosAndPoles, known: Cluster | None, misfit: f
         )
         zooms.append(Zoom(known, _MARGIN * known.radius))
     # A poor fit may put a factor on the wrong side of the rim.
-    edge = max(_EDGE, 10 * misfit**0.5) * radius
-    factors, gaps, errors, groups = _confirm(view, factors, suggested, edge, misfit)
+    edges = np.full(len(factors.places), max(_EDGE, 10 * misfit**0.5) * radius)
+    if piece.is_interval:
+        # Samples cannot tell a pole within their spacing from one on the interval, or from a jump.
+        edges = np.maximum(edges, view.spacing(factors.places) * (factors.orders < 0))
+    factors, gaps, errors, groups = _confirm(view, factors, suggested, edges, misfit)
     places, orders = factors
 
     slack = 8 * errors + 30 * misfit * radius * region.is_interval
@@ -44,7 +47,7 @@ def account(view: View, factors: ZerosAndPoles, known: Cluster | None, misfit: f
     radii[suggested:] = known.radius if known else 0
     for members in groups:
         spread = abs(places[members] - places[members].mean()).max()
-        if piece.distance(places[members]).min() > spread + edge:
+        if (piece.distance(places[members]) > spread + edges[members]).all():
             continue
         if 3 * spread > _WIDEST * radius:
             return Survey(Doubt.MISCOUNTED, misfit, zeros)
@@ -53,15 +56,28 @@ def account(view: View, factors: ZerosAndPoles, known: Cluster | None, misfit: f
             places[members], orders[members] = zoom.cluster.centre, 0
             orders[members[0]] = zoom.cluster.order
         radii[members] = max(zoom.cluster.radius * bool(zoom.cluster.order), 0.6 * zoom.radius)
-        zooms.append(zoom)
+        _add_zoom(zooms, zoom, _WIDEST * radius)
     is_kept = (orders != 0) | (radii > 0)
     if not is_complete(view, factors.take(is_kept), radii[is_kept]):
         return Survey(Doubt.MISCOUNTED, misfit, zeros)
     return Survey(None, misfit, zeros, tuple(zooms))
 
 
+def _add_zoom(zooms: list[Zoom], new: Zoom, widest: float) -> None:
+    """Join uncounted clusters that overlap. Else each level of zooms would double the work."""
+    for i, old in enumerate(zooms):
+        centre, gap = old.cluster.centre, abs(old.cluster.centre - new.cluster.centre)
+        reach = max(old.radius, gap + new.radius)
+        is_counted = old.cluster.order or new.cluster.order
+        if not is_counted and gap < max(old.radius, new.radius) and reach <= widest:
+            starts, has_pole = old.starts + new.starts, old.has_lost_pole or new.has_lost_pole
+            zooms[i] = Zoom(Cluster(centre, 0, reach), reach, True, starts, has_pole)
+            return
+    zooms.append(new)
+
+
 def _confirm(
-    view: View, factors: ZerosAndPoles, suggested: int, edge: float, misfit: float
+    view: View, factors: ZerosAndPoles, suggested: int, edges: Array, misfit: float
 ) -> tuple[ZerosAndPoles, Array, Array, list[Array]]:
     """Polish those of the first `suggested` factors that may lie in the piece.
 
@@ -72,7 +88,7 @@ def _confirm(
     np.fill_diagonal(distances, np.inf)
     gaps, outside = distances.min(axis=1, initial=radius), view.piece.distance(factors.places)
     # The factors of a multiple zero scatter round it, further than they are from each other.
-    margins = np.minimum(edge + np.where(gaps < 2 * _NEAR * radius, 2 * gaps, 0), _NEAR * radius)
+    margins = np.minimum(edges + np.where(gaps < 2 * _NEAR * radius, 2 * gaps, 0), _NEAR * radius)
     chosen = np.flatnonzero((outside <= margins)[:suggested])
     places, orders, errors = factors.places.copy(), factors.orders.copy(), np.zeros(len(gaps))
     if chosen.size:
@@ -81,11 +97,11 @@ def _confirm(
     if is_failed.any():
         neighbours = distances.argmin(axis=1)
         # A lone factor outside cannot be confirmed, and need not be.
-        is_doubtful = is_failed & ((outside <= edge) | is_failed[neighbours])
+        is_doubtful = is_failed & ((outside <= edges) | is_failed[neighbours])
         # A pole that det T does not show may have a zero beside it. A zero without one is made up.
         has_pole = (orders < 0) | (is_failed & (orders < 0))[neighbours] & (gaps < _EDGE * radius)
         idle = find_idle(
-            view, factors, np.flatnonzero(is_doubtful & ((outside > edge) | ~has_pole))
+            view, factors, np.flatnonzero(is_doubtful & ((outside > edges) | ~has_pole))
         )
         is_doubtful[idle], orders[idle] = False, 0
         groups = clusters.group(
@@ -113,7 +129,8 @@ def _count_group(
         cluster.is_point or cluster.radius < start / (2 if SOME_NOISE < cluster.noise < 1 else 20)
     ):
         reach = max(scatter, (_LONE if len(members) < 3 else _CLOSER) * radius)
-        return Zoom(Cluster(centre, 0, reach), reach, True, starts), not (cluster.order or is_mixed)
+        zoom = Zoom(Cluster(centre, 0, reach), reach, True, starts, starts < len(members))
+        return zoom, not (cluster.order or is_mixed)
     # In a fit, a multiple pole can absorb a nearby zero and pole, and a ray can miss them.
     wider = max(scatter, _CLOSER * radius)
     may_hide = (is_mixed or cluster.order < -1) and radius > _HIDDEN * view.region.radius

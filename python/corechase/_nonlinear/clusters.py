@@ -31,6 +31,9 @@ def group(factors: ZerosAndPoles, gaps: Array, is_doubtful: Array, reach: float)
     links = is_doubtful[:, None] & (
         distances <= np.clip(_LINK * gaps, 1e-3 * reach, reach)[:, None]
     )
+    # The weaker a multiple pole, the further a fit scatters its copies, so no reach limits them.
+    is_loose = is_doubtful & (factors.orders < 0)
+    links |= np.outer(is_loose, is_loose) & (distances <= _LINK * gaps[:, None])
     links &= factors.orders != 0
     return members(label_linked(links), is_doubtful)
 

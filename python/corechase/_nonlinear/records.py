@@ -46,6 +46,7 @@ class Zoom(NamedTuple):
     radius: float
     is_forced: bool = False  # it may hide zeros beside poles, however small or noisy it is
     starts: int = 0  # how many zeros the fit suggests in it
+    has_lost_pole: bool = False  # the fit has a pole in it that det T does not show
 
 
 class Survey(NamedTuple):
@@ -56,3 +57,4 @@ class Survey(NamedTuple):
     zeros: tuple[Zero, ...] = ()
     zooms: tuple[Zoom, ...] = ()
     is_final: bool = False  # smaller pieces would be in the same doubt
+    is_too_wide: bool = False  # it has a pole that is too faint on its rim to be placed

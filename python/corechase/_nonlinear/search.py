@@ -12,7 +12,8 @@ from .accounting import SOME_NOISE
 from .function import Function, Spent
 from .records import Doubt, Survey, Zero, Zoom
 from .survey import survey
-from .view import Grid, View, wrapped
+from .vectors import EVALUATIONS
+from .view import Grid, View, order_of_determinant, poles_of_inverse, wrapped
 
 _SMALLEST = 200 * EPS  # of |z|: the least radius of a piece
 # These are shares of the region's radius.
@@ -31,6 +32,7 @@ _LEAST_ZOOM = 0.7  # only rounding keeps the piece round a cluster larger than t
 _PIECES_IN_NOISE = 4  # for a cluster that some noise may have opened up
 _PLAIN_NOISE = 3e-3  # in det T at the edge of a cluster: too much for a closer look
 _IN_NOISE = frozenset({Doubt.SINGULAR, Doubt.NOISY})
+_UNEXPLAINED = frozenset({Doubt.BEYOND_END, Doubt.SPENT})  # a cluster's count does not settle these
 
 
 @dataclass
@@ -68,6 +70,7 @@ class Search:
         # In the plane the rim of a piece tells all, so its samples are what must be close enough.
         self.largest = 8 * resolution if resolution and not self.region.is_interval else np.inf
         self.peak = 0.0  # the largest T at the first piece's samples
+        self._first: View | None = None  # its units are not bent by a cluster nearby
 
     def run(
         self,
@@ -100,6 +103,8 @@ class Search:
                 established.append(
                     [z for z, d in zip(seen.zeros, near, strict=True) if d <= z.room]
                 )
+            elif seen.is_too_wide:
+                waiting.extend((half, Survey(None, np.inf)) for half in piece.halves())
             if progress is not None and waiting:
                 found = sum(zero.multiplicity for zero in findings.zeros)
                 progress(found, found + len(waiting))
@@ -111,12 +116,13 @@ class Search:
     def _visit(self, piece: Piece, findings: Findings, fatal: frozenset[Doubt]) -> Survey:
         """Survey a piece, and adopt what it holds if it is accepted."""
         view = View(self.function, piece, self.grid)
+        self._first = self._first or view
         seen, self.peak = survey(view), self.peak or view.peak
         if piece is self.region and seen.is_final and seen.doubt == Doubt.SINGULAR:
             raise ValueError("T is singular all over the region, so every number is an eigenvalue")
         if piece is self.region and seen.is_final and seen.doubt == Doubt.NOT_FINITE:
             raise ValueError("T is not finite all over the region")
-        self.function.reserve(3 * (len(seen.zeros) + len(seen.zooms)))
+        self.function.reserve(EVALUATIONS * (len(seen.zeros) + len(seen.zooms)))
         if seen.doubt is None:
             self.patience += 2 * findings.adopt(list(seen.zeros))
         elif self._is_smallest(piece) and self._touches_rim(piece):
@@ -126,6 +132,10 @@ class Search:
             findings.adopt(closer.zeros)
             for reason, pieces in closer.doubts.items():
                 findings.doubt(reason, pieces)
+            # Only zeros beside it can hide a pole from det T. If there are none, it lies elsewhere.
+            is_inside = self.region.depth(np.asarray(zoom.cluster.centre)) > zoom.radius
+            if zoom.has_lost_pole and is_inside and not (closer.zeros or piece.is_interval):
+                seen = seen._replace(is_too_wide=piece.radius > _LARGE * self.region.radius)
         return seen
 
     def _is_worth_halving(self, piece: Piece, seen: Survey, before: Survey) -> bool:
@@ -140,7 +150,7 @@ class Search:
 
     def _zoom(self, view: View, zoom: Zoom, fatal: frozenset[Doubt]) -> Findings:
         """Search a small piece round a cluster. If T cannot tell more, it is one eigenvalue."""
-        centre, order, radius, is_point, noise = zoom.cluster
+        centre, order, _, is_point, noise = zoom.cluster
         if zoom.is_forced:
             is_point, noise = False, 0
         piece, closer = self.region.around(centre, zoom.radius), Findings()
@@ -161,16 +171,33 @@ class Search:
             is_last = any(noise > SOME_NOISE or reason in _IN_NOISE for reason in closer.doubts)
         else:
             return Findings([], {Doubt.NOT_SMOOTH: [piece]})
+        if not is_last:
+            return closer
+        last = self._as_one_value(view, zoom, piece)
+        if not (order or last.zeros or last.doubts):
+            return closer
+        last.doubts |= {r: p for r, p in closer.doubts.items() if r in _UNEXPLAINED}
+        return last
+
+    def _as_one_value(self, view: View, zoom: Zoom, piece: Piece) -> Findings:
+        """The eigenvalue that a cluster stands for, if T itself shows one outside its rounding.
+
+        The cluster's count is not enough, since it has divided out factors that may be made up.
+        """
+        centre, order, radius = zoom.cluster[:3]
+        if order > 0:
+            power = order_of_determinant(view.clear_of_rounding(centre, radius)[1])
+            if not abs(power) > 0.5:
+                return Findings([], {Doubt.NOISY: [piece]})
+            order *= power > 0
         # Where a zero and a pole coincide, det T says too little, but the inverse still has a pole.
-        if is_last and order <= 0 < zoom.starts and view.inverse_grows(centre, radius):
-            order = zoom.starts
-        if is_last and order:
-            zero = Zero(centre, order, radius / 2, radius, view.piece.radius, view.units)
-            return Findings(
-                [zero] if order > 0 else [],
-                {r: p for r, p in closer.doubts.items() if r in (Doubt.BEYOND_END, Doubt.SPENT)},
-            )
-        return closer
+        if order <= 0 < zoom.starts and self.function.k > 1:
+            distance, values = (self._first or view).clear_of_rounding(centre, 4 * radius)
+            order, radius = min(zoom.starts, poles_of_inverse(values)), distance / 2
+            if order and distance > _FINEST[Doubt.NOISY] * self.region.radius:
+                return Findings([], {Doubt.NOISY: [self.region.around(centre, 2 * distance)]})
+        zero = Zero(centre, order, radius / 2, radius, view.piece.radius, view.units)
+        return Findings([zero] if order > 0 else [])
 
     def _touches_rim(self, piece: Piece) -> bool:
         return bool(self.region.depth(np.asarray(piece.centre)) <= 4 * piece.radius)

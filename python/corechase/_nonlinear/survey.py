@@ -22,6 +22,7 @@ _HOPELESS = 0.01  # a misfit or a noise beyond which nothing can be established
 _NOISE_FACTOR = 10  # a misfit within this factor of the noise cannot be bettered
 _STRAIGHT = 0.05  # if most second differences on the rim are smaller, a misfit is a jump or noise
 _USABLE = 0.9  # the least share of samples that lie on no pole or eigenvalue
+_SMALL = 1e-3  # of the region's radius: a piece that may lie between two steps of T's rounding
 _WIDEST_RANGE = 300  # of log |T| to either side, which keeps the weights of a fit in range
 
 
@@ -62,13 +63,11 @@ def _fit(
         (0, sketches[usable] * sizes, 1e-3 * good, good),
         (1, inverses[usable] / sizes, max(good, _NOISE_FACTOR * rounding), _STARTS),
     ):
-        fit, level = (
-            Fit(basis, values),
-            max(level, min(_NOISE_FACTOR * noises[:, side].max(), _HOPELESS)),
-        )
+        noise = max(noises[:, side].max(), _rounding_of_argument(view, points, values))
+        fit, level = Fit(basis, values), max(level, min(_NOISE_FACTOR * noise, _HOPELESS))
         misfit = fit.find_denominator(level)
         # A fit that goes below the noise makes up poles, and one that stops there is the best.
-        if misfit > _NOISE_FACTOR * level and len(noises) == 1:
+        if misfit > level / _NOISE_FACTOR and len(noises) == 1:
             noises = np.array([view.noise(z, 0, 1e-4 * view.piece.radius) for z in points[7::25]])
             if level < (floor := _NOISE_FACTOR * noises[:, side].max()) < _NOISE_FACTOR * _HOPELESS:
                 level, misfit = floor, fit.find_denominator(floor)
@@ -82,6 +81,18 @@ def _fit(
     poles, starts = (fit.poles() for fit in fits)
     factors = ZerosAndPoles(np.r_[starts, poles], np.r_[np.ones(len(starts)), -np.ones(len(poles))])
     return account(view, factors, known, worst)
+
+
+def _rounding_of_argument(view: View, points: Array, values: Array) -> float:
+    """The typical relative change of the values when z is rounded, or 0 in a large piece.
+
+    Very near z = 1, 1 - z * z makes that error in steps too wide to be measured as noise.
+    """
+    if view.piece.radius > _SMALL * view.region.radius:
+        return 0
+    changes = abs(np.diff(values, axis=0)).max(axis=(1, 2)) / abs(values[1:]).max(axis=(1, 2))
+    steps = np.maximum(abs(np.diff(points) / points[1:]), EPS)
+    return float(EPS / 2 * np.median(changes / steps))
 
 
 def _is_mostly_straight(values: Array) -> bool:

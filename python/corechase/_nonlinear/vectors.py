@@ -12,8 +12,13 @@ from .._verify.vectors import inverse_iteration, lengths, unit
 from .function import Function
 from .records import Zero
 
-_NEIGHBOURHOOD = 1e-3  # of |w| or the piece's radius: where the typical size of T is taken
+# The typical size of T is taken this share of |w| or of the region away. It is no round number,
+# since a pole may be there.
+_NEIGHBOURHOOD = 1.0371e-3
 _SAME = 16  # vectors whose residuals are within this factor of the least belong to the null space
+_SPAN = 0.01  # of a value's room: so short a stretch that T is a cubic on it, apart from its noise
+_PROBES = np.arange(1, 9) ** 1.3 / 8**1.3  # uneven, so that rounding errors do not repeat
+EVALUATIONS = 3 + len(_PROBES)
 
 
 class Eigenpair(NamedTuple):
@@ -29,10 +34,10 @@ class Eigenpair(NamedTuple):
 
 
 def find_pairs(function: Function, zeros: list[Zero]) -> list[Eigenpair]:
-    """It takes two evaluations for each value."""
+    """It takes at most `EVALUATIONS` for each value."""
     pairs, region = [], function.region
     for chunk in function.chunks(len(zeros)):
-        w, multiplicities, uncertainties, _, radii, units = map(
+        w, multiplicities, uncertainties, rooms, radii, units = map(
             np.array, zip(*zeros[chunk], strict=True)
         )
         distances = np.minimum(_NEIGHBOURHOOD * np.maximum(abs(w), region.radius), radii / 4)
@@ -50,11 +55,12 @@ def find_pairs(function: Function, zeros: list[Zero]) -> list[Eigenpair]:
         )
         errors = _errors(values, x, y, sizes[:, None])
         # The uncertainty is one sample of T's noise, and may be small by chance. So a bound also
-        # covers the rounding of T's entries, and of terms that cancel over the width of the piece.
-        slopes = abs(y.conj().swapaxes(1, 2) @ (nearby - values) @ x).ravel() / distances
-        noises = (abs(y).swapaxes(1, 2) @ abs(values) @ abs(x)).ravel() / slopes
-        is_simple = (multiplicities == 1) & np.isfinite(noises)
-        bounds = ISOLATION * uncertainties + ENTRY_NOISE * (radii + np.where(is_simple, noises, 0))
+        # covers the measured noise, and terms that cancel over the width of the piece.
+        bounds = ISOLATION * uncertainties + ENTRY_NOISE * radii
+        if (simple := np.flatnonzero(multiplicities == 1)).size:
+            spans = np.clip(_SPAN * rooms, 100 * uncertainties, rooms)
+            shifts = _noise_shifts(function, *(a[simple] for a in (w, spans, values, x, y)))
+            bounds[simple] += np.where(np.isfinite(shifts), shifts, rooms[simple])
         for i, zero in enumerate(zeros[chunk]):
             vectors = x[i].T, y[i].T, errors[:, i]
             if zero.multiplicity > 1:
@@ -76,6 +82,23 @@ def rounding(zero: Zero, distance: float, k: int) -> float:
             / min(distance, zero.room if zero.multiplicity == 1 else np.inf)
         )
     )
+
+
+def _noise_shifts(
+    function: Function, w: Array, spans: Array, values: Array, x: Array, y: Array
+) -> Array:
+    """How far the noise in T may have moved simple eigenvalues, to first order.
+
+    That is the noise in y* T x over its slope. The noise is what a cubic leaves of samples beside
+    w, which shows a cancellation inside T too, and at least the rounding of T's entries.
+    """
+    rows, z = y.conj().swapaxes(1, 2), function.region.beside(w, spans * _PROBES[:, None])
+    samples = np.hstack([rows @ values @ x, *(rows @ function(points) @ x for points in z)])
+    cubics = np.linalg.qr((np.c_[0 * w, (z - w).T] / spans[:, None])[..., None] ** np.arange(4))[0]
+    noises = lengths(samples - cubics @ (cubics.conj().swapaxes(1, 2) @ samples))
+    entries = abs(rows) @ abs(values) @ abs(x)
+    slopes = abs(samples[:, -1, 0] - samples[:, 0, 0]) / spans
+    return np.asarray((ISOLATION * noises.ravel() + ENTRY_NOISE * entries.ravel()) / slopes)
 
 
 def _eigenspace(value: Array, zero: Zero, size: float, floor: float) -> tuple[Array, Array, Array]:

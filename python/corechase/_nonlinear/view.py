@@ -16,6 +16,7 @@ _GRID = 512  # evenly spaced samples of an interval, which show its narrow featu
 _INSIDE = 0.6  # of the way to the rim: where the few inner samples lie
 _STEEP = 12  # a range of log |T| from which an exponential factor is divided out
 _SINGULAR = 0.02 / EPS  # a condition number that only rounding keeps finite
+_CLEAR = 1e-3 / EPS  # a condition number that leaves det T three digits
 _DIFFERENCES = np.array([1, -7, 21, -35, 35, -21, 7, -1]) / 3432**0.5  # white noise keeps its size
 
 
@@ -59,6 +60,11 @@ class View:
             return 0.0
         u = (z - self.piece.centre) / self.piece.radius
         return np.asarray((self._growth[0] + self._growth[1] * u) * u)
+
+    def spacing(self, z: Array) -> Array:
+        """The distance between the samples of an interval that lie on either side of each z."""
+        x = self.points.real[::-1]
+        return np.asarray(np.diff(x)[np.searchsorted(x[1:-1], z.real)])
 
     def scaled(self, points: Array) -> Array:
         """T in balanced units."""
@@ -111,15 +117,16 @@ class View:
         # Where T changes by less than its rounding, the differences vanish.
         return in_values, max(min(in_determinant), EPS / 4 * _condition(values[0]))
 
-    def inverse_grows(self, z: complex, distance: float) -> bool:
-        """Whether the inverse of a matrix T has a pole well within this distance of z."""
-        values = self.scaled(self.region.beside(np.full(3, z), distance * np.array([4, 16, 64])))
-        if self.function.k == 1 or _condition(values[0]) > _SINGULAR / 100:
-            return False
-        entries = abs(_solve(np.nan_to_num(values), np.eye(self.function.k))).reshape(3, -1)
-        # A pole makes the largest entry fall fourfold in each step. Other slopes level off.
-        sizes = entries[:, entries[0].argmax()]
-        return bool((sizes[:-1] > 3 * sizes[1:]).all())
+    def clear_of_rounding(self, z: complex, distance: float) -> tuple[float, Array]:
+        """The least doubled distance at which det T has three digits, and T from there outwards.
+
+        T is taken at 1, 4 and 16 times that distance from z.
+        """
+        while True:
+            values = self.scaled(self.region.beside(np.full(3, z), distance * np.array([1, 4, 16])))
+            if max(map(_condition, values)) < _CLEAR or distance > self.region.radius:
+                return distance, values
+            distance *= 2
 
     def _sample(self) -> tuple[Array, Array, Array, Array, bool]:
         """The stand-ins are divided and multiplied by the size of T, whose logarithm comes next."""
@@ -142,6 +149,24 @@ class View:
 def wrapped(logs: Array) -> Array:
     """With imaginary parts from -pi to pi."""
     return np.asarray(logs - 2j * np.pi * np.rint(logs.imag / (2 * np.pi)))
+
+
+def order_of_determinant(values: Array) -> float:
+    """The power by which det T grows, from values at distances that grow fourfold."""
+    return float(np.diff(_log_determinants(values).real)[0] / np.log(4))
+
+
+def poles_of_inverse(values: Array) -> int:
+    """How many the inverse of T has, from values at distances that grow fourfold.
+
+    Each singular value of the inverse that falls like a power counts with that power.
+    """
+    inverses = _solve(values, np.eye(values.shape[1]))
+    if not np.isfinite(inverses).all():
+        return 0
+    near, far = -np.diff(np.log(np.linalg.svd(inverses, compute_uv=False)), axis=0) / np.log(4)
+    # A pole that is off the centre flattens the nearer step.
+    return int(np.rint(far[(near > 0.5) & (far > 0.75) & (far < np.inf)]).sum())
 
 
 def _solve(values: Array, b: Array) -> Array:
