@@ -57,4 +57,4 @@ class Survey(NamedTuple):
     zeros: tuple[Zero, ...] = ()
     zooms: tuple[Zoom, ...] = ()
     is_final: bool = False  # smaller pieces would be in the same doubt
-    is_too_wide: bool = False  # it has a pole that is too faint on its rim to be placed
+    is_too_wide: bool = False  # it may have a pole that is too faint on its rim to be placed

@@ -11,7 +11,7 @@ from .._typing import Progress
 from .accounting import SOME_NOISE
 from .function import Function, Spent
 from .records import Doubt, Survey, Zero, Zoom
-from .survey import survey
+from .survey import LARGE, survey
 from .vectors import EVALUATIONS
 from .view import Grid, View, order_of_determinant, poles_of_inverse, wrapped
 
@@ -24,7 +24,6 @@ _FINEST: dict[Doubt | None, float] = {
     Doubt.SINGULAR: 1e-6,
     Doubt.NOISY: 1e-3,
 }
-_LARGE = 0.03  # pieces above this share of the region are always split
 
 _GAIN = 30  # halving a piece betters the fit of a meromorphic T by far more
 _PATIENCE = 160  # pieces without that gain, beyond two for each piece that had eigenvalues
@@ -135,7 +134,7 @@ class Search:
             # Only zeros beside it can hide a pole from det T. If there are none, it lies elsewhere.
             is_inside = self.region.depth(np.asarray(zoom.cluster.centre)) > zoom.radius
             if zoom.has_lost_pole and is_inside and not (closer.zeros or piece.is_interval):
-                seen = seen._replace(is_too_wide=piece.radius > _LARGE * self.region.radius)
+                seen = seen._replace(is_too_wide=piece.radius > LARGE * self.region.radius)
         return seen
 
     def _is_worth_halving(self, piece: Piece, seen: Survey, before: Survey) -> bool:
@@ -146,7 +145,7 @@ class Search:
         self.patience -= is_futile
         if seen.is_final or self._is_smallest(piece) or share < _FINEST.get(seen.doubt, 0):
             return False
-        return not is_futile or self.patience > 0 or share > _LARGE
+        return not is_futile or self.patience > 0 or share > LARGE
 
     def _zoom(self, view: View, zoom: Zoom, fatal: frozenset[Doubt]) -> Findings:
         """Search a small piece round a cluster. If T cannot tell more, it is one eigenvalue."""
@@ -185,15 +184,15 @@ class Search:
         The cluster's count is not enough, since it has divided out factors that may be made up.
         """
         centre, order, radius = zoom.cluster[:3]
-        if order > 0:
+        if order:
             power = order_of_determinant(view.clear_of_rounding(centre, radius)[1])
-            if not abs(power) > 0.5:
+            if not (power < -0.5 or power * np.sign(order) > 0.5):
                 return Findings([], {Doubt.NOISY: [piece]})
             order *= power > 0
         # Where a zero and a pole coincide, det T says too little, but the inverse still has a pole.
         if order <= 0 < zoom.starts and self.function.k > 1:
             distance, values = (self._first or view).clear_of_rounding(centre, 4 * radius)
-            order, radius = min(zoom.starts, poles_of_inverse(values)), distance / 2
+            order, radius = poles_of_inverse(values, zoom.starts), distance / 2
             if order and distance > _FINEST[Doubt.NOISY] * self.region.radius:
                 return Findings([], {Doubt.NOISY: [self.region.around(centre, 2 * distance)]})
         zero = Zero(centre, order, radius / 2, radius, view.piece.radius, view.units)

@@ -16,6 +16,7 @@ from .polishing import ZerosAndPoles
 from .records import Cluster, Doubt, Survey
 from .view import View
 
+LARGE = 0.03  # pieces above this share of the region's radius are split on any suspicion
 _GOOD = 1e-10  # the misfit of T up to which its poles count as known
 _STARTS = 1e-6  # the misfit of its inverse up to which the poles are good starts
 _HOPELESS = 0.01  # a misfit or a noise beyond which nothing can be established
@@ -76,6 +77,10 @@ def _fit(
                 return Survey(Doubt.NOISY, _HOPELESS, is_final=noises[:, 1].min() > 3 * _HOPELESS)
             is_large = misfit > _STARTS and not _is_mostly_straight(values)
             return Survey(Doubt.NOT_SMOOTH, np.inf if is_large else min(misfit, _HOPELESS))
+        # What the fit leaves of T above its noise may be a pole that is faint on so wide a rim.
+        is_wide = view.piece.radius > LARGE * view.region.radius and not view.piece.is_interval
+        if is_wide and not side and _NOISE_FACTOR * level < misfit <= _GOOD:
+            return Survey(None, misfit, is_too_wide=True)
         fits.append(fit)
         worst = max(worst, misfit)
     poles, starts = (fit.poles() for fit in fits)

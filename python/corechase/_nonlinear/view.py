@@ -152,11 +152,12 @@ def wrapped(logs: Array) -> Array:
 
 
 def order_of_determinant(values: Array) -> float:
-    """The power by which det T grows, from values at distances that grow fourfold."""
-    return float(np.diff(_log_determinants(values).real)[0] / np.log(4))
+    """The power by which det T grows at least, from values at distances that grow fourfold."""
+    powers = np.diff(_log_determinants(values).real) / np.log(4)
+    return float(powers[abs(powers).argmin()])
 
 
-def poles_of_inverse(values: Array) -> int:
+def poles_of_inverse(values: Array, suggested: int) -> int:
     """How many the inverse of T has, from values at distances that grow fourfold.
 
     Each singular value of the inverse that falls like a power counts with that power.
@@ -164,9 +165,12 @@ def poles_of_inverse(values: Array) -> int:
     inverses = _solve(values, np.eye(values.shape[1]))
     if not np.isfinite(inverses).all():
         return 0
-    near, far = -np.diff(np.log(np.linalg.svd(inverses, compute_uv=False)), axis=0) / np.log(4)
+    sigma = np.linalg.svd(inverses, compute_uv=False)
+    near, far = -np.diff(np.log(sigma), axis=0) / np.log(4)
     # A pole that is off the centre flattens the nearer step.
-    return int(np.rint(far[(near > 0.5) & (far > 0.75) & (far < np.inf)]).sum())
+    powers = np.where((near > 0.5) & (far > 0.75) & (far < np.inf), np.rint(far), 0)
+    # Singular values in the rounding of the largest count only as far as the fit agrees.
+    return int(np.clip(suggested, powers[sigma[0] * _CLEAR > sigma[0, 0]].sum(), powers.sum()))
 
 
 def _solve(values: Array, b: Array) -> Array:
