@@ -73,6 +73,11 @@ KNOWN = {
         UNIT,
         1e-3 * np.exp(2j * PI * np.arange(3) / 3),
     ),
+    "round a faint quadruple pole": (
+        lambda z: 1 - 0.02**4 / (z - 1) ** 4,
+        {"disc": (2.2088811179316203, 20)},
+        1 + 0.02 * 1j ** np.arange(4),
+    ),
     "a pole of order 20": (lambda z: (z - 0.5) / (z + 0.2) ** 20, UNIT, [0.5]),
     "order 4 on an interval": (lambda x: np.sin(x) ** 4, {"interval": (-1, 4)}, [0, PI] * 4),
     "order 30": (lambda x: np.sin(x) ** 30, {"interval": (-1, 4)}, [0, PI] * 30),

@@ -52,6 +52,8 @@ def account(view: View, factors: ZerosAndPoles, known: Cluster | None, misfit: f
         if 3 * spread > _WIDEST * radius:
             return Survey(Doubt.MISCOUNTED, misfit, zeros)
         zoom, is_counted = _count_group(view, factors, members, misfit)
+        if zoom.is_forced and zoom.radius > _WIDEST * radius:
+            return Survey(Doubt.MISCOUNTED, misfit, zeros)
         if is_counted:
             places[members], orders[members] = zoom.cluster.centre, 0
             orders[members[0]] = zoom.cluster.order

@@ -46,6 +46,7 @@ class Fit:
         self._samples = samples / sizes[:, None]
         self._triangle = np.zeros((0, 0))
         self._denominator = np.eye(self._m)[None]
+        self.is_rational = False  # some denominator reaches the level, if not the one of least norm
 
     def find_denominator(self, noise: float) -> float:
         """Fit down to this level, or as well as can be. Give the typical relative misfit."""
@@ -56,6 +57,7 @@ class Fit:
             residuals = self._residuals(high)
             if residuals.min() <= level:
                 break
+        self.is_rational = bool(residuals.min() <= level)
         # If none reaches that level, the degrees beyond the first good one add only noise.
         degree = int(np.argmax(residuals <= max(level, 4 * residuals.min())))
         triangle, d = self._triangle[: (degree + 1) * m, : (degree + 1) * m], np.eye(m)

@@ -77,9 +77,9 @@ def _fit(
                 return Survey(Doubt.NOISY, _HOPELESS, is_final=noises[:, 1].min() > 3 * _HOPELESS)
             is_large = misfit > _STARTS and not _is_mostly_straight(values)
             return Survey(Doubt.NOT_SMOOTH, np.inf if is_large else min(misfit, _HOPELESS))
-        # What the fit leaves of T above its noise may be a pole that is faint on so wide a rim.
+        # The denominator of least norm may drop a pole that is faint on so wide a rim.
         is_wide = view.piece.radius > LARGE * view.region.radius and not view.piece.is_interval
-        if is_wide and not side and _NOISE_FACTOR * level < misfit <= _GOOD:
+        if is_wide and not side and fit.is_rational and _NOISE_FACTOR * level < misfit <= _GOOD:
             return Survey(None, misfit, is_too_wide=True)
         fits.append(fit)
         worst = max(worst, misfit)
