@@ -139,7 +139,7 @@ def test_a_printed_stiffness_matrix(seed, digits):
     assert abs(w - np.linalg.eigvalsh(stiffness)).max() < 1e-11
 
 
-def test_a_double_eigenvalue_beside_a_third_has_orthogonal_vectors(method, request):
+def test_a_double_eigenvalue_beside_a_third_has_orthogonal_vectors(method):
     pair, spring, skewed = np.array([[7.0, -3], [-3, 5]]), np.diag([1, 0]), []
     for coupling in np.logspace(-13.5, -11.5, 1000):
         stiffness = np.kron(np.eye(3), pair) - coupling * np.kron(1 - np.eye(3), spring)
@@ -152,9 +152,6 @@ def test_a_double_eigenvalue_beside_a_third_has_orthogonal_vectors(method, reque
         assert cosines.min(axis=1).max() < 1e-6
         if cosines.max() > 0.5:
             skewed.append(float(coupling))
-    if method == "dense":  # marked only here, so that all of the above must hold
-        reason = "the third passes for a copy, at couplings that depend on the instruction set"
-        request.applymarker(pytest.mark.xfail(reason=reason, raises=AssertionError, strict=False))
     assert skewed == []
 
 

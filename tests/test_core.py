@@ -19,7 +19,7 @@ from truth import (
 import corechase
 from corechase._core import binding
 from corechase._core.solution import Status
-from corechase._core.solver import solve_dense
+from corechase._core.solver import solve_in_full
 from corechase._input.request import Request
 
 
@@ -180,7 +180,7 @@ def test_a_stack_without_refinement_is_solved_problem_by_problem(raw, real):
 
 def test_only_the_pair_that_is_out_of_range_has_that_status():
     p = np.array([np.diag([1, 1e300]), np.diag([1, 1e-300])])
-    status = solve_dense(p, Request(right=True)).status
+    status = solve_in_full(p, Request(right=True)).status
     assert status[0] == 0
     assert status[1] & Status.OUT_OF_RANGE
     assert corechase.polyeig(p, count=1).eigenvalues == [-1]

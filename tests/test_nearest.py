@@ -153,11 +153,12 @@ def test_small_problems_and_stacks_are_solved_in_full_and_cut(options):
     assert np.array_equal(corechase.polyeigvals([1, 0, 1], count=1), [1j])
 
 
-def test_a_value_that_is_left_out_is_not_warned_of():
+@pytest.mark.parametrize("basis", ["power", "chebyshev"])
+def test_a_value_that_is_left_out_is_not_warned_of(basis):
     p = np.diag([1, 1e300]), np.diag([1, 1e-300])
-    assert np.array_equal(corechase.polyeigvals(p, count=1), [-1])
+    assert np.allclose(corechase.polyeigvals(p, count=1, basis=basis), [-1])
     with pytest.warns(corechase.AccuracyWarning, match="outside the range"):
-        corechase.polyeigvals(p, count=2)
+        corechase.polyeigvals(p, count=2, basis=basis)
 
 
 @pytest.mark.parametrize(("bound", "status"), [(0.5, 0), (1.5, Status.INCOMPLETE)])

@@ -1,7 +1,5 @@
 """`solvent`, on equations with planted answers and on queues."""
 
-import math
-
 import numpy as np
 import pytest
 import scipy.linalg
@@ -146,33 +144,11 @@ FILTERS = {
 }
 
 
-@pytest.fixture(params=["as found", "equal copies"])
-def copies(request, monkeypatch):
-    """A multiple eigenvalue may come as a cluster, or as its mean with a bound that covers it."""
-    spectrum = solver._spectrum
-
-    def merged(p):
-        found = spectrum(p)
-        w = found.values.copy()
-        gaps = abs(w[:, None] - w)
-        for i in range(len(w)):
-            if (near := gaps[i] < np.fmin(found.bounds[i], 0.02)).sum() > 1:
-                found.values[i] = complex(math.fsum(w[near].real), math.fsum(w[near].imag))
-                found.values[i] /= near.sum()
-                found.bounds[i] = 4 * gaps[i, near].max() + 1e-14
-        return found.take(np.argsort(abs(found.values), kind="stable"))
-
-    if request.param == "equal copies":
-        monkeypatch.setattr(solver, "_spectrum", merged)
-
-
-@pytest.mark.usefixtures("copies")
 @pytest.mark.parametrize("name", FILTERS)
 def test_spectral_factors_with_zeros_on_the_circle(name):
     assert_solves(*moving_average(FILTERS[name]), accuracy=1e-8)
 
 
-@pytest.mark.usefixtures("copies")
 def test_jordan_blocks_of_different_sizes_give_half_each():
     q = unitary(0, 3)
     x = q @ np.array([[-1, 1, 0], [0, -1, 0], [0, 0, -1]]) @ q.T

@@ -41,12 +41,12 @@ contains
    !> Run Aberth's iteration on pairs%values(first:), with the earlier values fixed. The list must
    !> stand for all finite non-zero eigenvalues. For a real problem the moved values may change in
    !> order and number, as conjugate pairs form or split. Vectors are not updated.
-   subroutine iterate(p, pairs, first, effort, has_converged, run)
+   subroutine iterate(p, pairs, first, effort, unconverged, run)
       type(polynomial_t), intent(inout) :: p   !! gets its row orders
       type(pairs_t), intent(inout) :: pairs   !! with room for the conjugates
       integer, intent(in) :: first
       type(effort_t), intent(in) :: effort
-      logical, intent(out) :: has_converged   !! every value met the stopping test within the limits
+      integer, intent(out) :: unconverged     !! how many values did not meet the stopping test within the limits
       type(run_t), intent(inout) :: run
       type(approximation_t), allocatable :: moving(:)
       integer, allocatable :: members(:), images(:)
@@ -54,7 +54,7 @@ contains
       logical :: is_stalled
       integer :: own, count, i, stat
 
-      has_converged = .false.
+      unconverged = pairs%count
       call find_row_orders(p, run)
       own = pairs%count
       allocate (moving(finite_nonzero_count(p)), members(finite_nonzero_count(p)), images(own), stat=stat)
@@ -80,7 +80,7 @@ contains
          call break_symmetry(pairs%values(i), pairs%values(images(i)))
       end do
       call take_sweeps()
-      has_converged = count == 0 .and. .not. is_stalled
+      unconverged = merge(pairs%count, count, is_stalled)
       if (p%is_real) call restore_symmetry(pairs, first, images, run)
 
    contains

@@ -9,7 +9,7 @@ module corechase_bounds
    use corechase_neighbours, only: line_t, scan_t, next_neighbour, scan_from, sort_along_line
    use corechase_numbers, only: abs1, modulus, modulus_bound
    use corechase_powers, only: short_sum
-   use corechase_types, only: pairs_t, polynomial_t, clustered, isolated, merged, unverified
+   use corechase_types, only: diagnostics_t, pairs_t, polynomial_t, clustered, isolated, merged, resolved, unverified
    implicit none(type, external)
    private
    public :: bound_values
@@ -35,12 +35,12 @@ contains
       if (failed(run, stat)) return
       do i = 1, pairs%count
          associate (own => pairs%diagnostics(i))
-            is_done(i) = own%status == merged .or. isolation*own%radius <= own%gap
+            is_done(i) = own%status == merged .or. isolation*own%radius <= linear_range(p, own)
             if (own%status == merged) cycle
             own%bound = infinity
             if (.not. is_done(i) .or. (own%status == unverified .and. .not. is_settled(own))) cycle
             ! The factor covers the term of second order.
-            own%bound = own%radius*(1 + isolation*own%radius/own%gap) + power_rounding(p)*own%noise
+            own%bound = own%radius*(1 + isolation*own%radius/linear_range(p, own)) + power_rounding(p)*own%noise
          end associate
       end do
       if (any(.not. pairs%diagnostics(:pairs%count)%bound < infinity)) then
@@ -49,12 +49,12 @@ contains
             if (run%stopped()) return
             if (p%k > 1 .and. .not. is_done(line%order(i))) call bound_group(p, pairs, line, i, is_refined, is_done, run)
          end do
-         call invalidate_nearby_bounds(p, pairs, line, is_done)
+         call invalidate_nearby_bounds(p, pairs, line, is_done, run)
       end if
       do i = 1, pairs%count
          associate (own => pairs%diagnostics(i))
             if (own%status /= unverified .or. .not. own%bound < infinity) cycle
-            if (isolation*own%radius <= own%gap) then
+            if (isolation*own%radius <= linear_range(p, own)) then
                own%status = isolated
             else if (own%bound <= accurate .and. own%has_small_error) then
                own%status = clustered
@@ -62,6 +62,14 @@ contains
          end associate
       end do
    end subroutine bound_values
+
+   !> The relative distance over which P is nearly linear beside a value. The next value ends that, and so does
+   !> the growth of the powers of w, which gives a slope to a P that is lost in its rounding.
+   pure real(wp) function linear_range(p, own)
+      type(polynomial_t), intent(in) :: p
+      type(diagnostics_t), intent(in) :: own
+      linear_range = min(own%gap, 2.0_wp/p%d)
+   end function linear_range
 
    !> What the rounding in a matrix's table of powers adds to `entry_noise`, in units of that. Near 1 and -1 all
    !> products may round the same way, so w^i is off by up to i eps / 2. Other evaluations bound their own errors.
@@ -72,31 +80,59 @@ contains
 
    !> Take the bound from each value that lies in the disc of one without a bound. An eigenvalue may be nearer to it
    !> than its gap says. And in a matrix, a cluster spoils the vectors of the values inside it, and so their radii.
-   subroutine invalidate_nearby_bounds(p, pairs, line, is_source)
+   !> Once double-double arithmetic has resolved both, the term of second order between them is added instead.
+   subroutine invalidate_nearby_bounds(p, pairs, line, is_source, run)
       type(polynomial_t), intent(in) :: p
       type(pairs_t), intent(inout) :: pairs
       type(line_t), intent(in) :: line                  !! of the values
       logical, intent(out) :: is_source(pairs%count)    !! workspace
+      type(run_t), intent(inout) :: run
       real(wp), parameter :: widest = 1.0e-2_wp         ! the radius of a nearly exact double value means nothing
       type(scan_t) :: scan
       real(wp) :: reach
-      integer :: rank, j
+      integer :: rank, i, j
 
       do j = 1, pairs%count
          is_source(j) = .not. pairs%diagnostics(j)%bound < infinity .and. (p%k > 1 .or. .not. is_settled(pairs%diagnostics(j)))
       end do
       do rank = 1, pairs%count
-         if (.not. is_source(line%order(rank))) cycle
-         associate (w => pairs%values(line%order(rank)), own => pairs%diagnostics(line%order(rank)))
-            reach = min(isolation*own%radius, widest, 10.0_wp/p%d)*abs1(w)
-            scan = scan_from(rank)
-            do while (next_neighbour(line, scan, reach, j))
-               if (pairs%diagnostics(j)%status == merged) cycle
-               if (abs1(pairs%values(j) - w) < reach) pairs%diagnostics(j)%bound = infinity
-            end do
-         end associate
+         i = line%order(rank)
+         if (.not. is_source(i)) cycle
+         reach = min(isolation*pairs%diagnostics(i)%radius, widest, 10.0_wp/p%d)*abs1(pairs%values(i))
+         scan = scan_from(rank)
+         do while (next_neighbour(line, scan, reach, j))
+            associate (own => pairs%diagnostics(j), distance => abs1(pairs%values(j) - pairs%values(i)))
+               if (own%status == merged .or. distance >= reach .or. .not. own%bound < infinity) cycle
+               if (own%status == resolved .and. pairs%diagnostics(i)%status == resolved) then
+                  own%bound = own%bound + isolation*coupling(p, pairs, i, j, run)*abs1(pairs%values(j))/distance
+                  if (isolation*own%bound <= own%gap) cycle
+               end if
+               own%bound = infinity
+            end associate
+         end do
       end do
    end subroutine invalidate_nearby_bounds
+
+   !> How strongly rounding the entries ties two close eigenvalues: the product of the two terms that join them.
+   !> Over their relative distance, it is how far that moves each.
+   real(wp) function coupling(p, pairs, i, j, run)
+      type(polynomial_t), intent(in) :: p
+      type(pairs_t), intent(in) :: pairs
+      integer, intent(in) :: i, j
+      type(run_t), intent(inout) :: run
+      real(wp), allocatable :: sizes(:)
+      type(entries_t) :: at
+      integer :: stat
+
+      coupling = infinity
+      call evaluate_entries(p, pairs%values(j), at, run)
+      allocate (sizes(p%k), stat=stat)
+      if (failed(run, stat)) return
+      call multiply_moduli(p, at%bounds, .false., pairs%right(:, j), sizes)
+      coupling = entry_noise*sum(modulus_bound(pairs%left(:, i))*sizes)*pairs%diagnostics(i)%condition
+      call multiply_moduli(p, at%bounds, .false., pairs%right(:, i), sizes)
+      coupling = coupling*entry_noise*sum(modulus_bound(pairs%left(:, j))*sizes)*pairs%diagnostics(j)%condition
+   end function coupling
 
    !> Bound the values next to the one of this rank together, as one eigenvalue with independent vectors.
    subroutine bound_group(p, pairs, line, rank, is_refined, is_done, run)

@@ -12,7 +12,7 @@ module corechase_copies
    use corechase_correction_double_double_isa, only: find_corrections_dd => find_corrections
    use corechase_determinant_check, only: probe
    use corechase_inverse_iteration, only: find_vectors, span_eigenspace
-   use corechase_measures, only: measure
+   use corechase_measures, only: isolation, measure
    use corechase_multipole, only: build_tree
    use corechase_neighbours, only: line_t, scan_t, next_neighbour, scan_from, sort_along_line
    use corechase_numbers, only: direction, golden, modulus, reciprocal, times
@@ -60,7 +60,7 @@ contains
       integer :: count, pass, i, stat
 
       has_merged = .false.
-      if (all(pairs%diagnostics(:pairs%count)%bound < infinity)) return
+      if (run%status /= 0 .or. all(pairs%diagnostics(:pairs%count)%bound < infinity)) return
       count = finite_nonzero_count(p)
       allocate (clusters(count), members(count), reaches(count), stat=stat)
       if (failed(run, stat)) return
@@ -75,6 +75,7 @@ contains
          if (p%is_fast) call build_tree(values, tree, run)
          do i = 1, count
             if (run%stopped()) return
+            if (has_own_place(pairs, clusters(i), members, owners)) cycle
             bound = follow_inwards(p, values, tree, clusters(i), run)
             if (bound < infinity) call take_mean(p, pairs, clusters(i), members, owners, bound, has_merged, run)
          end do
@@ -132,7 +133,7 @@ contains
             do j = used + 1, used + m
                spread = max(spread, modulus(values(members(j)) - centre))
             end do
-            if (m == 1 .or. (separation + 1)*spread > outside) cycle
+            if (m == 1 .or. (separation + 1)*spread > outside) cycle growth
             count = count + 1
             clusters(count) = cluster_t(centre, spread, outside - spread, used + 1, m)
             do j = used + 1, used + m
@@ -140,7 +141,7 @@ contains
                reaches(abs(owners(members(j)))) = reach
             end do
             used = used + m
-            exit
+            exit growth
          end do growth
       end do
    end subroutine find_clusters
@@ -225,6 +226,22 @@ contains
       end do
    end subroutine find_means
 
+   !> True if a member's own radius keeps it away from the mean, as that of a simple eigenvalue inside a cluster does.
+   pure logical function has_own_place(pairs, c, members, owners)
+      type(pairs_t), intent(in) :: pairs
+      type(cluster_t), intent(in) :: c
+      integer, contiguous, intent(in) :: members(:), owners(:)
+      integer :: i
+
+      has_own_place = .false.
+      do i = c%first, c%first + c%count - 1
+         if (owners(members(i)) < 0) cycle
+         associate (w => pairs%values(owners(members(i))), own => pairs%diagnostics(owners(members(i))))
+            if (isolation*c%count*own%radius*modulus(w) < modulus(w - c%centre)) has_own_place = .true.
+         end associate
+      end do
+   end function has_own_place
+
    !> The absolute bound of a cluster whose eigenvalues cannot be told apart, or else infinity. It comes from the circle
    !> on which rounding changes det P by about `count_slack`, if det P still fits there (Rouche).
    real(wp) function follow_inwards(p, values, tree, c, run) result(bound)
@@ -256,9 +273,11 @@ contains
          order = min(max(log(noises(1)/wide_noise(1))/log(c%radius/radius), 1.0_wp), order)
       end do
       nodes = min(2*c%count - 1, most_nodes)
-      call probe(p, values, tree, [(c%centre + times(direction(golden + real(j, wp)/nodes), radius), j=1, nodes - 1)], 1.0_wp, &
-                 logs(2:nodes), noises(2:nodes), run)
-      if (all(abs(logs(:nodes) - wide(1)) <= count_slack)) bound = circle_margin*radius
+      call probe(p, values, tree, [(c%centre + times(direction(golden + real(j, wp)/nodes), radius), j=1, nodes - 1)], &
+                 count_slack, logs(2:nodes), noises(2:nodes), run)
+      if (.not. all(abs(logs(:nodes) - wide(1)) <= count_slack)) return
+      ! Each noise is an estimate from below, and from one pair of vectors, although each copy adds its own.
+      bound = circle_margin*radius*(c%count*max(maxval(noises(:nodes)), wanted)/count_slack)**(1/order)
    end function follow_inwards
 
    !> Overwrite a cluster's pairs with its mean, if that has a small backward error. The null vectors repeat as needed.

@@ -185,7 +185,7 @@ contains
          associate (own => probes%diagnostics(i))
             logs(i) = own%log_determinant - log_distances(values, tree, points(i)) - p%zeros*log(modulus(points(i)))
             noises(i) = (entry_noise + own%blur)/max(own%error, tiny(logs))
-            if (own%is_graded) noises(i) = entry_noise/max(own%entry_error, tiny(logs))
+            if (own%is_graded) noises(i) = entry_noise/max(min(own%entry_error, 4*own%entry_distance), tiny(logs))
             if (.not. own%log_determinant > -infinity) noises(i) = infinity
          end associate
       end do

@@ -13,7 +13,7 @@ module corechase_verification
    use corechase_clusters, only: bound_by_circles, confirm_bounds, count_in_double_double, lone_gap
    use corechase_copies, only: merge_copies
    use corechase_determinant_check, only: fit_t, check_determinant, fits_bounds
-   use corechase_measures, only: is_settled, sharp
+   use corechase_measures, only: is_settled, isolation, sharp
    use corechase_numbers, only: direction, golden, modulus, times
    use corechase_outliers, only: most_outliers, place_outliers
    use corechase_pairs, only: append_value, copy_pair, make_pairs
@@ -79,6 +79,7 @@ contains
 
       call check_determinant(p, pairs, fit, run)
       if (fit%mismatch > 0 .or. has_status(pairs, unverified)) call recall_outliers(p, pairs, fit, run)
+      is_spent = is_spent .and. has_status(pairs, unverified)
       call bound_by_circles(p, pairs, fit, merge(infinity, accurate, p%k == 1 .and. p%is_fast), run)
       if (run%status /= 0) return
       sweep = count_chosen(p, pairs, vague_pairs)*step_cost(p, .true.)
@@ -95,6 +96,7 @@ contains
             p%has_jitter = .true.
             call refine(p, pairs, vague_clusters, most_work, is_spent, run)
          end if
+         call merge_and_bound(p, pairs, .true., run)
          call check_determinant(p, pairs, fit, run)
          ! A first-order bound trusts its gap, which means little beside values that are wrong.
          if (fit%mismatch > 0 .and. has_status(pairs, unverified)) call confirm_bounds(p, pairs, run)
@@ -148,7 +150,6 @@ contains
       type(run_t), intent(inout) :: run
       logical :: has_merged
 
-      if (run%status /= 0) return
       call merge_copies(p, pairs, has_merged, run)
       if (has_merged .or. (is_refined .and. has_status(pairs, unverified))) call bound_values(p, pairs, is_refined, run)
    end subroutine merge_and_bound
@@ -170,6 +171,8 @@ contains
          is_chosen = .not. own%bound <= accurate .and. own%gap >= min(lone_gap, 30.0_wp/p%d)
       case (vague_clusters)
          is_chosen = is_chosen .and. own%gap < lone_gap
+      case default
+         continue
       end select
       is_chosen = is_chosen .and. own%status /= merged .and. .not. (own%status == undetermined .and. p%is_fast)
    end function is_chosen
@@ -200,29 +203,32 @@ contains
       type(fit_t), intent(inout) :: fit
       type(run_t), intent(inout) :: run
       real(wp), parameter :: visible = -2*log(eps)
-      real(wp) :: height
-      integer :: accurate_count, first, i
+      real(wp) :: height, total
+      integer :: accurate_count, first, m, i
 
       if (p%zeros + p%infinite == 0) return
       height = 0
       accurate_count = 0
+      m = 0
       do i = 1, pairs%count
+         if (is_chosen(p, pairs%diagnostics(i), outliers)) m = m + merge(2, 1, pairs%diagnostics(i)%mirrored)
          if (.not. pairs%diagnostics(i)%bound <= accurate) cycle
          height = height + log(modulus(pairs%values(i)))
          accurate_count = accurate_count + 1
       end do
-      i = count_chosen(p, pairs, outliers)
-      if (i == 0 .or. 2*i > most_outliers .or. 2*accurate_count <= pairs%count) return
+      if (m == 0 .or. m > most_outliers .or. 2*accurate_count <= pairs%count) return
       height = height/accurate_count
       call move_to_end(p, pairs, outliers, first, run)
       call place_outliers(p, pairs, first, exp(height), run)
       call polish(p, pairs, first, .false., from_bounds, run)
+      total = sum(pairs%diagnostics(:first - 1)%bound, pairs%diagnostics(:first - 1)%bound < infinity)
       do i = first, pairs%count
-         associate (own => pairs%diagnostics(i), depth => p%d*abs(log(modulus(pairs%values(i))) - height))
-            if (depth < visible .or. .not. (p%is_fast .and. own%has_small_error)) cycle
+         associate (own => pairs%diagnostics(i), depth => abs(log(modulus(pairs%values(i))) - height))
+            if (p%d*depth < visible .or. .not. (p%is_fast .and. own%has_small_error)) cycle
             if (own%radius <= sharp .and. own%log_determinant > -infinity) cycle
-            own%status = undetermined
             own%radius = infinity
+            ! Behind underflow the entries may determine the value, so the others' errors must not have moved it far.
+            if (own%log_determinant > -infinity .or. isolation*total*exp(depth) <= accurate) own%status = undetermined
          end associate
       end do
       call bound_values(p, pairs, .true., run)
@@ -274,8 +280,8 @@ contains
       type(run_t), intent(inout) :: run
       real(wp), parameter :: usual_steps = 8
       real(wp) :: steps
-      logical :: double_double, is_fast, has_converged
-      integer :: first
+      logical :: double_double, is_fast
+      integer :: first, moving
 
       is_spent = .false.
       double_double = kind >= vague_pairs
@@ -291,8 +297,8 @@ contains
       is_fast = p%is_fast
       if (kind /= improvable_pairs .and. steps*p%horner_cost <= most_work) call choose_evaluation(p, .false.)
       call iterate(p, pairs, first, effort_t(double_double, most_steps=int(most_work/step_cost(p, double_double), int64)), &
-                   has_converged, run)
-      is_spent = .not. has_converged
+                   moving, run)
+      is_spent = moving > 0
       call polish(p, pairs, first, .false., from_refinement, run)
       if (double_double) call count_in_double_double(p, pairs, first, run)
       call bound_values(p, pairs, .true., run)

@@ -147,16 +147,15 @@ contains
       complex(wp) :: c(k, k, 0:1)
       type(polynomial_t) :: p
       type(pairs_t) :: pairs
-      logical :: has_converged
-      integer :: i
+      integer :: unconverged, i
 
       call gather_whole(pencil(spectrum, 0), p, run)
       call make_pairs(0, size(spectrum), .false., pairs, run)
       call place_starts(p, pairs, run)
-      call iterate(p, pairs, 1, effort_t(most_steps=7), has_converged, run)
-      call expect("the limit on steps", .not. has_converged .and. run%steps <= 7)
-      call iterate(p, pairs, 1, effort_t(), has_converged, run)
-      call expect("convergence", has_converged .and. are_found(spectrum, pairs, 1.0e-13_wp))
+      call iterate(p, pairs, 1, effort_t(most_steps=7), unconverged, run)
+      call expect("the limit on steps", unconverged > 0 .and. run%steps <= 7)
+      call iterate(p, pairs, 1, effort_t(), unconverged, run)
+      call expect("convergence", unconverged == 0 .and. are_found(spectrum, pairs, 1.0e-13_wp))
       c = 0
       do i = 1, k
          c(i, i, :) = [(3.0_wp, 1.0_wp), (-1.0_wp, 0.0_wp)]
@@ -166,8 +165,8 @@ contains
       call gather_whole(c, p, run)
       call make_pairs(0, k, .false., pairs, run)
       call place_starts(p, pairs, run)
-      call iterate(p, pairs, 1, effort_t(), has_converged, run)
-      call expect("tiny pivots", has_converged .and. &
+      call iterate(p, pairs, 1, effort_t(), unconverged, run)
+      call expect("tiny pivots", unconverged == 0 .and. &
                   are_found([(c(1, 1, 0) + 2*cos(i*acos(-1.0_wp)/(k + 1)), i=1, k)], pairs, 1.0e-12_wp))
    end subroutine check_aberth
 

@@ -1,0 +1,97 @@
+"""Multiple eigenvalues and tight rings, and the bounds that they once misled."""
+
+import numpy as np
+import pytest
+from test_bounds import assert_covered
+from truth import EPS, assert_promise, unitary
+
+import corechase
+
+
+def turns(m):
+    return np.exp(2j * np.arccos(np.longdouble(-1)) * np.arange(m) / m)
+
+
+def unimodular(seed, k):
+    signs = np.random.default_rng(seed).integers(-1, 2, (2, k, k))
+    return (np.tril(signs[0], -1) + np.eye(k)) @ (np.triu(signs[1], 1) + np.eye(k))
+
+
+@pytest.mark.parametrize("radius", [1e-5, 1e-4, 1e-3])
+@pytest.mark.parametrize("k", range(6, 14))
+def test_the_centre_of_a_weak_loop_is_no_eigenvalue(method, k, radius):
+    a = np.eye(k) + np.eye(k, k=1)
+    a[-1, 0] = radius**k
+    result = corechase.polyeig(a, -np.eye(k), method=method)
+    assert_covered(result, 1 + radius * turns(k).astype(complex))
+    assert result.error_bound.max() < 1e-12
+
+
+@pytest.mark.parametrize("m", [150, 299, 450])
+@pytest.mark.parametrize("bits", [9, 13, 16])
+def test_the_bounds_cover_the_rounding_of_high_powers(m, bits):
+    a = 1 + np.longdouble(2) ** -bits
+    c = np.convolve(np.r_[-1, np.zeros(m - 1), 1], np.r_[-float(a), np.zeros(m), 1])
+    truth = np.r_[turns(m), a ** (1 / np.longdouble(m + 1)) * turns(m + 1)].astype(complex)
+    result = corechase.polyeig(c)
+    result.error_bound[:] += 4 * EPS * (np.finfo(np.longdouble).eps == EPS)  # the truth's own error
+    assert_covered(result, truth)
+
+
+@pytest.mark.parametrize(
+    "truth", [[1, 1], [1, 1, 1, 2], [1] * 8, [1j, -1j] * 2 + [3] * 5, [-2, 5, 5, 7, 7, 7]]
+)
+def test_a_multiple_root_is_its_mean(method, truth):
+    result = corechase.polyeig(np.poly(truth)[::-1], method=method)
+    assert abs(np.sort(result.eigenvalues.round(9)) - np.sort_complex(truth)).max() == 0
+    assert abs(result.eigenvalues[:, None] - truth).min(axis=1).max() < 1e-13
+    assert np.count_nonzero(result.eigenvalues.imag) == np.count_nonzero(np.imag(truth))
+    assert result.error_bound.max() < 0.1
+    assert_covered(result, truth)
+
+
+def test_roots_that_are_merely_ill_conditioned_are_not_merged():
+    assert len(set(corechase.roots(np.poly(np.arange(1, 26))))) == 25
+    assert np.array_equal(corechase.roots([1, -2, 1 - 2.0**-44]), [1 - 2.0**-22, 1 + 2.0**-22])
+
+
+@pytest.mark.parametrize("k", [3, 8, 30])
+def test_critically_damped_modes_are_real(method, k):
+    w, u = 1.0 + np.arange(k) // 2, unimodular(k, k) if k < 10 else np.eye(k) + np.eye(k, k=7)
+    p = np.array([u.T * c @ u for c in (w * w, 2 * w, np.ones(k))])
+    result = corechase.polyeig(p, method=method, left=True)
+    assert_promise(p, result)
+    assert not result.eigenvalues.imag.any()
+    assert np.allclose(result.eigenvalues, -w.repeat(2), rtol=1e-9, atol=0)
+    assert np.linalg.matrix_rank(result.eigenvectors[:, :4], 1e-3) == 2
+    assert_covered(result, -w.repeat(2))
+
+
+@pytest.mark.parametrize("order", [2, 3, 4])
+def test_moving_averages_in_cascade(order):
+    c, m = np.ones(1), 600
+    for _ in range(order):
+        c = np.convolve(c, np.ones(m))
+    result = corechase.polyeig(c)
+    assert order > 2 or len(set(result.eigenvalues)) == m - 1
+    assert_covered(result, turns(m)[1:].astype(complex).repeat(order))
+    assert result.error_bound.max() < np.pi / m
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_a_reverberator_of_audio_size_is_stable(seed):
+    delays = np.random.default_rng(seed).choice(np.arange(500, 2500), 8, replace=False)
+    p = np.zeros((delays.max() + 1, 8, 8))
+    p[0], p[delays, range(8), range(8)] = -unitary(seed, 8) * 0.9999**delays, 1
+    w = corechase.polyeigvals(p)
+    assert np.count_nonzero(abs(abs(w) - 0.9999) < 1e-12) == np.isfinite(w).sum() == delays.sum()
+
+
+@pytest.mark.parametrize("root", [-20, 7])
+def test_a_root_beyond_the_range_of_a_short_channel(root):
+    rng = np.random.default_rng(0)
+    p = rng.integers(1, 9, (1500, 2, 2)) - 4.5
+    p[1000:, :, 1] = p[-1] = 0
+    p[:, :, 1] = np.roll(p[:, :, 1], 1, axis=0) - root * p[:, :, 1]
+    p[-1, :, 0] = 1, 3
+    assert abs(corechase.polyeigvals(p) - root).min() < 1e-6 * abs(root)
