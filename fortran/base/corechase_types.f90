@@ -101,7 +101,6 @@ module corechase_types
       real(wp) :: gap = 0                    !! the distance to the nearest other computed eigenvalue
       real(wp) :: step = 0                   !! in Aberth's iteration: the length of the last step
       real(wp) :: log_determinant = 0        !! log |det P(w)|, which the determinant check reads at its probes
-      real(wp) :: entry_distance = 1         !! from a componentwise solve: how far the entries are from a singular P(w)
       integer :: block = 1                   !! the diagonal block of P that has this eigenvalue
       integer :: status = unverified
       integer :: flags = 0                   !! what the caller is told is wrong; see corechase_request

@@ -52,7 +52,7 @@ contains
       complex(wp), allocatable :: values(:)
       integer, allocatable :: owners(:), labels(:)   ! each value's pair, and its circle
       type(tree_t) :: tree
-      real(wp) :: logs(nodes), noises(nodes), length
+      real(wp) :: logs(0:nodes), noises(0:nodes), length
       integer :: m, round, side, i, j, stat
 
       allocate (circles(2*pairs%count), values(2*pairs%count), owners(2*pairs%count), labels(2*pairs%count), stat=stat)
@@ -75,7 +75,9 @@ contains
          do i = 1, m
             associate (c => circles(i))
                if (c%holds .or. labels(i) /= i .or. owners(i) == 0 .or. c%radius > min(largest/circle_margin, 8.0_wp)*c%scale) cycle
-               call probe(p, fit%values, tree, [(c%centre + times(direction((j + golden)/nodes), c%radius), j=1, nodes)], &
+               ! On one circle, a wrong count could match the constant by chance. The point further out shows it.
+               call probe(p, fit%values, tree, &
+                          [(c%centre + times(direction((j + golden)/nodes), merge(2, 1, j == 0)*c%radius), j=0, nodes)], &
                           count_slack, logs, noises, run)
                if (run%stopped()) return
                c%holds = all(noises <= count_slack .and. abs(logs - fit%log_quotient) <= count_slack)
@@ -176,15 +178,17 @@ contains
 
    !> Count the eigenvalues beside each value that has a first-order bound, which trusts its vectors and its gap.
    !> Where the count fails, the pair loses its bound and its status, and gets a radius that calls for refinement.
-   subroutine confirm_bounds(p, pairs, run)
+   subroutine confirm_bounds(p, pairs, is_doubted, run)
       type(polynomial_t), intent(inout) :: p   !! gets its row orders
       type(pairs_t), intent(inout) :: pairs
+      logical, intent(in) :: is_doubted        !! if false, count only for groups whose wide bounds could hide from the witness
       type(run_t), intent(inout) :: run
       real(wp), parameter :: least_bound = 64*eps   ! nearer than a few of these, rounding would spoil the count
       integer, allocatable :: members(:)
       type(pairs_t) :: beside
       integer :: n, count, i
 
+      if (.not. (is_doubted .or. any(is_wide_group(pairs%diagnostics(:pairs%count))))) return
       n = finite_nonzero_count(p)
       call find_row_orders(p, run)
       call list_beside(pairs, n, beside, run)
@@ -194,6 +198,7 @@ contains
       do i = 1, pairs%count
          associate (own => pairs%diagnostics(i))
             if (own%status == merged .or. own%status == resolved .or. .not. own%bound < infinity) cycle
+            if (.not. (is_doubted .or. is_wide_group(own))) cycle
             count = count + 1
             members(count) = n + i
             beside%values(n + i) = pairs%values(i)*(1 + times(direction(i*golden), isolation*max(own%bound, least_bound)))
@@ -209,6 +214,11 @@ contains
          end associate
       end do
    end subroutine confirm_bounds
+
+   elemental logical function is_wide_group(own)
+      type(diagnostics_t), intent(in) :: own
+      is_wide_group = own%status == clustered .and. own%bound > sharp
+   end function is_wide_group
 
    !> A list of all n values w_j, with room beyond its count for a point z beside each pair's value w. Aberth's correction at z
    !> is the reciprocal of the logarithmic derivative of det P over the product of the z - w_j. And z - w times that

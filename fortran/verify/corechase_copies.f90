@@ -10,7 +10,7 @@ module corechase_copies
    use corechase_clusters, only: circle_margin, count_slack
    use corechase_correction, only: find_corrections
    use corechase_correction_double_double_isa, only: find_corrections_dd => find_corrections
-   use corechase_determinant_check, only: probe
+   use corechase_determinant_check, only: probe, skeel_noise
    use corechase_inverse_iteration, only: find_vectors, span_eigenspace
    use corechase_measures, only: isolation, measure
    use corechase_multipole, only: build_tree
@@ -217,7 +217,7 @@ contains
                c%misfit = max(c%misfit, modulus(sums(power)/c%count - shift**power) &
                               - 4*ratio**(nodes - power)*merge(stray*modulus(c%centre)/c%gap, 1.0_wp, fixed > 0))
             end do
-            if (.not. modulus(shift) < 0.5_wp) c%misfit = infinity
+            if (.not. (modulus(shift) < 0.5_wp .and. modulus(sums(0) - c%count) < count_slack)) c%misfit = infinity
             if (c%misfit < infinity) c%centre = c%centre + times(shift, c%radius)
             do j = c%first, c%first + c%count - 1
                values(members(j)) = c%centre
@@ -250,11 +250,13 @@ contains
       type(tree_t), intent(in) :: tree
       type(cluster_t), intent(in) :: c
       type(run_t), intent(inout) :: run
-      integer, parameter :: attempts = 6, most_nodes = 7
+      integer, parameter :: attempts = 8, most_nodes = 7
       real(wp), parameter :: wanted = 0.6_wp*count_slack
-      real(wp) :: wide(1), wide_noise(1), logs(most_nodes), noises(most_nodes), radius, order
+      real(wp) :: wide(1), wide_noise(1), logs(most_nodes), noises(most_nodes), radius, order, last(2)
+      logical :: is_small
       integer :: attempt, nodes, j
 
+      is_small = p%k > 1 .and. p%k <= largest_small_size
       bound = infinity
       if (.not. c%misfit < count_slack) return
       call probe(p, values, tree, [c%centre + times(direction(golden), c%radius)], eps**0.25_wp, wide, wide_noise, run)
@@ -263,14 +265,16 @@ contains
       order = c%count
       radius = c%radius
       noises(1) = wide_noise(1)
+      last = [radius, noises(1)]
       do attempt = 1, attempts
-         radius = max(radius*(noises(1)/wanted)**(1/order), 4*eps*modulus(c%centre))
+         radius = max(radius*(min(noises(1), 1/eps)/wanted)**(1/order), 4*eps*modulus(c%centre))
          call probe(p, values, tree, [c%centre + times(direction(golden), radius)], wanted/4, logs(:1), noises(:1), run)
+         if (is_small) noises(1) = skeel_noise(p, c%centre + times(direction(golden), radius), run)
          if (noises(1) <= count_slack .and. .not. abs(logs(1) - wide(1)) <= count_slack) return
          if (noises(1) <= count_slack .and. noises(1) >= wanted/4) exit
          if (attempt == attempts .or. .not. radius < c%radius) return
-         noises(1) = min(noises(1), 4.0_wp)
-         order = min(max(log(noises(1)/wide_noise(1))/log(c%radius/radius), 1.0_wp), order)
+         order = min(max(log(noises(1)/last(2))/log(last(1)/radius), 1.0_wp), real(c%count, wp))
+         last = [radius, noises(1)]
       end do
       nodes = min(2*c%count - 1, most_nodes)
       call probe(p, values, tree, [(c%centre + times(direction(golden + real(j, wp)/nodes), radius), j=1, nodes - 1)], &

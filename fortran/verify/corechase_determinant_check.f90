@@ -6,6 +6,8 @@ module corechase_determinant_check
    use corechase_allocation, only: failed
    use corechase_base, only: wp, eps, infinity, run_t
    use corechase_bounds, only: accurate
+   use corechase_elimination, only: factors_t, factorise, make_factors, solve
+   use corechase_entrywise, only: entries_t, evaluate_entries, expand_entries, multiply_moduli
    use corechase_inverse_iteration, only: find_determinants
    use corechase_measures, only: entry_noise, measure
    use corechase_multipole, only: log_distances
@@ -15,7 +17,7 @@ module corechase_determinant_check
    use corechase_types, only: diagnostics_t, pairs_t, polynomial_t, tree_t, merged, undetermined
    implicit none(type, external)
    private
-   public :: check_determinant, fits_bounds, probe
+   public :: check_determinant, fits_bounds, probe, skeel_noise
 
    !> A point at which rounding could change log |det P| by more than this proves nothing.
    real(wp), parameter :: most_noise = 0.1_wp
@@ -185,10 +187,51 @@ contains
          associate (own => probes%diagnostics(i))
             logs(i) = own%log_determinant - log_distances(values, tree, points(i)) - p%zeros*log(modulus(points(i)))
             noises(i) = (entry_noise + own%blur)/max(own%error, tiny(logs))
-            if (own%is_graded) noises(i) = entry_noise/max(min(own%entry_error, 4*own%entry_distance), tiny(logs))
+            if (own%is_graded) noises(i) = entry_noise/max(own%entry_error, tiny(logs))
             if (.not. own%log_determinant > -infinity) noises(i) = infinity
          end associate
       end do
    end subroutine probe
+
+   !> `entry_noise` times the spectral radius of |P(z)^-1| E, with E the sum of |z|^i |P_i|. Below 1, no such change of
+   !> the entries makes P(z) singular (Bauer and Skeel). Unlike `probe`, this sees changes that only act together.
+   real(wp) function skeel_noise(p, z, run) result(noise)
+      type(polynomial_t), intent(in) :: p
+      complex(wp), intent(in) :: z
+      type(run_t), intent(inout) :: run
+      integer, parameter :: steps = 12   ! the growth may repeat with a period of 2, 3 or 4
+      complex(wp), allocatable :: x(:)
+      real(wp), allocatable :: inverse(:, :), sizes(:), image(:)
+      type(entries_t) :: at
+      type(factors_t) :: factors
+      real(wp) :: shrunk
+      integer :: j, step, stat
+
+      noise = infinity
+      call make_factors(p%k, factors, run)
+      call evaluate_entries(p, z, at, run)
+      allocate (x(p%k), inverse(p%k, p%k), sizes(p%k), image(p%k), stat=stat)
+      if (failed(run, stat)) return
+      call expand_entries(p, at, factors%lu)
+      call factorise(factors, .false.)
+      do j = 1, p%k
+         x(:) = 0
+         x(j) = 1
+         call solve(factors, x, shrunk)
+         inverse(:, j) = modulus(x)/shrunk
+      end do
+      x(:) = 1
+      noise = entry_noise
+      do step = 1, 2*steps
+         call multiply_moduli(p, at%bounds, .false., x, sizes)
+         image(:) = 0
+         do j = 1, p%k
+            image(:) = image + inverse(:, j)*sizes(j)
+         end do
+         if (step > steps) noise = noise*maxval(image)**(1.0_wp/steps)
+         x(:) = image/maxval(image)
+      end do
+      if (.not. noise >= 0) noise = infinity
+   end function skeel_noise
 
 end module corechase_determinant_check

@@ -128,7 +128,7 @@ contains
       complex(wp), intent(in) :: w
       type(factors_t), intent(inout) :: factors
       complex(wp), contiguous, intent(inout) :: x(:), y(:)
-      type(diagnostics_t), intent(inout) :: diagnostics   !! gives the last correction, and gets log |det P(w)| and `entry_distance`
+      type(diagnostics_t), intent(inout) :: diagnostics   !! gives the last correction, and gets log |det P(w)|
       type(run_t), intent(inout) :: run
       integer, parameter :: steps = 3
       real(wp), parameter :: far_off = 1.0e-6_wp   ! after a longer correction, P(w) has no null vectors
@@ -159,8 +159,6 @@ contains
          y = merge(image, times(phase(x), sizes), is_far)
          call normalise(y)
          call solve_adjoint(factors, y, shrunk)
-         ! The growth of the solution shows what no residual can, since that is never far below its own rounding.
-         diagnostics%entry_distance = shrunk/max(maxval(abs1(y))*maxval(sizes), tiny(shrunk))
          call normalise(y)
       end do
       diagnostics%log_determinant = log_determinant(factors) + p%k*at%log_weight

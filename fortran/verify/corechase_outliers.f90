@@ -21,7 +21,7 @@ module corechase_outliers
    public :: place_outliers
 
    !> The roots of a q of higher degree would be too ill-conditioned.
-   integer, parameter, public :: most_outliers = 16
+   integer, parameter, public :: most_outliers = 32
 
 contains
 

@@ -58,7 +58,7 @@ contains
       type(fit_t) :: fit
       real(wp) :: sweep
       logical :: is_spent, is_rough, fits
-      integer :: i
+      integer :: before, i
 
       outcome = verified
       is_spent = .false.
@@ -69,10 +69,10 @@ contains
       call improve()
       ! A scalar has no vectors that could mislead its radii.
       if (p%k > 1) then
-         if (.not. fits_bounds(p, pairs, run)) then
-            call confirm_bounds(p, pairs, run)
-            call improve()
-         end if
+         before = count(pairs%diagnostics(:pairs%count)%status == unverified)
+         fits = fits_bounds(p, pairs, run)
+         call confirm_bounds(p, pairs, .not. fits, run)
+         if (count(pairs%diagnostics(:pairs%count)%status == unverified) > before) call improve()
       end if
       if (run%status /= 0) return
       if (all(p%rounded == 0) .and. count_chosen(p, pairs, vague_pairs) == 0) return
@@ -99,7 +99,7 @@ contains
          call merge_and_bound(p, pairs, .true., run)
          call check_determinant(p, pairs, fit, run)
          ! A first-order bound trusts its gap, which means little beside values that are wrong.
-         if (fit%mismatch > 0 .and. has_status(pairs, unverified)) call confirm_bounds(p, pairs, run)
+         if (fit%mismatch > 0 .and. has_status(pairs, unverified)) call confirm_bounds(p, pairs, .true., run)
          call bound_by_circles(p, pairs, fit, infinity, run)
       end if
       fits = fit%is_known .and. fit%mismatch == 0
