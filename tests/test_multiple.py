@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import scipy.signal
 from test_bounds import assert_covered, precise
 from truth import EPS, assert_promise, unitary
 
@@ -52,6 +53,8 @@ def test_a_multiple_root_is_its_mean(method, truth):
 
 def test_roots_that_are_merely_ill_conditioned_are_not_merged():
     assert len(set(corechase.roots(np.poly(np.arange(1, 26))))) == 25
+    narrow_band = scipy.signal.ellip(14, 1, 60, 0.002)[1]  # rounding has made it unstable
+    assert abs(corechase.roots(narrow_band)).max() > 1.05
     assert np.array_equal(corechase.roots([1, -2, 1 - 2.0**-44]), [1 - 2.0**-22, 1 + 2.0**-22])
 
 

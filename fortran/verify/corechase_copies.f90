@@ -29,6 +29,8 @@ module corechase_copies
    real(wp), parameter :: separation = 6
    !> The wide circle has `many_nodes`, or `few_nodes` where each costs a large elimination.
    integer, parameter :: many_nodes = 32, few_nodes = 4, largest_small_size = 24
+   !> The widest relative bound of a mean whose copies rounding has parted.
+   real(wp), parameter :: widest_rounded = 3.0e-3_wp
    !> Up to this many multiplications, double-double arithmetic gives the means their last bits.
    real(wp), parameter :: cheap_work = 1.0e6_wp
 
@@ -40,6 +42,7 @@ module corechase_copies
       logical :: is_real = .false.  !! it is its own conjugate
       real(wp) :: radius = 0        !! of the wide circle
       real(wp) :: misfit = 0        !! how far the power sums are from those of equal copies, in units of that radius
+      real(wp) :: last_misfit = 0   !! the same for the last sum, which only a small circle can test against rounding
    end type cluster_t
 
 contains
@@ -212,7 +215,8 @@ contains
             if (c%is_real) sums = 2*sums%re
             if (fixed > 0) sums(0) = sums(0) + c%count
             shift = sums(1)/c%count
-            ! The last power sum is left to the small circle.
+            power = min(c%count, nodes/2)
+            c%last_misfit = modulus(sums(power)/c%count - shift**power)
             do power = 0, min(c%count - 1, nodes/2)
                c%misfit = max(c%misfit, modulus(sums(power)/c%count - shift**power) &
                               - 4*ratio**(nodes - power)*merge(stray*modulus(c%centre)/c%gap, 1.0_wp, fixed > 0))
@@ -282,6 +286,8 @@ contains
       if (.not. all(abs(logs(:nodes) - wide(1)) <= count_slack)) return
       ! Each noise is an estimate from below, and from one pair of vectors, although each copy adds its own.
       bound = circle_margin*radius*(c%count*max(maxval(noises(:nodes)), wanted)/count_slack)**(1/order)
+      ! The mean may be a whole bound away from the eigenvalues, so a wide cluster must be one point in the data as they are.
+      if (bound > widest_rounded*modulus(c%centre) .and. max(c%misfit, c%last_misfit) > wide_noise(1)/1024) bound = infinity
    end function follow_inwards
 
    !> Overwrite a cluster's pairs with its mean, if that has a small backward error. The null vectors repeat as needed.
