@@ -23,6 +23,8 @@ module corechase_dispatch
    use corechase_bounds_generic, only: accurate
    use corechase_costs_generic, only: cost_terms
    use corechase_eigenspaces_generic, only: multiple_distance
+   use corechase_counts_generic, only: unrounded_bits
+   use corechase_staircase_generic, only: rank_noise
    use corechase_measures_generic, only: entry_noise, is_settled, isolation, sharp
    use corechase_plan_generic, only: make_plan
    use corechase_polynomial_generic, only: full_shape
@@ -31,7 +33,7 @@ module corechase_dispatch
    public :: best_level, chosen_level, chosen_engine
    ! These gain nothing from wider vectors, so the generic copy serves every processor.
    public :: chebyshev_tolerance, cost_terms, expand, full_shape, make_plan, norm_exponent, sample
-   public :: accurate, entry_noise, is_settled, isolation, multiple_distance, sharp
+   public :: accurate, entry_noise, is_settled, isolation, multiple_distance, rank_noise, sharp, unrounded_bits
 
    character(len=*), parameter :: names(3) = [character(len=8) :: "generic"//c_null_char, "avx2"//c_null_char, &
                                               "avx512"//c_null_char]

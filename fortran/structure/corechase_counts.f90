@@ -13,7 +13,7 @@ module corechase_counts
    public :: count_zero_and_infinite
 
    !> If every entry ends in this many zero bits, the data are taken as exact, and only exact ranks count.
-   integer, parameter :: unrounded_bits = 10
+   integer, parameter, public :: unrounded_bits = 10
 
 contains
 

@@ -20,7 +20,7 @@ module corechase_staircase
 
    !> A matrix counts as rank deficient if this relative change of each entry could make it so. A
    !> larger threshold would mistake the mode of a soft spring for a rigid-body mode.
-   real(wp), parameter :: rank_noise = 2.5_wp*eps
+   real(wp), parameter, public :: rank_noise = 2.5_wp*eps
    !> A bound is this multiple of the response, since one random response is rarely that much smaller than a typical one.
    real(wp), parameter :: responses_in_bound = 16
 

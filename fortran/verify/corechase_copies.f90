@@ -257,6 +257,7 @@ contains
       integer, parameter :: attempts = 8, most_nodes = 7
       real(wp), parameter :: wanted = 0.6_wp*count_slack
       real(wp) :: wide(1), wide_noise(1), logs(most_nodes), noises(most_nodes), radius, order, last(2)
+      complex(wp) :: circle(2:most_nodes)
       logical :: is_small
       integer :: attempt, nodes, j
 
@@ -281,8 +282,10 @@ contains
          last = [radius, noises(1)]
       end do
       nodes = min(2*c%count - 1, most_nodes)
-      call probe(p, values, tree, [(c%centre + times(direction(golden + real(j, wp)/nodes), radius), j=1, nodes - 1)], &
-                 count_slack, logs(2:nodes), noises(2:nodes), run)
+      do j = 2, nodes
+         circle(j) = c%centre + times(direction(golden + real(j - 1, wp)/nodes), radius)
+      end do
+      call probe(p, values, tree, circle(2:nodes), count_slack, logs(2:nodes), noises(2:nodes), run)
       if (.not. all(abs(logs(:nodes) - wide(1)) <= count_slack)) return
       ! Each noise is an estimate from below, and from one pair of vectors, although each copy adds its own.
       bound = circle_margin*radius*(c%count*max(maxval(noises(:nodes)), wanted)/count_slack)**(1/order)

@@ -13,7 +13,7 @@ program test_stages
    use corechase_scaling_generic, only: gather_whole
    use corechase_simultaneous_generic, only: effort_t, iterate
    use corechase_starts_generic, only: place_starts
-   use corechase_types, only: null_space_t, pairs_t, polynomial_t, clustered, isolated, resolved, unverified
+   use corechase_types, only: null_space_t, pairs_t, polynomial_t, clustered, isolated, merged, unverified
    use corechase_verification_generic, only: verify, exhausted, miscounted, stalled, verified
    implicit none(type, external)
 
@@ -223,7 +223,7 @@ contains
       call gather_whole(pencil(truth, 2), p, run)
       call run_verify(p, truth + [(1.0e-9_wp*i, i=1, 6)]*[1.0e4_wp, 1.0e4_wp, 1.0e4_wp, eps, eps, 1.0_wp], 1.0e9_wp, pairs, outcome)
       call expect("statuses", outcome == verified .and. &
-                  all([(count(pairs%diagnostics%status == i), i=isolated, resolved)] == [1, 2, 3]))
+                  all([(count(pairs%diagnostics%status == i), i=isolated, merged)] == [1, 2, 0, 0, 3]))
       do i = 1, 6
          associate (own => pairs%diagnostics(i), w => pairs%values(i))
             call expect("bounds hold", minval(abs(truth - w)) <= own%bound*abs(w))

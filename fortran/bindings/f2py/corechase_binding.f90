@@ -100,12 +100,12 @@ contains
       terms = terms_of(full_shape(k, d, is_real), method)
    end subroutine cost_terms
 
-   !> The constants of the verify stage, in the order of Python's `rules`.
+   !> The constants of the structure and verify stages, in the order of Python's `rules`.
    subroutine constants(values)
-      use corechase_dispatch, only: accurate, entry_noise, isolation, multiple_distance, sharp
-      real(wp), intent(out) :: values(5)
+      use corechase_dispatch, only: accurate, entry_noise, isolation, multiple_distance, rank_noise, sharp, unrounded_bits
+      real(wp), intent(out) :: values(7)
 
-      values = [accurate, entry_noise, isolation, multiple_distance, sharp]
+      values = [accurate, entry_noise, isolation, multiple_distance, sharp, rank_noise, real(unrounded_bits, wp)]
    end subroutine constants
 
    !> The backward errors at degree d that refinement aims at, that pass, and that are promised.

@@ -7,13 +7,17 @@ import numpy as np
 from .._fortran import corechase_binding as binding
 from .._typing import Array
 
-# Fortran's `verify` folder gives the reason for each.
+# Fortran's `structure` and `verify` folders give the reason for each.
 ACCURATE: float  # the relative accuracy of a value that the entries determine
 ENTRY_NOISE: float  # the relative change of each entry that an error bound covers
 ISOLATION: float  # a first-order radius is valid if the next value is this many radii away
 MULTIPLE_DISTANCE: float  # values that are relatively further apart are never copies
 SHARP: float  # a relative radius that is not worth improving
-ACCURATE, ENTRY_NOISE, ISOLATION, MULTIPLE_DISTANCE, SHARP = binding.constants().tolist()
+RANK_NOISE: float  # a change of the entries by this share may lower a rank
+EXACT_BITS: float  # entries that all end in so many zero bits were never rounded
+ACCURATE, ENTRY_NOISE, ISOLATION, MULTIPLE_DISTANCE, SHARP, RANK_NOISE, EXACT_BITS = (
+    binding.constants().tolist()
+)
 
 
 class ErrorLevels(NamedTuple):
