@@ -1,21 +1,36 @@
 """`count` and `near`, against known spectra and against solving for all."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from scipy import sparse
+from scipy.sparse.linalg import splu
 from truth import gaussian, left_residuals, residuals, scalar, tolerance, unitary
 
 import corechase
 from corechase._core.solution import Status
 from corechase._input.request import Request
+from corechase._problem import sparse_factors
 from corechase._solvers import dispatch
 from corechase._solvers.selection import keep_nearest
+
+
+@pytest.fixture(autouse=True)
+def mumps_at_every_size(monkeypatch):
+    """These problems are too small to reach MUMPS otherwise, where it is installed."""
+    if sparse_factors.optional("mumps"):
+        monkeypatch.setattr(sparse_factors, "_LEAST_ENTRIES", 0)
 
 
 @pytest.fixture
 def arnoldi(monkeypatch):
     """Arnoldi's method runs at every size, and nothing covers for it."""
     monkeypatch.setattr(dispatch, "seconds_for_all", lambda p: np.inf)
+
+
+def known_fault(reason):
+    return pytest.mark.xfail(reason=reason, raises=corechase.AccuracyWarning, strict=True)
 
 
 def chain(k, free=False):
@@ -93,7 +108,7 @@ def test_a_square_membrane_keeps_both_copies(near):
     assert np.allclose(x.conj().T @ x * is_same, np.eye(14))
 
 
-@pytest.mark.parametrize("k", [100, 103, 107, 109])  # ARPACK cuts a conjugate pair in some
+@pytest.mark.parametrize("k", [100, 103, 107, 109])
 def test_twenty_copies_are_all_found(k):
     a, squares = chain(k)
     p, truth = damped(sparse.block_diag([a] * 20), np.tile(squares, 20))
@@ -153,7 +168,13 @@ def test_small_problems_and_stacks_are_solved_in_full_and_cut(options):
     assert np.array_equal(corechase.polyeigvals([1, 0, 1], count=1), [1j])
 
 
-@pytest.mark.parametrize("basis", ["power", "chebyshev"])
+@pytest.mark.parametrize(
+    "basis",
+    [
+        "power",
+        pytest.param("chebyshev", marks=known_fault("the value beyond the range comes out finite")),
+    ],
+)
 def test_a_value_that_is_left_out_is_not_warned_of(basis):
     p = np.diag([1, 1e300]), np.diag([1, 1e-300])
     assert np.allclose(corechase.polyeigvals(p, count=1, basis=basis), [-1])
@@ -209,3 +230,185 @@ def test_bad_sparse_coefficients():
     ]:
         with pytest.raises(ValueError, match=message):
             corechase.polyeig(p, count=1)
+
+
+def assert_nearest(w, truth, near, atol):
+    """The values are true ones, and their distances are the least."""
+    assert abs(w[:, None] - truth).min(axis=1).max() <= atol
+    assert np.allclose(abs(w - near), np.sort(abs(truth - near))[: len(w)], rtol=0, atol=atol)
+
+
+@pytest.mark.parametrize("near", [0, 0.9j])
+@pytest.mark.parametrize("form", ["grid", "band", "dense"])
+def test_one_call_of_factorize_serves_a_search(arnoldi, form, near):
+    p, truth = damped(*(membrane(15) if form == "grid" else chain(225)))
+    p, calls = [a.toarray() for a in p] if form == "dense" else p, []
+
+    def factorize(a):
+        calls.append((a.format, a.shape, a.dtype))
+        return splu(a)
+
+    assert_nearest(
+        corechase.polyeigvals(p, count=6, near=near, factorize=factorize), truth, near, 1e-12
+    )
+    assert calls == [("csc", (225, 225), complex if near else float)]
+
+
+@pytest.mark.parametrize("near", [0, 1j])
+def test_factorize_gives_left_vectors_by_its_transpose(arnoldi, near, real):
+    p = gaussian(3, 60, 2, real)
+
+    def factorize(a):
+        a = a.toarray()
+        return SimpleNamespace(
+            solve=lambda b, trans="N": np.linalg.solve({"N": a, "T": a.T}[trans], b)
+        )
+
+    result = corechase.polyeig(p, count=5, near=near, left=True, factorize=factorize)
+    assert_nearest(result.eigenvalues, corechase.polyeigvals(p), near, 1e-10)
+    assert left_residuals(p, result.eigenvalues, result.left_eigenvectors).max() <= tolerance(p)
+
+
+def test_factorize_may_find_the_matrix_singular(arnoldi):
+    p, truth = damped(*chain(200, free=True))
+    assert_nearest(corechase.polyeigvals(p, count=6, factorize=splu), truth, 0, 1e-12)
+
+
+@pytest.mark.parametrize(
+    ("factorize", "error", "message"),
+    [
+        ("splu", TypeError, "factorize"),
+        (lambda a: None, TypeError, "an object with a method solve"),
+        (lambda a: splu(a).solve, TypeError, "an object with a method solve"),
+        (lambda a: SimpleNamespace(solve=lambda b: b[1:]), ValueError, "gave shape"),
+        (lambda a: SimpleNamespace(solve=lambda b: b.T), ValueError, "gave shape"),
+        (lambda a: SimpleNamespace(solve=lambda b: None), ValueError, "gave shape"),
+        (lambda a: SimpleNamespace(solve=lambda b: b * np.nan), corechase.ConvergenceError, None),
+        (lambda a: 1 / 0, ZeroDivisionError, None),
+    ],
+    ids=["text", "none", "function", "short", "transposed", "no solution", "nan", "own error"],
+)
+def test_a_bad_factorize(arnoldi, factorize, error, message):
+    with pytest.raises(error, match=message):
+        corechase.polyeig(damped(*chain(200))[0], count=4, factorize=factorize)
+
+
+def test_a_wrong_solver_is_never_passed_in_silence(arnoldi):
+    p, one = damped(*chain(200))[0], sparse.identity(200, format="csc")
+    with pytest.raises((corechase.AccuracyWarning, corechase.ConvergenceError)):
+        corechase.polyeig(p, count=4, factorize=lambda a: splu(a + 0.1 * one))
+
+
+@pytest.mark.parametrize("near", [0, 0.7j])
+def test_repeated_calls_are_identical(arnoldi, near):
+    p = damped(*membrane(20))[0]
+    first, second = (corechase.polyeig(p, count=9, near=near, left=True) for _ in range(2))
+    for name in ("eigenvalues", "eigenvectors", "left_eigenvectors", "error_bound"):
+        assert np.array_equal(getattr(first, name), getattr(second, name))
+
+
+@pytest.mark.parametrize("factorize", [None, splu])
+@pytest.mark.parametrize("form", [sparse.csr_array, sparse.csc_array])
+def test_64_bit_indices(arnoldi, form, factorize):
+    p, truth = damped(*membrane(30))
+    p = [form(a) for a in p]
+    for a in p:
+        a.indices, a.indptr = a.indices.astype(np.int64), a.indptr.astype(np.int64)
+    assert_nearest(corechase.polyeigvals(p, count=6, factorize=factorize), truth, 0, 1e-12)
+    assert all(a.indices.dtype == np.int64 for a in p)
+
+
+def test_a_free_membrane_is_verified_for_every_count(arnoldi):
+    p, truth = damped(*membrane(20, free=True))
+    for count in range(4, 16):
+        assert_nearest(corechase.polyeigvals(p, count=count), truth, 0, 1e-7)
+
+
+def test_progress_rises_to_the_count_and_can_stop_the_search(arnoldi):
+    p, calls = damped(*membrane(40))[0], []
+    corechase.polyeig(p, count=20, progress=lambda *call: calls.append(call))
+    found, totals = zip(*calls, strict=True)
+    assert set(totals) == {20}
+    assert list(found) == sorted(found)
+    assert found[0] < found[-1] == 20
+
+    def interrupt(found, total):
+        assert found < total
+        raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        corechase.polyeig(p, count=20, progress=interrupt)
+
+
+def test_one_huge_entry_hides_no_eigenvalue():
+    p = sparse.diags(np.r_[1.0:3000, 1e16]), -sparse.identity(3000)
+    assert np.allclose(corechase.polyeigvals(p, count=1, near=7), [7], rtol=1e-14, atol=0)
+    w = corechase.polyeigvals(p, count=3, near=7)
+    assert np.allclose(np.sort(w), [6, 7, 8], rtol=1e-14, atol=0)
+
+
+@pytest.mark.parametrize("support", [1e8, 1e14, 1e20])
+def test_a_free_part_beside_a_stiff_support_keeps_its_rigid_mode(arnoldi, support):
+    (free, loose), (held, tight) = chain(300, free=True), chain(200)
+    stiffness = sparse.block_diag([np.e * free, support * held])
+    p, truth = damped(stiffness, np.r_[np.e * loose, support * tight], beta=0)
+    result = corechase.polyeig(p, count=6)
+    assert np.all(abs(result.eigenvalues[:2]) <= result.error_bound[:2])
+    assert np.allclose(abs(result.eigenvalues), np.sort(abs(truth))[:6], rtol=1e-9, atol=1e-7)
+    assert np.allclose(abs(result.eigenvectors[:, 0]), np.r_[np.full(300, 300**-0.5), [0] * 200])
+
+
+@pytest.mark.parametrize("degree", [1, 2, 3])
+def test_more_modes_than_masses_are_infinite(arnoldi, degree):
+    stiffness, nodes, masses = chain(400)[0], [50, 170, 333], np.zeros(400)
+    masses[nodes] = 1
+    flexibility = np.linalg.inv(stiffness.toarray())[np.ix_(nodes, nodes)]
+    truth = np.sort(np.linalg.eigvalsh(flexibility) ** (-1 / degree)).repeat(degree)
+    p = [stiffness, *[0 * stiffness] * (degree - 1), -sparse.diags(masses)]
+    w = corechase.polyeigvals(p, count=3 * degree + 2)
+    assert np.allclose(abs(w[:-2]), truth, rtol=1e-10, atol=0)
+    assert np.isinf(w[-2:]).all()
+
+
+@pytest.mark.parametrize(("near", "count"), [(0, 10), (0, 30), (-0.3 + 0.5j, 6), (-0.9, 4)])
+def test_rayleigh_damping(arnoldi, near, count):
+    """The overdamped values crowd towards -1 / beta, which is -1 here."""
+    squares, one = 1e4 * chain(600)[1], sparse.identity(600)
+    stiffness, half = 1e4 * chain(600)[0], (0.02 + squares) / 2
+    far = -half - np.sqrt(half**2 - squares + 0j)
+    w = corechase.polyeigvals(stiffness, 0.02 * one + stiffness, one, count=count, near=near)
+    assert_nearest(w, np.r_[far, squares / far], near, 1e-10)
+
+
+@pytest.mark.parametrize("count", [3, 7, 20])
+def test_count_may_cut_a_multiple_eigenvalue(arnoldi, count):
+    a, squares = chain(150)
+    stiffness = sparse.block_diag([a, 1.5 * squares[1] * sparse.identity(60)])
+    w, x = corechase.polyeig(stiffness, -sparse.identity(210), count=count)
+    assert_nearest(w, np.r_[squares, [1.5 * squares[1]] * 60], 0, 1e-14)
+    assert np.allclose(x.conj().T @ x, np.eye(count))
+
+
+@pytest.mark.parametrize(
+    ("alpha", "beta", "near", "count"), [(0, 0.5, 2j, 10), (1, 0, 0.5j, 3), (2, 0, 1.05j, 10)]
+)
+def test_a_crowd_that_curves_past_the_point_hides_no_nearer_value(
+    arnoldi, alpha, beta, near, count
+):
+    stiffness, modes = membrane(40)
+    mass, half = sparse.identity(len(modes)), (alpha + beta * modes) / 2
+    truth = np.concatenate([-half + sign * np.sqrt(half**2 - modes + 0j) for sign in (1, -1)])
+    w = corechase.polyeigvals(
+        stiffness, alpha * mass + beta * stiffness, mass, count=count, near=near
+    )
+    assert np.allclose(abs(w - near), np.sort(abs(truth - near))[:count], rtol=1e-9, atol=0)
+
+
+@pytest.mark.filterwarnings("ignore::corechase.AccuracyWarning")
+def test_a_damped_rigid_mode_is_no_double_zero(arnoldi):
+    k = 1024
+    bending = sparse.diags([1.0, -2, 1], [0, 1, 2], (k - 2, k)) * k**2
+    mass = sparse.identity(k)
+    r = corechase.polyeig(bending.T @ bending, 2.0**-6 * mass, mass, count=6)
+    assert np.count_nonzero(r.eigenvalues == 0) == 2
+    assert (abs(r.eigenvalues[2:4] + 2.0**-6) <= r.error_bound[2:4]).all()

@@ -264,13 +264,14 @@ def test_an_exception_from_p_passes_unchanged():
 @pytest.mark.parametrize(
     ("P", "parameters", "error", "message"),
     [
-        (lambda t: np.ones(2 + int(t)), [0, 1], ValueError, r"P\(1.0\) has shape"),
+        (lambda t: np.ones((2 + int(t), 2, 2)), [0, 1], ValueError, r"P\(1.0\) has shape"),
         (lambda t: [1, np.nan if t else 1], [0, 1], ValueError, r"P\(1.0\): coefficient 1 holds"),
         (lambda t: np.ones((2, 2, 1, 1)), [0, 1], ValueError, "not a stack"),
         (lambda t: [t, 1], [], ValueError, "list of numbers"),
         (lambda t: [t, 1], [0, np.nan], ValueError, "NaN"),
         (lambda t: [t, 1], [1j], TypeError, "real"),
         ([1, 1], [0, 1], TypeError, "function"),
+        ([[1, 1]], [0, 1], ValueError, "holds 1 problems, but there are 2"),
     ],
 )
 def test_bad_input(P, parameters, error, message):
@@ -288,3 +289,36 @@ def test_the_error_bounds_hold_along_the_branches():
 def test_what_cannot_fit_is_refused_at_once():
     with pytest.raises(MemoryError, match="branches at 1000000 parameters"):
         corechase.track(lambda t: gaussian(0, 300, 2), np.arange(10**6))
+
+
+def test_stored_problems_cross():
+    speeds = np.linspace(0, 2, 6)
+    stored = np.array([[np.diag([1 + t, 2.9 - t]), -np.eye(2)] for t in speeds])
+    for problems in (stored, list(stored)):
+        w = corechase.track(problems, speeds).eigenvalues
+        assert np.allclose(w.T, [1 + speeds, 2.9 - speeds])
+
+
+def test_a_scalar_polynomial_may_lack_leading_zeros():
+    gains = np.linspace(1, -1, 9)
+    w = corechase.track(
+        lambda g: np.trim_zeros([-2, 1 + 0.2 * g, -0.1 * g], "b"), gains
+    ).eigenvalues
+    with np.errstate(divide="ignore"):
+        assert np.allclose(1 / w.T.real, [np.full(9, 0.5), 0.1 * gains])
+
+
+@pytest.mark.parametrize("speeds", [(1, 1, 1), (3000, -2, 700)])
+@pytest.mark.parametrize("is_stored", [False, True])
+def test_the_search_follows_branches_far_from_near(speeds, is_stored, monkeypatch):
+    k, parameters = 6000, np.linspace(0, 1, 5)
+    start, slopes = np.arange(1.0, k + 1), np.zeros(k)
+    slopes[:3] = np.multiply(speeds, 1.137)
+
+    def pencil(t):
+        return [sparse.diags(start + t * slopes), -sparse.identity(k)]
+
+    monkeypatch.setattr("corechase._solvers.dispatch._solve_all", None)
+    problems = [pencil(t) for t in parameters] if is_stored else pencil
+    w = corechase.track(problems, parameters, count=3).eigenvalues
+    assert np.allclose(w, start[:3] + np.outer(parameters, slopes[:3]), rtol=1e-12)

@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 Array = NDArray[Any]
 Basis = Literal["power", "chebyshev"]
+Factorize = Callable[[Any], Any]
 Method = Literal["auto", "chase", "aberth", "dense"]
 NanPolicy = Literal["raise", "propagate"]
 Progress = Callable[[int, int], object]

@@ -8,6 +8,7 @@ import numpy as np
 import scipy
 
 from .._core import binding
+from .._problem.sparse_factors import backend
 
 __version__ = version("corechase")
 
@@ -21,7 +22,7 @@ if os.environ.get("CORECHASE_ISA", "") not in ("", *binding.INSTRUCTION_SETS):
 
 
 def show_config() -> None:
-    """Print the versions, the kernels' instruction set and the default number of threads.
+    """Print the versions, the instruction set, the default threads and the sparse solver.
 
     The environment variable ``CORECHASE_ISA`` (``generic``, ``avx2`` or ``avx512``) forces an
     instruction set that the processor has. Without it, small problems prefer AVX2 to AVX-512.
@@ -37,3 +38,4 @@ def show_config() -> None:
     print(f"instruction set: {chosen}")
     print(f"available: {', '.join(available)}")
     print(f"threads: {threads}")
+    print(f"sparse factors: {backend()}")

@@ -9,7 +9,7 @@ from .._input import conversion
 from .._input.request import Request
 from .._runtime.environment import in_own_arithmetic
 from .._solvers.dispatch import solve
-from .._typing import Array, Basis, Method, NanPolicy, Progress
+from .._typing import Array, Basis, Factorize, Method, NanPolicy, Progress
 from .messages import warn_of_pairs
 from .results import PolyeigResult
 
@@ -26,6 +26,7 @@ def polyeig(
     count: int | None = None,
     near: complex = 0,
     nan_policy: NanPolicy = "raise",
+    factorize: Factorize | None = None,
 ) -> PolyeigResult:
     """Solve ``(P_0 + w P_1 + ... + w^d P_d) x = 0`` for all n = d k eigenpairs, or a few.
 
@@ -54,14 +55,18 @@ def polyeig(
     basis : {"power", "chebyshev"}
         With "chebyshev", the coefficients multiply the Chebyshev polynomials ``T_i(w)``.
     count : int, optional
-        Find only this many, by distance from `near`; of a conjugate pair that is cut, the upper
-        one. With the other options at their defaults, a large problem goes to Arnoldi's method,
-        and sparse coefficients stay sparse. Otherwise all are found, and cut.
+        Find only this many, by distance from `near`. Both values of a conjugate pair count, and of
+        a pair that is cut you get the upper one. With the other options at their defaults, a large
+        problem goes to Arnoldi's method, and sparse coefficients stay sparse. Otherwise all are
+        found, and cut.
     near : complex
         Needs `count`. It may be an eigenvalue.
     nan_policy : {"raise", "propagate"}
         With "propagate", a problem that holds NaN or inf, or is all zero, gives NaN in every
         result, and the rest of its stack is solved. Sparse coefficients with `count` always raise.
+    factorize : callable, optional
+        With `count`, your own linear solver. ``factorize(A)`` gets P at a shift, balanced and in
+        CSC form, and returns an object with ``solve(b, trans="N")``, as SciPy's ``splu`` does.
 
     Returns
     -------
@@ -104,6 +109,7 @@ def polyeig(
         workers=workers,
         progress=progress,
         nan_policy=nan_policy,
+        factorize=factorize,
     )
     solution = solve_and_warn(conversion.coefficients(coefficients), request)
     return PolyeigResult(
@@ -129,6 +135,7 @@ def polyeigvals(
     count: int | None = None,
     near: complex = 0,
     nan_policy: NanPolicy = "raise",
+    factorize: Factorize | None = None,
 ) -> Array:
     """The n = d k roots of ``det(P_0 + w P_1 + ... + w^d P_d)``, infinite ones included.
 
@@ -155,6 +162,7 @@ def polyeigvals(
         workers=workers,
         progress=progress,
         nan_policy=nan_policy,
+        factorize=factorize,
     )
     return solve_and_warn(conversion.coefficients(coefficients), request).values
 

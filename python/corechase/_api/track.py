@@ -1,6 +1,6 @@
 """Following eigenvalues through a sweep."""
 
-from collections.abc import Callable
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -9,6 +9,7 @@ from .._input.request import Request
 from .._input.scalars import as_numbers
 from .._runtime.environment import in_own_arithmetic
 from .._tracking.following import follow
+from .._tracking.problems import Problems, Source
 from .._tracking.sweep import Sweep
 from .._typing import Array, Progress
 from .messages import warn_of_branches, warn_of_pairs
@@ -17,7 +18,7 @@ from .results import TrackResult
 
 @in_own_arithmetic
 def track(
-    P: Callable[[float], Any],
+    P: Source,
     parameters: Any,
     count: int | None = None,
     near: complex = 0,
@@ -33,9 +34,10 @@ def track(
 
     Parameters
     ----------
-    P : callable
+    P : callable or sequence
         Takes a float, and returns coefficients in any form that `polyeig` takes as one argument,
-        always of the same size and degree.
+        always of the same size and degree. A scalar polynomial may lack zero leading coefficients.
+        A sequence has the coefficients for each parameter, and is taken as linear in between.
     parameters : (m,) array_like
         Real numbers, in the order in which to follow them.
     count : int, optional
@@ -72,16 +74,28 @@ def track(
     array([[1.  , 1.75, 3.  ],
            [3.  , 2.25, 1.  ]])
     """
-    if not callable(P):
-        raise TypeError(f"P must be a function of the parameter, not a {type(P).__name__}")
     request = Request(right=True, count=count, near=near, workers=workers, progress=progress)
     grid = _checked(parameters)
-    sweep = Sweep(P, grid.tolist(), request)
+    if not callable(P):
+        _check_stored(P, len(grid))
+    sweep = Sweep(Problems(P, grid.tolist()), request)
     branches, doubtful = follow(sweep)
-    warn_of_pairs(branches, sweep.shape[0] - 1, request, lambda i: f"P({grid[i].item()!r}): ")
+    degree = sweep.problems.shape[0] - 1
+    warn_of_pairs(branches, degree, request, lambda i: f"P({grid[i].item()!r}): ")
     warn_of_branches(doubtful)
     vectors = np.ascontiguousarray(branches.right.swapaxes(1, 2))
     return TrackResult(grid, branches.values, vectors, branches.errors, branches.bounds)
+
+
+def _check_stored(P: Any, steps: int) -> None:
+    is_sequence = isinstance(P, Sequence) or (isinstance(P, np.ndarray) and P.ndim > 0)
+    if not is_sequence or any(map(np.isscalar, P)):
+        raise TypeError(
+            "P must be a function of the parameter, or a sequence with the coefficients for each "
+            f"parameter, not this {type(P).__name__}"
+        )
+    if len(P) != steps:
+        raise ValueError(f"P holds {len(P)} problems, but there are {steps} parameters")
 
 
 def _checked(parameters: Any) -> Array:

@@ -58,3 +58,11 @@ def stack(solutions: list[Solution]) -> Solution:
     names = _PER_PAIR + _PER_PROBLEM
     arrays = {name: np.stack([getattr(one, name) for one in solutions]) for name in names}
     return Solution(**arrays, method=solutions[0].method)
+
+
+def concatenate(solutions: list[Solution]) -> Solution:
+    """The pairs of one problem, from several searches."""
+    arrays: dict[str, Any] = {
+        name: np.concatenate([getattr(one, name) for one in solutions]) for name in _PER_PAIR
+    }
+    return replace(solutions[0], **arrays, iterations=np.sum([one.iterations for one in solutions]))

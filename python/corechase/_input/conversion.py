@@ -158,6 +158,8 @@ def _canonical(matrix: Any, dtype: type) -> Any:
         a = a.copy()
         a.sum_duplicates()
         a.eliminate_zeros()
+    if a.nnz < 2**31:  # before SciPy 1.15, SuperLU takes no other indices
+        a.indices, a.indptr = (i.astype(np.intc, copy=False) for i in (a.indices, a.indptr))
     return a
 
 

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from .._typing import Progress
+from .._typing import Factorize, Progress
 from .options import BASES, as_count, as_point, check_choice, check_flags, check_running
 
 _METHODS = ("auto", "chase", "aberth", "dense")
@@ -22,6 +22,7 @@ class Request:
     workers: int | None = None
     progress: Progress | None = None
     nan_policy: str = "raise"
+    factorize: Factorize | None = None
     descending: bool = False  # how the caller numbers the coefficients, for messages
 
     def __post_init__(self) -> None:
@@ -40,6 +41,10 @@ class Request:
             self.count = as_count("count", self.count)
         elif self.near:
             raise ValueError("near needs count, the number of eigenvalues to find")
+        if self.factorize is not None and not callable(self.factorize):
+            raise TypeError(f"factorize must be callable or None, not {self.factorize!r}")
+        if self.factorize is not None and not (self.count and self.has_default_solver):
+            raise ValueError("factorize needs count, and the default method, refine and basis")
 
     @property
     def sides(self) -> int:

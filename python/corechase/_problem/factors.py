@@ -1,25 +1,19 @@
-"""The LU factors of a matrix: dense, in a band, or sparse.
-
-An exactly singular matrix is changed by its rounding, as inverse iteration needs.
-"""
+"""The LU factors of a matrix, and those of a dense or a banded one by LAPACK."""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import sparse
 from scipy.linalg import get_lapack_funcs
-from scipy.sparse.csgraph import structural_rank
-from scipy.sparse.linalg import splu
 
-from .._errors import ConvergenceError
 from .._runtime.floats import EPS
 from .._typing import Array
-from .balancing import largest
-
-_DIAGONAL_PIVOT = 0.01  # the share of its column's largest entry that a diagonal pivot needs
 
 Solver = Callable[[Array, bool], Any]  # takes columns, and whether to use the transpose
+
+
+class Singular(np.linalg.LinAlgError):
+    """A pivot is exactly zero."""
 
 
 class LU(NamedTuple):
@@ -27,8 +21,11 @@ class LU(NamedTuple):
 
     solver: Solver
     is_real: bool
-    rows: Array | float = 1.0
-    columns: Array | float = 1.0
+    entries: int = 0  # of the factors, which tells the cost of a solve
+    prefers_blocks: bool = False  # a solve for several columns costs little more than for one
+    point: complex = 0  # where a polynomial was evaluated to give A
+    rows: Array = np.ones((1, 1))
+    columns: Array = np.ones((1, 1))
 
     def solve_balanced(self, b: Array, transposed: bool = False) -> Array:
         """Solve with the balanced matrix or its transpose, for columns b."""
@@ -50,64 +47,29 @@ def solving_anew(a: Array) -> LU:
         try:
             return np.linalg.solve(a.T if transposed else a, b)
         except np.linalg.LinAlgError:
-            return dense_solver(a)(b, transposed)
+            return dense_lu(a, may_be_singular=True).solver(b, transposed)
 
     return LU(solver, a.dtype.kind == "f")
 
 
-def dense_solver(a: Array) -> Solver:
-    """By LAPACK."""
+def dense_lu(a: Array, may_be_singular: bool = False) -> LU:
+    """If a balanced matrix may be singular, a zero pivot is replaced by rounding."""
     getrf, getrs = get_lapack_funcs(["getrf", "getrs"], (a,))
     lu, pivots, is_singular = getrf(a)
+    if is_singular and not may_be_singular:
+        raise Singular
     if is_singular:
-        np.fill_diagonal(lu, np.where(lu.diagonal() == 0, EPS * _size(a), lu.diagonal()))
-    return lambda b, transposed: getrs(lu, pivots, b, trans=transposed)[0]
+        np.fill_diagonal(lu, np.where(lu.diagonal() == 0, EPS * (abs(a).max() or 1), lu.diagonal()))
+    return LU(lambda b, t: getrs(lu, pivots, b, trans=t)[0], a.dtype.kind == "f", a.size, True)
 
 
-def band_solver(band: Array) -> Solver:
-    """By LAPACK, which overwrites the band. That has as many diagonals above as below."""
+def band_lu(band: Array) -> LU:
+    """It overwrites the band, which has as many diagonals above as below."""
     gbtrf, gbtrs = get_lapack_funcs(["gbtrf", "gbtrs"], (band,))
     width = len(band) // 3
     lu, pivots, is_singular = gbtrf(band, width, width, overwrite_ab=True)
     if is_singular:
-        lu[2 * width, lu[2 * width] == 0] = EPS * _size(lu[: 2 * width + 1])
-    return lambda b, transposed: gbtrs(lu, width, width, b, pivots, trans=transposed)[0]
-
-
-def sparse_solver(a: Any, prefers_diagonal: bool) -> Solver:
-    """By SuperLU."""
-    lu = _sparse_lu(a, _size(a), prefers_diagonal)
-    return lambda b, transposed: lu.solve(b, "T" if transposed else "N")
-
-
-def _size(a: Any) -> float:
-    return largest(abs(a)) or 1.0
-
-
-def _sparse_lu(a: Any, size: float, prefers_diagonal: bool) -> Any:
-    """Pivots on the diagonal of a symmetric pattern give a fraction of the fill."""
-    a, options = a.tocsc(), {}
-    a.eliminate_zeros()
-    if prefers_diagonal and a.diagonal().all() and (abs(a) + abs(a.T)).nnz < 1.5 * a.nnz:
-        options = {
-            "permc_spec": "MMD_AT_PLUS_A",
-            "diag_pivot_thresh": _DIAGONAL_PIVOT,
-            "options": {"SymmetricMode": True},
-        }
-    # SuperLU can overrun its arrays where a column has no candidate for a pivot.
-    has_pivots = a.diagonal().all() or structural_rank(a) == a.shape[0]
-    for share in (0, EPS, EPS**0.5)[not has_pivots :]:
-        try:
-            return splu(a + _nudge(a, size, share) if share else a, **options)
-        except RuntimeError as error:
-            if "singular" not in str(error):
-                raise MemoryError(f"the sparse LU failed: {error}") from error
-    raise ConvergenceError("P is singular wherever it was factorised")
-
-
-def _nudge(a: Any, size: float, share: float) -> Any:
-    """A random change of each diagonal entry by about this share of it, or else of `size`."""
-    diagonal = abs(a.diagonal())
-    diagonal = np.where(diagonal > 0, diagonal, size)
-    diagonal *= np.random.default_rng(0).uniform(1, 3, len(diagonal))
-    return sparse.dia_array((share * diagonal, [0]), a.shape).tocsc()
+        raise Singular
+    return LU(
+        lambda b, t: gbtrs(lu, width, width, b, pivots, trans=t)[0], lu.dtype.kind == "f", lu.size
+    )

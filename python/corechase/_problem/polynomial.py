@@ -1,20 +1,28 @@
 """A matrix polynomial that is used only through products and LU factors, so it may be sparse."""
 
 from collections.abc import Sequence
-from functools import cached_property, partial
+from contextlib import suppress
+from functools import cached_property, partial, reduce
+from operator import add
 from typing import Any
 
 import numpy as np
 import scipy.linalg
 from scipy import sparse
 
-from .._typing import Array
-from .balancing import Units, balance, largest
-from .factors import LU, Solver, band_solver, dense_solver, sparse_solver
+from .._errors import ConvergenceError
+from .._runtime.floats import EPS
+from .._typing import Array, Factorize
+from .balancing import balance, largest
+from .factors import LU, Singular, Solver, band_lu, dense_lu
+from .sparse_factors import callers_lu, sparse_lu
 
 _SPARSE_SHARE = 0.1  # dense coefficients with fewer non-zero entries are stored as sparse ones
 _NORM_STEPS = 8  # they give a norm to about 5%
 _BAND_FILL = 8  # band storage is used if it is at most so many times the densest coefficient
+_STABLE = 100 * EPS  # the backward error of a solve in each row, beyond which it is refined
+_WIDEST_BAND = 100  # beyond this, a sparse LU finds a better order
+_NUDGES = (64 * EPS, 1e-11, 1e-7, 1e-3)  # relative changes of P(w), where it is exactly singular
 
 
 def multiply(a: Any, x: Array, transposed: bool = False) -> Array:
@@ -24,7 +32,7 @@ def multiply(a: Any, x: Array, transposed: bool = False) -> Array:
         return np.ascontiguousarray(multiply(a, np.ascontiguousarray(x).view(float))).view(complex)
     if not isinstance(a, np.ndarray):
         return np.asarray(a @ x)
-    # ARPACK uses SciPy's BLAS. The idle threads of NumPy's, a second copy, would slow that down.
+    # The factors use SciPy's BLAS. The idle threads of NumPy's, a second copy, would slow it.
     (gemm,) = scipy.linalg.get_blas_funcs(["gemm"], (a, x))
     return np.asarray(gemm(1, a.T, x, trans_a=1) if a.flags.c_contiguous else gemm(1, a, x))
 
@@ -52,7 +60,11 @@ def estimate_norm(apply: Solver, k: int, steps: int = _NORM_STEPS) -> float:
 class Polynomial:
     """Coefficients in ascending powers, all dense or all in CSR form. They are never changed."""
 
-    def __init__(self, coefficients: Sequence[Any] | Array) -> None:
+    def __init__(
+        self, coefficients: Sequence[Any] | Array, factorize: Factorize | None = None
+    ) -> None:
+        self.factorize = factorize  # the caller's own solver
+        self._orders: dict[int, Array] = {}
         given = list(coefficients)
         self.k, self.d = int(given[0].shape[0]), len(given) - 1
         is_dense = isinstance(given[0], np.ndarray)
@@ -67,12 +79,21 @@ class Polynomial:
     @cached_property
     def is_symmetric(self) -> bool:
         """Whether every coefficient equals its transpose."""
-        return all(largest(abs(a - a.T)) == 0 for a in self.coefficients)
+        return all(_are_equal(a, a.T) for a in self.coefficients)
+
+    @cached_property
+    def is_hermitian(self) -> bool:
+        """Whether every coefficient equals its conjugate transpose."""
+        if self.is_real:
+            return self.is_symmetric
+        return all(_are_equal(a, a.conj().T) for a in self.coefficients)
 
     @cached_property
     def moduli(self) -> list[Any]:
         """The coefficients' absolute values."""
-        return [abs(a) for a in self.coefficients]
+        return [
+            _with_entries(a, abs(a.data)) if self.is_sparse else abs(a) for a in self.coefficients
+        ]
 
     @cached_property
     def norms(self) -> Array:
@@ -81,74 +102,141 @@ class Polynomial:
         return np.fmax([*map(largest, self.moduli)], estimates)
 
     @cached_property
-    def units(self) -> Units:
-        """Those in which the eigenvalues, the rows and the columns are of about size 1."""
-        return balance(self.moduli)
-
-    @cached_property
-    def scales(self) -> tuple[Array, Array]:
-        """The factors of the rows and of the columns in those units, each as a column."""
-        return np.ldexp(1.0, self.units.rows)[:, None], np.ldexp(1.0, self.units.columns)[:, None]
-
-    def balanced(self, i: int, factor: complex, transposed: bool = False) -> Any:
-        """A new matrix: P_i or its transpose, times the scales and this factor."""
-        a, (rows, columns) = self.coefficients[i], self.scales
-        if self.is_sparse:
-            data = a.data * (factor * rows.repeat(np.diff(a.indptr)) * columns[a.indices, 0])
-            a = sparse.csr_array((data, a.indices, a.indptr), a.shape)
-        else:
-            a = factor * rows * a * columns.T
-        return a.T if transposed else a
-
-    @cached_property
     def bands(self) -> Array | None:
-        """The balanced coefficients in the storage of LAPACK's band LU, if their band is narrow."""
-        if not self.is_sparse:
+        """The coefficients in LAPACK's band storage, transposed, if their band is narrow."""
+        if not self.is_sparse or self.factorize:
             return None
-        rows = [np.arange(self.k).repeat(np.diff(a.indptr)) for a in self.coefficients]
-        offsets = [i - a.indices for i, a in zip(rows, self.coefficients, strict=True)]
-        width = max(abs(offset).max(initial=0) for offset in offsets)
-        if (3 * width + 1) * self.k > _BAND_FILL * max(map(len, rows)):
-            return None
+        most = (_BAND_FILL * max(a.nnz for a in self.coefficients) // self.k - 1) // 3
+        width, places = 0, []
+        for a in self.coefficients:
+            places.append(
+                np.arange(self.k, dtype=a.indices.dtype).repeat(np.diff(a.indptr)) - a.indices
+            )
+            if (width := max(width, abs(places[-1]).max(initial=0))) > min(most, _WIDEST_BAND):
+                return None
         bands = np.zeros((self.d + 1, self.k, 3 * width + 1), self.coefficients[0].dtype)
-        for band, a, i, offset in zip(bands, self.coefficients, rows, offsets, strict=True):
-            band[a.indices, 2 * width + offset] = a.data * self.scales[0][i, 0]
-        return np.asarray(bands * self.scales[1])
+        for band, a, offsets in zip(bands, self.coefficients, places, strict=True):
+            band[a.indices, 2 * width + offsets] = a.data
+        return bands
 
-    def factorise(self, w: complex, prefers_diagonal: bool = False) -> LU:
-        """The factors of the balanced P(w), which are real if P and w are."""
+    def factorise(self, w: complex, like: LU | None = None) -> LU:
+        """The factors of P(w), balanced at |w| or `like` others. They are real if P and w are."""
         w = w.real if self.is_real and w.imag == 0 else complex(w)
-        a: Any = self.balanced(0, w**0) if self.bands is None else self.bands[0] * w**0
-        for i in range(1, self.d + 1 if w else 0):
-            power = np.power(w, i)
-            a = a + (self.balanced(i, power) if self.bands is None else power * self.bands[i])
-        if self.bands is not None:
-            solver = band_solver(a.T)
+        powers = np.power(w, np.arange(self.d + 1 if w else 1))
+        if like is None:
+            units = balance(self.moduli[: len(powers)], int(np.frexp(abs(w))[1]))
+            rows, columns = (
+                np.ldexp(1.0, e.astype(np.intc))[:, None] for e in (units.rows, units.columns)
+            )
         else:
-            solver = sparse_solver(a, prefers_diagonal) if self.is_sparse else dense_solver(a)
-        return LU(solver, a.dtype.kind == "f", *self.scales)
+            rows, columns = like.rows, like.columns
+        if self.bands is not None:
+            band, width = (
+                reduce(add, map(np.multiply, powers, self.bands)),
+                self.bands.shape[2] // 3,
+            )
+            padded = np.concatenate([np.zeros(2 * width), rows[:, 0], np.zeros(width)])
+            band *= np.lib.stride_tricks.sliding_window_view(padded, 3 * width + 1) * columns
+            return band_lu(band.T)._replace(point=w, rows=rows, columns=columns)
+        a = reduce(add, (c * power for c, power in zip(self.coefficients, powers, strict=False)))
+        if self.is_sparse:
+            a.data *= rows.repeat(np.diff(a.indptr)) * columns[a.indices, 0]
+        else:
+            a *= rows * columns.T
+        if self.factorize:
+            lu = callers_lu(a, self.factorize)
+        elif self.is_sparse:
+            lu = sparse_lu(a, self.is_symmetric and np.array_equal(rows, columns), self._orders)
+        else:
+            return dense_lu(a)._replace(point=w, rows=rows, columns=columns)
+        return self._stabilised(lu._replace(point=w, rows=rows, columns=columns))
+
+    def factorise_beside(self, w: complex, like: LU | None = None) -> LU:
+        """The factors at w, or if P(w) is exactly singular, a little to its left.
+
+        A change of the pivot would add a spring to the model, and a change of w adds nothing.
+        """
+        for share in (0, *_NUDGES) if w else (0,):
+            with suppress(Singular):
+                return self.factorise(w - share * abs(w), like)
+        for share in _NUDGES:
+            with suppress(Singular):
+                return self.factorise(w - share ** (1 / self.d) * self._typical_modulus, like)
+        raise ConvergenceError(
+            f"P is singular at {w:.6g} and at all points tried beside it, so det P seems to be "
+            "identically zero"
+        )
+
+    @cached_property
+    def _typical_modulus(self) -> float:
+        """Where the end coefficients' median rows have like sizes, whatever a few stiff ones do."""
+        sums = [multiply(a, np.ones((self.k, 1))) for a in self.moduli]
+        sizes = {i: np.median(s[s > 0]) for i, s in enumerate(sums) if s.any()}
+        low, high = min(sizes), max(sizes)
+        return float(np.exp((np.log(sizes[low]) - np.log(sizes[high])) / (high - low or np.inf)))
+
+    def _stabilised(self, lu: LU) -> LU:
+        """The same factors, with a step of iterative refinement in each solve if they need one.
+
+        Pivots on the diagonal lose digits where P(w) is indefinite.
+        """
+        w = np.asarray(lu.point)
+
+        def solver(b: Array, transposed: bool) -> Array:
+            before, after = (lu.rows, lu.columns) if transposed else (lu.columns, lu.rows)
+            x = lu.solve_balanced(b, transposed)
+            residual = b - after * self.value(w, before * x, transposed)
+            return np.asarray(x + lu.solve_balanced(residual, transposed))
+
+        b = random_columns(self.k, 1) / lu.rows
+        x = lu.solve(b)
+        sizes, residual = lu.rows * self.apply_moduli(w, x), lu.rows * abs(self.value(w, x) - b)
+        is_stable = (residual <= _STABLE * (sizes + sizes.mean() / 100)).all()
+        return lu if is_stable else lu._replace(solver=solver, entries=2 * lu.entries)
 
     def weights(self, w: Array) -> Array:
         """The sum of |w|^i norm(P_i)."""
         return np.asarray(np.polyval(self.norms[::-1], abs(w)))
 
-    def apply(self, w: Array, x: Array, transposed: bool = False) -> tuple[Array, Array]:
-        """P(w) x and P'(w) x, or the same for the transpose, with one value for each column."""
-        values = slopes = np.zeros((), complex)
-        for a in reversed(self.coefficients):
-            slopes = slopes * w + values
-            values = values * w + multiply(a, x, transposed)
+    def value(self, w: Array, x: Array, transposed: bool = False) -> Array:
+        """P(w) x, or the same for the transpose, with one value for each column."""
+        return _horner(self.coefficients, w, x, transposed)
+
+    def apply(self, w: Array, x: Array) -> tuple[Array, Array]:
+        """P(w) x and P'(w) x."""
+        values, slopes = multiply(self.coefficients[-1], x), np.zeros(())
+        for a in self.coefficients[-2::-1]:
+            slopes = slopes * w + values if slopes.ndim else values
+            values = values * w + multiply(a, x)
         return values, slopes
 
     def apply_moduli(self, w: Array, x: Array, transposed: bool = False) -> Array:
         """The sum of |w|^i |P_i| |x|, or the same for the transposes."""
-        total, x = np.zeros(()), abs(x)
-        for a in reversed(self.moduli):
-            total = total * abs(w) + multiply(a, x, transposed)
-        return total
+        return _horner(self.moduli, abs(w), abs(x), transposed)
 
-    def errors(self, w: Array, x: Array, residuals: Array | None = None) -> Array:
+    def errors(
+        self, w: Array, x: Array, residuals: Array | None = None, transposed: bool = False
+    ) -> Array:
         """The backward errors of finite values with unit vectors."""
-        residuals = self.apply(w, x)[0] if residuals is None else residuals
+        residuals = self.value(w, x, transposed) if residuals is None else residuals
         weights = self.weights(w)
         return np.asarray(np.linalg.norm(residuals / np.where(weights > 0, weights, 1), axis=0))
+
+
+def _horner(matrices: Sequence[Any], w: Array, x: Array, transposed: bool) -> Array:
+    *rest, last = matrices if w.any() else matrices[:1]
+    total = multiply(last, x, transposed)
+    for a in reversed(rest):
+        total = total * w + multiply(a, x, transposed)
+    return total
+
+
+def _with_entries(a: Any, entries: Array) -> Any:
+    return sparse.csr_array((entries, a.indices, a.indptr), a.shape)
+
+
+def _are_equal(a: Any, b: Any) -> bool:
+    if isinstance(a, np.ndarray):
+        return np.array_equal(a, b)
+    b = b.tocsr()
+    return all(np.array_equal(getattr(a, n), getattr(b, n)) for n in ("indptr", "indices", "data"))

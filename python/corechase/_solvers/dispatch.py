@@ -20,7 +20,6 @@ from .chebyshev.solver import solve_chebyshev
 from .krylov.solver import estimate_seconds, most_values, solve_nearest
 from .selection import keep_nearest
 
-# If solving for all is this quick, it replaces a result that fails its checks.
 _FALLBACK_SECONDS = 20
 
 
@@ -31,8 +30,8 @@ def solve(p: Coefficients, request: Request) -> Solution:
     check_count(p, request.count)
     if not isinstance(p, np.ndarray):
         check_entries(p)
-    solution = _solve_by_krylov(p, request, request.count) or _solve_all(p, request)
-    return keep_nearest(solution, request.count, request.near)
+    solution = _solve_by_krylov(p, request, request.count)
+    return solution or keep_nearest(_solve_all(p, request), request.count, request.near)
 
 
 def check_count(p: Coefficients, count: int) -> None:
@@ -50,6 +49,11 @@ def seconds_for_all(p: Coefficients) -> float:
     return plan(k, terms - 1, p[0].dtype.kind == "f", "auto").seconds
 
 
+def has_fallback(p: Coefficients) -> bool:
+    """Whether solving for all is quick enough to replace a result that fails its checks."""
+    return seconds_for_all(p) <= _FALLBACK_SECONDS
+
+
 def prefers_krylov(p: Coefficients, count: int) -> bool:
     """Whether a Krylov method should be the faster way for one problem."""
     terms, k, _ = shape_of(p)
@@ -57,25 +61,44 @@ def prefers_krylov(p: Coefficients, count: int) -> bool:
 
 
 def _solve_by_krylov(p: Coefficients, request: Request, count: int) -> Solution | None:
-    """At least the nearest pairs of one problem, or None if it is better to solve for all.
+    """The nearest pairs of one problem, or None if it is better to solve for all.
 
     That includes a result that fails its checks, where solving for all is affordable.
     """
-    if not (request.has_default_solver and len(shape_of(p)) == 3 and prefers_krylov(p, count)):
+    terms, k, _ = shape_of(p)[-3:]
+    is_asked = request.factorize is not None and count <= most_values(k, terms - 1)
+    if len(shape_of(p)) > 3 or not request.has_default_solver:
+        return None
+    if not (is_asked or prefers_krylov(p, count)):
         return None
     if isinstance(p, np.ndarray):
         if request.nan_policy == "propagate" and replace_bad_problems(p)[1].any():
             return None
         check_entries(p)
-    solution = solve_nearest(Polynomial(p), count, complex(request.near))
-    has_failed = solution.status.any() or len(solution.values) < count
-    if has_failed and seconds_for_all(p) <= _FALLBACK_SECONDS:
-        return None
-    if len(solution.values) < count:
-        raise ConvergenceError(
-            f"Arnoldi's method found only {len(solution.values)} of the {count} eigenvalues: P may "
-            "be singular or have fewer finite ones, or very many are about equally near"
+    reported = 0
+
+    def report(found: int) -> None:
+        nonlocal reported
+        reported = max(reported, min(found, count - 1))  # checking follows the last value
+        if request.progress is not None:
+            request.progress(reported, count)
+
+    try:
+        solution = solve_nearest(
+            Polynomial(p, request.factorize), count, complex(request.near), report
         )
+        if len(solution.values) < count:
+            raise ConvergenceError(
+                f"Arnoldi's method found only {len(solution.values)} of the {count} eigenvalues "
+                f"nearest to {request.near}; choose a point nearer to them"
+            )
+    except ConvergenceError:
+        if has_fallback(p):
+            return None
+        raise
+    solution = keep_nearest(solution, count, request.near)
+    if has_fallback(p) and solution.status.any():
+        return None
     if request.progress is not None:
         request.progress(count, count)
     return solution

@@ -64,6 +64,12 @@ def destinations(branches: Branches, parameter: float) -> Array:
     return np.where((errors < np.linalg.norm(line - series[0], axis=1))[:, None], points, line)
 
 
+def is_recognised(branches: Branches, spectrum: Spectrum) -> Array:
+    """Which branches' shapes are among the pairs, while most pairs have clearly different ones."""
+    sines = _sines(abs(branches.shapes.conj() @ spectrum.shapes.T))
+    return np.asarray((sines.min(axis=1) < _PARALLEL) & (np.median(sines, axis=1) > _DISTINCT))
+
+
 def advance(branches: Branches, spectrum: Spectrum, halvings: int) -> tuple[Branches, bool]:
     """Continue the branches into `spectrum`, and say whether any is doubtful.
 

@@ -31,7 +31,7 @@ def follow(sweep: Sweep) -> tuple[Solution, list[float]]:
         if i == 0:
             first = branches = start(spectrum, n)
         else:
-            branches, places = _step(sweep, branches, p, spectrum)
+            branches, places = _step(sweep, branches, i, p, spectrum)
             doubtful += places[:1]
         rows.append(branches.spectrum.solution.take(branches.indices))
         if i == 1:
@@ -47,15 +47,15 @@ def follow(sweep: Sweep) -> tuple[Solution, list[float]]:
 
 
 def _step(
-    sweep: Sweep, branches: Branches, p: Coefficients, end: Spectrum
+    sweep: Sweep, branches: Branches, i: int, p: Coefficients, end: Spectrum
 ) -> tuple[Branches, list[Any]]:
-    """Take the caller's step to `end`, halving it where needed. Also list where doubt remains."""
+    """Take the caller's step i to `end`, halving it where needed. List where doubt remains."""
     pending, doubts, solves = [(p, end, 0)], [], 0
 
     def insert(share: float, depth: int) -> None:
         here = branches.spectrum.parameter
         t = here + share * (pending[-1][1].parameter - here)
-        q = sweep.coefficients(t)
+        q = sweep.problems.between(t, i)
         pending.append((q, sweep.spectrum(t, q), depth))
 
     if len(branches.history) == 1:
@@ -72,6 +72,8 @@ def _step(
                 continue
             doubts.append(spectrum.parameter)
         branches = advanced
+        if sweep.is_partial:
+            sweep.last = spectrum.solution.take(branches.indices)
     return arrive(branches), doubts
 
 

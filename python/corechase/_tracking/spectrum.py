@@ -11,6 +11,7 @@ from scipy import sparse
 from .._core.solution import Solution
 from .._input.conversion import Coefficients
 from .._problem.balancing import balance, fit_logarithms, largest
+from .._solvers.krylov.cover import Cover
 from .._typing import Array
 from .._verify.groups import label_discs
 
@@ -29,6 +30,7 @@ class Spectrum(NamedTuple):
     shapes: Array  # rows: the right vectors in balanced units, of length 1
     labels: Array  # the same for the copies of a value
     copies: Array  # each value's multiplicity
+    cover: Cover | None  # the discs that were searched, if there are more values
 
 
 class Frame(NamedTuple):
@@ -37,7 +39,7 @@ class Frame(NamedTuple):
     scale: float  # the modulus on the sphere's equator
     weights: Array  # a factor for each entry of a vector
 
-    def spectrum(self, parameter: float, solution: Solution) -> Spectrum:
+    def spectrum(self, parameter: float, solution: Solution, cover: Cover | None) -> Spectrum:
         """Project the values stereographically, and balance the vectors."""
         moduli, bounds = abs(solution.values), solution.bounds
         widest = _WIDEST * np.where(bounds < np.inf, np.maximum(moduli, self.scale), moduli)
@@ -55,7 +57,7 @@ class Frame(NamedTuple):
 
         shapes = solution.right * self.weights
         shapes *= 1 / np.linalg.norm(shapes, axis=1, keepdims=True)
-        return Spectrum(parameter, solution, points, radii, shapes, labels, copies)
+        return Spectrum(parameter, solution, points, radii, shapes, labels, copies, cover)
 
     def values(self, points: Array) -> Array:
         """The values in these directions from the centre of the sphere."""

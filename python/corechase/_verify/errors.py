@@ -1,10 +1,12 @@
 """The backward errors of any pairs, for large sparse coefficients."""
 
+from contextlib import suppress
 from functools import partial
 from typing import Any
 
 import numpy as np
 
+from .._problem.factors import Singular
 from .._problem.polynomial import Polynomial, estimate_norm, multiply
 from .._typing import Array
 from .vectors import unit
@@ -28,5 +30,7 @@ def sparse_errors(coefficients: list[Any], values: Array, vectors: Array | None)
             if vectors is not None:
                 errors[j] = p.errors(w, unit(vectors[:, [j]]))[0]
             else:
-                errors[j] = 1 / (estimate_norm(p.factorise(w).solve, p.k, _STEPS) * p.weights(w))
+                errors[j] = 0
+                with suppress(Singular):
+                    errors[j] = 1 / estimate_norm(p.factorise(w).solve, p.k, _STEPS) / p.weights(w)
     return np.asarray(np.fmin(errors, np.inf))

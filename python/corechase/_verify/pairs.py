@@ -14,6 +14,8 @@ from .._problem.polynomial import Polynomial, multiply
 from .._runtime.floats import EPS
 from .._typing import Array
 
+_BLOCK_ENTRIES = 2**18  # of the vectors that are measured together
+
 
 class Pairs(NamedTuple):
     """Eigenpairs with unit vectors as columns, and what has been measured of each."""
@@ -36,9 +38,13 @@ class Pairs(NamedTuple):
         moduli = np.maximum(abs(self.values), 1e-300)
         return is_settled(self.radii / moduli, self.noises / moduli, self.corrections / moduli)
 
-    def meets_goal(self, p: Polynomial) -> bool:
-        """Whether the backward errors are well within the tolerance."""
-        return bool((self.errors <= error_levels(p.d).goal).all())
+    def meet_goal(self, p: Polynomial) -> Array:
+        """Which backward errors are well within the tolerance."""
+        return self.errors <= error_levels(p.d).goal
+
+    def are_final(self, p: Polynomial) -> Array:
+        """Which pairs need no refinement."""
+        return np.asarray(self.meet_goal(p) & self.are_settled() & (self.radii < np.inf))
 
 
 def with_conjugates(pairs: Pairs) -> Pairs:
@@ -55,25 +61,59 @@ def join(parts: list[Pairs]) -> Pairs:
     return Pairs._make(np.concatenate(arrays, axis=-1) for arrays in zip(*parts, strict=True))
 
 
-def measure(p: Polynomial, w: Array, x: Array, y: Array, as_block: bool = False) -> Pairs:
-    """Measure each pair alone, or all as one semisimple eigenvalue."""
+def measure(p: Polynomial, w: Array, x: Array, y: Array) -> Pairs:
+    """Measure each pair alone. For a symmetric P, y may be x itself."""
+    figures, step = np.empty((5, len(w))), 1 + _BLOCK_ENTRIES // p.k
+    for block in (np.s_[first : first + step] for first in range(0, len(w), step)):
+        right = np.ascontiguousarray(x[:, block])
+        left = right if y is x else np.ascontiguousarray(y[:, block])
+        errors, residuals, images, terms = _products(p, w[block], right, left)
+        slopes, steps = (abs(np.einsum("ij,ij->j", left, a)) for a in (images, residuals))
+        noises, *radii = (
+            np.einsum("ij,ij->j", *pair) / slopes + EPS * abs(w[block]) for pair in terms
+        )
+        figures[:, block] = errors, slopes, np.max(radii, axis=0), noises, steps / slopes
+    return Pairs(
+        w.copy(), x, y.copy() if y is x else y, *np.fmin(figures, np.inf)
+    )  # which replaces NaN
+
+
+def measure_block(p: Polynomial, pairs: Pairs) -> Pairs:
+    """Bound close pairs together, by Gershgorin's theorem on P's projection on their vectors."""
+    w, x, y = pairs.values, pairs.right, pairs.left
+    _, _, images, terms = _products(p, w, x, x if p.is_symmetric and np.array_equal(x, y) else y)
+    u, singular, vh = scipy.linalg.svd(np.nan_to_num(multiply(y.T, images)))
+    inverse = abs(vh.conj().T / singular @ u.conj().T)
+    noise, *radii = (
+        np.fmin((g @ np.einsum("ij,i->j", a, b.sum(axis=1))).max(), np.inf) + EPS * abs(w)
+        for g, (a, b) in zip((inverse, inverse, inverse.T), terms, strict=False)
+    )
+    # Within a chain of discs that overlap, an eigenvalue may belong to any value.
+    spreads = np.minimum(abs(w - w.mean()).max(), len(w) * np.max(radii))
+    return pairs._replace(
+        slopes=np.full(len(w), singular[-1]),
+        radii=2 * (np.max(radii, axis=0) + spreads),
+        noises=2 * (noise + np.minimum(spreads, len(w) * noise)),
+        corrections=0 * noise,
+    )
+
+
+def _products(
+    p: Polynomial, w: Array, x: Array, y: Array
+) -> tuple[Array, Array, Array, list[tuple[Array, Array]]]:
+    """The backward errors, P x and P' x, and the factors of the noise, the radius and its twin."""
+    is_real = p.is_real and not (w.imag.any() or x.imag.any() or y.imag.any())
+    if is_real:
+        w, x, y = (
+            w.real,
+            (right := np.ascontiguousarray(x.real)),
+            right if y is x else y.real.copy(),
+        )
     residuals, images = p.apply(w, x)
-    steps = abs((y * residuals).sum(axis=0))
-    errors, sizes = p.errors(w, x, residuals), ENTRY_NOISE * p.apply_moduli(w, x)
-    # The noise, the radius and its twin are each a product of two such arrays.
-    terms = [(abs(y), sizes), (abs(y), abs(residuals) + sizes)]
+    errors, sizes, moduli = p.errors(w, x, residuals), ENTRY_NOISE * p.apply_moduli(w, x), abs(y)
+    terms = [(moduli, sizes), (moduli, abs(residuals) + sizes)]
     if y is not x:
-        residuals = p.apply(w, y, transposed=True)[0]
-        errors = np.maximum(errors, p.errors(w, y, residuals))
-        terms.append((abs(x), abs(residuals) + ENTRY_NOISE * p.apply_moduli(w, y, True)))
-    if as_block:
-        u, singular, vh = scipy.linalg.svd(np.nan_to_num(multiply(y.T, images)))
-        inverse, slopes = abs(vh.conj().T / singular @ u.conj().T), np.full(len(w), singular[-1])
-        inverses = (inverse, inverse, inverse.T)
-        sums = [inverses[i] @ (a.T @ b.sum(axis=1)) for i, (a, b) in enumerate(terms)]
-        radii = np.max(sums, axis=1, keepdims=True) + EPS * abs(w)
-    else:
-        slopes = abs((y * images).sum(axis=0))
-        radii = np.array([(a * b).sum(axis=0) for a, b in terms]) / slopes + EPS * abs(w)
-    errors, radii = np.fmin(errors, np.inf), np.fmin(radii, np.inf)  # which replaces NaN
-    return Pairs(w, x, y, errors, slopes, radii.max(axis=0), radii[0], steps / slopes)
+        twins = p.value(w, y, transposed=True)
+        errors = np.maximum(errors, p.errors(w, y, twins))
+        terms.append((abs(x), abs(twins) + ENTRY_NOISE * p.apply_moduli(w, y, True)))
+    return errors, residuals, images, terms

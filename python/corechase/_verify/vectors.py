@@ -21,15 +21,27 @@ def inverse_iteration(lu: LU, right: Array, solves: int = 3) -> tuple[Array, Arr
 
 def span(x: Array, is_real: bool = False) -> Array:
     """As many orthonormal columns with the same span, which may be known to be real."""
-    parts = np.hstack([x.real, x.imag]) if is_real else x
-    if parts.shape[1] == 1:
-        return unit(parts)
-    parts = np.nan_to_num(parts / abs(parts).max())
-    return np.asarray(scipy.linalg.svd(parts, full_matrices=False)[0][:, : x.shape[1]])
+    if is_real and x.dtype.kind == "c":
+        return dominant_span(x, True, -1)[:, : x.shape[1]]
+    if x.shape[1] == 1:
+        return unit(x)
+    return np.asarray(
+        scipy.linalg.qr(np.nan_to_num(unit(x)), mode="economic", check_finite=False)[0]
+    )
+
+
+def dominant_span(x: Array, is_real: bool, share: float = 1e-5) -> Array:
+    """The singular vectors of the unit columns whose values exceed this share of the largest."""
+    x = np.nan_to_num(unit(x))
+    u, sizes, _ = scipy.linalg.svd(np.hstack([x.real, x.imag]) if is_real else x, False)
+    return np.asarray(u[:, sizes > share * sizes[0]])
 
 
 def lengths(columns: Array) -> Array:
     """The 2-norms of the columns of a matrix or a stack, without overflow or underflow."""
+    plain = np.linalg.norm(columns, axis=-2)
+    if ((plain > 1e-140) & (plain < 1e140)).all():
+        return np.asarray(plain)
     units = np.ldexp(1.0, -np.frexp(abs(columns).max(axis=-2))[1].clip(-1000, 1000))
     return np.asarray(np.linalg.norm(columns * units[..., None, :], axis=-2) / units)
 

@@ -1,50 +1,100 @@
-"""Eigenvalues that are exactly zero."""
+"""Eigenvalues that are exactly zero, by the rule of the full solve.
+
+Null vectors X and Y of P_0 give zeros if a change of each entry by its rounding makes Y^T P_0 X
+vanish. Entries that all end in zero bits have no rounding, and leave only that of the product.
+"""
+
+from typing import Any
 
 import numpy as np
 import scipy.linalg
 
-from .._core.rules import ENTRY_NOISE, error_levels
+from .._core.rules import EXACT_BITS, ISOLATION, RANK_NOISE, error_levels
+from .._problem.factors import LU
 from .._problem.polynomial import Polynomial, multiply
 from .._typing import Array
 from .pairs import Pairs
-from .vectors import inverse_iteration, span
+from .vectors import dominant_span, span, unit
 
-_PARALLEL = 1e-3  # the vectors of a Jordan block that rounding has split are nearer than this
+_VECTOR_ERROR = 1e-13  # of null vectors in balanced units; its square remains in Y^T P_0 X
+_HEAD_BITS = 20  # so many bits of a vector multiply an entry with few bits exactly
 
 
-def as_zeros(p: Polynomial, group: Pairs) -> Pairs | None:
-    """The values as exact zeros with null vectors of P_0, which repeat if they are too few.
+def split_off_zeros(p: Polynomial, lu: LU, pairs: Pairs) -> tuple[Pairs, Array]:
+    """The exact zeros, whose null vectors repeat if they are too few, and a mask of the others."""
+    moduli, constant = abs(pairs.values), p.coefficients[0]
+    may_vanish = np.flatnonzero(moduli <= ISOLATION * pairs.radii)
+    is_other, nothing = np.ones(len(moduli), bool), pairs.take(np.s_[:0])
+    if not may_vanish.size:
+        return nothing, is_other
+    x, rank = _null_vectors(p, lu, pairs.right[:, may_vanish], False)
+    y = x if p.is_symmetric else _null_vectors(p, lu, pairs.left[:, may_vanish], True)[0]
+    if not (x.size and y.size):
+        return nothing, is_other
 
-    Either rounding the entries could move the values to zero, or the null vectors must be exact
-    and, if they are too few, start Jordan chains. Otherwise the result is None.
-    """
-    m, levels, constant = len(group.values), error_levels(p.d), p.coefficients[0]
-    x, y, goal = group.right, group.left, levels.goal * p.norms[0]
-    expected = np.count_nonzero(scipy.linalg.svdvals(x) > _PARALLEL)
-    for has_own_factors in (False, True):
-        if has_own_factors:
-            x, y = inverse_iteration(p.factorise(0j), x)
-        (x, right), (y, left) = _null_vectors(constant, x), _null_vectors(constant.T, y)
-        residuals = np.maximum(right, left)
-        nullity = np.count_nonzero(residuals <= goal)
-        if nullity >= (1 if has_own_factors else expected):
-            break
-    else:
-        return None
-    x, y = x[:, :nullity], y[:, :nullity]
-    value, slope = (multiply(y.T, multiply(a, x)) for a in p.coefficients[:2])
-    least, moduli = scipy.linalg.svdvals(slope)[-1], abs(group.values)
-    if not (moduli <= 4 * group.noises)[moduli >= moduli.max() / 2].any():
-        noise = ENTRY_NOISE * abs(y).T @ p.apply_moduli(np.zeros(()), x) + goal * levels.tolerance
-        if (abs(value) > noise).any() or (nullity < m and least > levels.tolerance * p.norms[1]):
-            return None
+    entries = np.ascontiguousarray(constant.data if p.is_sparse else constant).view(np.int64)
+    noise = RANK_NOISE if (entries & (int(2**EXACT_BITS) - 1)).any() else RANK_NOISE / 2**EXACT_BITS
+    sizes = noise * multiply(abs(y).T, multiply(p.moduli[0], abs(x)))
+    sizes += _VECTOR_ERROR**2 * np.outer(
+        abs(y / lu.rows).max(axis=0), abs(x / lu.columns).max(axis=0)
+    )
+    rows, columns = np.sqrt(sizes.max(axis=1)), np.sqrt(sizes.max(axis=0))
+    projected = multiply(y.T, _accurate_product(constant, x, lu.columns))
+    u, singular, vh = scipy.linalg.svd(projected / np.outer(rows, columns))
+    if not (nullity := np.count_nonzero(singular <= 1)):
+        return nothing, is_other
+    x = span(multiply(x, vh[-nullity:].conj().T / columns[:, None])) + 0j
+    y = span(multiply(y, u[:, -nullity:].conj() / rows[:, None])) + 0j
+
+    # A null vector starts a Jordan chain only if P_1 vanishes on it, and a long one if P_2 does.
+    m, chains = len(may_vanish) * nullity // rank, _nullity_on(p, 1, x, y)
+    if not (chains and (p.d == 1 or _nullity_on(p, 2, x, y))):
+        m = min(m, nullity + chains)
+    is_other[may_vanish[moduli[may_vanish].argsort(kind="stable")[:m]]] = False
+    errors = np.maximum(p.errors(np.zeros(()), x), p.errors(np.zeros(()), y, transposed=True))
+    slope = scipy.linalg.svdvals(multiply(y.T, multiply(p.coefficients[1], x)))[-1]
     chosen, zeros = np.arange(m) % nullity, np.zeros(m)
-    errors, slopes = residuals[chosen] / (p.norms[0] or 1), zeros + least * (nullity == m)
-    return Pairs(zeros + 0j, x[:, chosen], y[:, chosen], errors, slopes, zeros, zeros, zeros)
+    slopes = zeros + slope * (nullity == m)
+    found = Pairs(
+        zeros + 0j, x[:, chosen], y[:, chosen], errors[chosen], slopes, zeros, zeros, zeros
+    )
+    return found, is_other
 
 
-def _null_vectors(a: Array, x: Array) -> tuple[Array, Array]:
-    """Orthonormal vectors in this span, and the lengths of their images under a, ascending."""
-    basis = span(x, a.dtype.kind == "f")
-    _, lengths, vh = scipy.linalg.svd(multiply(a, basis), full_matrices=False)
-    return multiply(basis, vh[::-1].conj().T) + 0j, lengths[::-1]
+def _nullity_on(p: Polynomial, i: int, x: Array, y: Array) -> int:
+    """That of y^T P_i x, to within the rounding of the entries and the errors of the vectors."""
+    a = p.coefficients[i]
+    images, duals = multiply(a, x), multiply(a, y, transposed=True)
+    noise = RANK_NOISE * multiply(abs(y).T, multiply(p.moduli[i], abs(x)))
+    noise += _VECTOR_ERROR * (multiply(abs(y).T, abs(images)) + multiply(abs(duals).T, abs(x)))
+    singular = scipy.linalg.svdvals(multiply(y.T, images))
+    return int(np.count_nonzero(singular <= np.linalg.norm(noise)))
+
+
+def _null_vectors(p: Polynomial, lu: LU, x: Array, transposed: bool) -> tuple[Array, int]:
+    """The vectors in this span whose backward errors at 0 pass, and the span's dimension."""
+    units, zero = lu.rows if transposed else lu.columns, np.zeros(())
+    basis = units * dominant_span(x / units, p.is_real)
+    levels, rank = error_levels(p.d), basis.shape[1]
+    for _ in range(3):
+        basis = span(basis)
+        images = multiply(p.coefficients[0], basis, transposed)
+        basis = multiply(basis, scipy.linalg.svd(images, full_matrices=False)[2].conj().T)
+        errors = p.errors(zero, basis, transposed=transposed)
+        if errors.max() <= levels.goal:
+            break
+        better = basis - lu.solve(multiply(p.coefficients[0], basis, transposed), transposed)
+        better = unit(better.real if p.is_real else better)
+        better_errors = p.errors(zero, better, transposed=transposed)
+        basis, errors = (
+            np.where(better_errors < errors, better, basis),
+            np.fmin(better_errors, errors),
+        )
+    return basis[:, errors <= levels.limit], rank
+
+
+def _accurate_product(a: Any, x: Array, units: Array | float) -> Array:
+    """``a @ x``, with far less rounding than usual if the entries have few bits."""
+    grid = units * np.ldexp(1.0, np.frexp(abs(x / units).max(axis=0))[1] - _HEAD_BITS)
+    head = np.round(x / grid) * grid
+    return np.asarray(multiply(a, head) + multiply(a, x - head))

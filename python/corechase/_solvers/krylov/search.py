@@ -1,193 +1,292 @@
-"""Finding the eigenvalues round a shift, copies included."""
+"""Finding the eigenvalues round one shift, copies included.
 
-from typing import NamedTuple
+A Krylov space from b random vectors holds up to b copies of each eigenvalue, and a value converges
+no later than those further from the shift. So a search ends when the wanted values have converged,
+no other Ritz value may be nearer, and each that is not cut has fewer than b copies.
+"""
+
+from collections.abc import Callable
+from enum import Enum, auto
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.linalg
-from scipy import sparse
-from scipy.sparse.linalg import ArpackError, ArpackNoConvergence, LinearOperator, eigs
 
-from ..._core.solver import solve_in_full
-from ..._input.request import Request
-from ..._problem.factors import LU
-from ..._problem.polynomial import Polynomial, multiply, random_columns
+from ..._core.rules import SHARP, error_levels
+from ..._input.limits import check_memory
+from ..._problem.polynomial import random_columns
 from ..._runtime.floats import EPS
 from ..._typing import Array
-from ..._verify.vectors import inverse_iteration
+from ..._verify.groups import label_discs
+from ..._verify.vectors import unit
+from .basis import Basis
+from .inverse import Inverse
 
-_NEARLY_SINGULAR = 1e11  # a condition number of P(near)
-_RIGID_VALUES = 12  # a free body has six modes, each a double zero
-_TOO_NEAR = 1e-3  # an eigenvalue within this share of the radius would drown the others
-_OFFSET = 1 / 32  # the shift then moves by this share
-_LOOSE = 1e-2  # the tolerance of a second look
-_TIE = 1e-9  # distances that differ by less than this share are equal
-_MOST_ROUNDS = 40
-_MOST_RESTARTS = 300
+TIE = 1e-7  # distances that differ by less than this share are equal
+_LOCATED = 0.02  # a Ritz value with a smaller relative residual stands for an eigenvalue
+_ROUGH = 0.3  # one with a larger residual says nothing
+_MOST_SPREAD = 1e6  # rounding costs the furthest wanted pair this factor at most
+_OFFSET = 1 / 32  # a shift that is too near an eigenvalue moves by this share of the reach
+_DEFECTIVE = 1e3  # a condition of Ritz vectors from which their values may be one Jordan block
+_NOISY = 1e-6  # so much rounding in the largest eigenvalue of the inverse may hide all others
+_GROWTH_RESTARTS, _MOST_RESTARTS = (4, 8), 12
 
 
-class Shift(NamedTuple):
-    """Where the pencil is inverted."""
+class End(Enum):
+    """Why a search has stopped."""
 
-    point: complex
-    lu: LU
-    scale: float  # the typical modulus of the wanted values
-    is_singular: bool  # P is singular there too, although the shift has moved
+    COMPLETE = auto()
+    EXHAUSTED = auto()  # it has found every finite eigenvalue, and they are too few
+    TOO_NEAR = auto()  # an eigenvalue beside the shift drowns the others
+    STALLED = auto()  # the wanted values are too crowded, as seen from this shift
 
 
 class Found(NamedTuple):
-    """Eigenpairs round a shift."""
+    """The Ritz pairs at the end of a search."""
+
+    end: End
+    values: Array  # those that have converged
+    vectors: Array  # unit columns
+    others: Array  # the next few values, which have not
+    spreads: Array  # how far off each of those may be
+    offset: float = 0  # from the wanted point to a better shift, after `TOO_NEAR`
+
+
+class _Ritz(NamedTuple):
+    """The Ritz pairs of a basis, by distance from the shift."""
 
     values: Array
-    vectors: Array  # of unit length
-    is_complete: bool  # a second look has found no nearer ones
-    rounds: int
-    steps: int
-
-
-def choose_shift(p: Polynomial, count: int, near: complex) -> Shift:
-    """Shift to `near`, or to a point beside it if an eigenvalue lies too close.
-
-    P's projection on the least singular vectors of P(near) gives the distances roughly.
-    """
-    lu = p.factorise(near, prefers_diagonal=True)
-    size = min(count // p.d + 2, 6)
-    if _condition(p, near, lu) > _NEARLY_SINGULAR:
-        size = max(count, _RIGID_VALUES) + 2
-    right, left = inverse_iteration(lu, lu.columns * random_columns(p.k, min(size, p.k)))
-    projected = np.array([multiply(left.T, multiply(a, right)) for a in p.coefficients])
-    distances = np.zeros(0)
-    if np.isfinite(projected).all() and projected.any():
-        distances = np.sort(abs(solve_in_full(projected, Request(workers=1)).values - near))
-    distances = distances[np.isfinite(distances)][:size]
-    ends = p.norms[p.norms > 0][[0, -1]]
-    radius = distances.max(initial=0) or abs(near) or (ends[0] / ends[1]) ** (1 / p.d) * EPS**0.25
-    if distances.min(initial=radius) > _TOO_NEAR * radius and size <= 6:
-        return Shift(near, lu, abs(near) + radius, False)
-    del lu
-    point = near + _OFFSET * radius
-    lu = p.factorise(point, prefers_diagonal=True)
-    return Shift(point, lu, abs(near) + radius, not _condition(p, point, lu) < 0.1 / EPS)
-
-
-def _condition(p: Polynomial, w: complex, lu: LU) -> float:
-    """An estimate of Skeel's condition number of P(w), from one solve."""
-    sizes = p.scales[0] * p.apply_moduli(np.array(w), p.scales[1])
-    x = lu.solve_balanced(np.where(sizes > 0, sizes, sizes.max() or 1) * random_columns(p.k, 1))
-    return float(abs(x).max())
-
-
-def _orthonormal(x: Array) -> Array:
-    return np.asarray(scipy.linalg.qr(x, mode="economic", check_finite=False)[0])
-
-
-class _Inverse:
-    """(A - shift B)^-1 B for the companion pencil, in balanced units and in w / scale.
-
-    Its eigenvalues are scale / (w - shift), and its eigenvectors stack the x (w / scale)^i.
-    """
-
-    def __init__(self, p: Polynomial, shift: Shift, transposed: bool) -> None:
-        self.lu, self.transposed, self.steps = shift.lu, transposed, 0
-        terms = [p.balanced(i, -np.power(shift.scale, i), transposed) for i in range(1, p.d + 1)]
-        self.terms = sparse.hstack(terms, "csr") if p.is_sparse else np.hstack(terms)
-        self.point = (shift.point.real if shift.lu.is_real else shift.point) / shift.scale
-        self.d = p.d
-        self.dtype = float if shift.lu.is_real else complex
-
-    def __call__(self, z: Array) -> Array:
-        """Apply it to a vector, or to columns."""
-        sums = z.astype(self.dtype).reshape(self.d, len(z) // self.d, -1)
-        self.steps += sums.shape[2]
-        for i in range(1, self.d if self.point else 0):
-            sums[i] += self.point * sums[i - 1]
-        total = multiply(self.terms, sums.reshape(len(z), -1))
-        term = self.lu.solve_balanced(total, self.transposed)
-        image = np.concatenate((term[None], sums[:-1]))
-        for i in range(1, self.d if self.point else 0):
-            term = self.point * term
-            image[i] += term
-        return image.reshape(z.shape)
+    coordinates: Array
+    errors: Array  # the residuals, as shares of the eigenvalues of the inverse
+    spreads: Array  # how far off each value may be
+    distances: Array  # from the wanted point
+    reach: float  # the distance of the last wanted value
+    is_wanted: Array
+    has_converged: Array
+    needed: int  # how many of them must be known
 
 
 def search(
-    p: Polynomial, shift: Shift, count: int, near: complex, transposed: bool, looks_again: bool
+    inverse: Inverse,
+    count: int,
+    near: complex,
+    transposed: bool = False,
+    guesses: Array | None = None,
+    report: Callable[[int], None] | None = None,
+    may_move: bool = False,
 ) -> Found:
-    """Find the `count` values nearest to `near`, and a few more.
-
-    A Krylov space holds one copy of a multiple eigenvalue, and others only by rounding. So what has
-    been found is deflated, and the search starts again until it finds nothing nearer.
-    """
-    inverse, n = _Inverse(p, shift, transposed), p.k * p.d
-    origin, offset = shift.point, abs(shift.point - near)
-    # The residual of a Ritz pair reaches P(w) x only through the terms in w.
-    weight = p.weights(np.array(shift.scale))
-    tolerance = float(np.clip(4 * EPS * weight / (weight - p.norms[0]), EPS, 1e-11))
-    basis, values = np.zeros((n, 0), inverse.dtype), np.zeros(0, complex)
-    wanted, is_complete, reach = count + 2 + count // 8, False, np.inf
-    for rounds in range(1, _MOST_ROUNDS + 1):
-        if 2 * (basis.shape[1] + wanted + 2) > n:
-            break
-        ritz, vectors = _dominant(inverse, basis, wanted, tolerance, 2 * rounds)
-        if not ritz.size:
-            break
-        if inverse.dtype is float:
-            is_kept = (ritz.imag >= 0) | ~np.isin(ritz.conj(), ritz)
-            # Where ARPACK cuts a conjugate pair, it may give only the real part of the vector.
-            is_kept &= (ritz.imag == 0) | vectors.imag.any(axis=0)
-            ritz, vectors = ritz[is_kept], vectors[:, is_kept]
-            vectors = np.hstack([vectors.real, vectors.imag[:, ritz.imag != 0]])
-            ritz = np.r_[ritz, ritz[ritz.imag != 0].conj()]
-        basis = _orthonormal(np.hstack([basis, vectors]))
-        values = np.r_[values, origin + shift.scale / ritz]
-        if len(values) < count:
+    """Find the `count` values nearest to `near`. `guesses` are columns near their vectors."""
+    n = inverse.p.k * inverse.p.d
+    starts = _block_width(inverse, count)
+    basis = Basis(partial(inverse.apply, transposed=transposed), n, inverse.dtype)
+    size = _make_room(basis, 2 * count + 8 * starts + 4, starts)
+    basis.add(_start(inverse, starts, guesses))
+    steps = due = restarts = 0
+    first_steps, check, defective = 0, count + starts, np.zeros(0)
+    while True:
+        basis.expand()
+        steps += 1
+        is_invariant, is_full = basis.m == basis.top, basis.top > size
+        if not (is_invariant or is_full or (basis.m >= check and steps >= due)):
             continue
-        is_complete = shift.scale / abs(ritz).max() >= reach * (1 - _TIE) or not looks_again
-        reach = np.sort(abs(values - near))[count - 1] + offset
-        if not is_complete:
-            rest = _dominant(inverse, basis, 1, _LOOSE, 2 * rounds + 1)[0]
-            is_complete = rest.size > 0 and shift.scale / abs(rest).max() > reach * (1 + _LOOSE)
-        if is_complete:
-            break
-        wanted = max(count // 3, 4)
-    images = inverse(basis) if basis.size else basis
-    if not (basis.size and np.isfinite(images).all()):
-        return Found(values[:0], np.zeros((p.k, 0), complex), False, rounds, inverse.steps)
-    ritz, mixtures = scipy.linalg.eig(multiply(basis.conj().T, images))
-    values = origin + shift.scale / ritz
+        ritz = _assess(basis, inverse, count, near, defective)
+        if not defective.size and _is_resolved(ritz, count):
+            defective = ritz.values[ritz.has_converged][
+                _conditions(ritz.coordinates[:, ritz.has_converged]) > _DEFECTIVE
+            ]
+            ritz = _assess(basis, inverse, count, near, defective) if defective.size else ritz
+        if report is not None:
+            report(int(np.count_nonzero(ritz.is_wanted & ritz.has_converged)))
+        if may_move and (offset := _better_offset(basis, inverse, ritz, near, count, restarts > 0)):
+            return _collect(End.TOO_NEAR, basis, inverse, ritz, transposed)._replace(offset=offset)
+        if may_move and inverse.rescale(_extent(ritz, inverse)):
+            del basis
+            return search(inverse, count, near, transposed, guesses, report, may_move)
+        if is_invariant or (steps >= due and _is_resolved(ritz, count)):
+            is_short = np.count_nonzero(ritz.is_wanted) < count
+            if (
+                basis.m == n
+                or starts >= count
+                or _most_copies(basis, inverse, ritz, is_short) < starts
+            ):
+                return _collect(
+                    End.EXHAUSTED if is_short else End.COMPLETE, basis, inverse, ritz, transposed
+                )
+            # The new vectors need about as long as the first to show what they hold.
+            first_steps = first_steps or steps
+            due, more = steps + first_steps // 2, min(3 * starts, count - starts)
+            size = _make_room(basis, size + 6 * more, basis.top - basis.m + more)
+            basis.add(random_columns(n, more, steps))
+            starts += more
+            if basis.m == basis.top:
+                return _collect(End.COMPLETE, basis, inverse, ritz, transposed)
+        elif is_full:
+            if (restarts := restarts + (steps >= due)) > _MOST_RESTARTS:
+                return _collect(End.STALLED, basis, inverse, ritz, transposed)
+            if restarts in _GROWTH_RESTARTS or size < 1.3 * ritz.needed + 2 * starts:
+                size = _make_room(basis, size + min(size, 100), basis.top - basis.m)
+            if basis.top > size:
+                basis.restart(min(ritz.needed + (basis.m - ritz.needed) // 3, basis.m - 2))
+        check = basis.m + _columns_between_checks(inverse, basis.m)
+
+
+def _block_width(inverse: Inverse, count: int) -> int:
+    """Wider blocks make each column cheaper, and need more columns. Three show a double value."""
+    least = 4 if inverse.lu.prefers_blocks else 3
+    return min(max(count // (6 if inverse.lu.prefers_blocks else 12), least), 12, count + 1)
+
+
+def _make_room(basis: Basis, size: int, width: int) -> int:
+    """Reserve a basis of about this size with its next blocks, and give the size."""
+    n = len(basis.v)
+    check_memory(2.0 * n * min(size, n) * basis.v.itemsize, f"a Krylov basis of {size} vectors")
+    basis.reserve(min(size, n) + 2 * width)
+    return size
+
+
+def _start(inverse: Inverse, width: int, guesses: Array | None) -> Array:
+    """Random columns, or mixtures of the guesses with enough of those to show any other mode."""
+    p = inverse.p
+    block: Array = random_columns(p.k * p.d, width) / np.sqrt(p.k * p.d)
+    if guesses is None:
+        return np.asarray(block)
+    mixtures: Array = unit(guesses / inverse.lu.columns) @ random_columns(guesses.shape[1], width)
+    block = block.astype(inverse.dtype) / 100
+    block[: p.k] += mixtures.real + mixtures.imag if inverse.lu.is_real else mixtures
+    return np.asarray(block)
+
+
+def _columns_between_checks(inverse: Inverse, m: int) -> int:
+    """As many as take about three times as long as the Ritz values of a basis of size m."""
+    n = inverse.p.k * inverse.p.d
+    return int(3 * (3e5 + 300 * m**2 + 2 * m**3) / (3e4 + inverse.lu.entries + n * (40 + m / 3)))
+
+
+def _assess(basis: Basis, inverse: Inverse, count: int, near: complex, defective: Array) -> _Ritz:
+    """A root of its residual moves a defective value, so it and its copies must converge fully."""
+    thetas, coordinates, residuals = basis.ritz()
+    moduli = abs(thetas)
+    # An infinite value is a zero of the inverse, which rounding moves far more if it is defective.
+    roundings = 1e3 * EPS * moduli[0] * (_conditions(coordinates) if basis.m == basis.top else 1)
+    is_finite = moduli > np.minimum(roundings, moduli[0] / _DEFECTIVE)
+    finite = np.flatnonzero(is_finite).max(initial=-1) + 1
+    thetas, moduli, coordinates = thetas[:finite], moduli[:finite], coordinates[:, :finite]
+    values, aways = inverse.shift + inverse.scale / thetas, inverse.scale / moduli
+    errors, distances = residuals[:finite] / moduli, abs(values - near)
+    spreads = np.minimum(errors, 1) * aways
+    # Of copies that are cut, those that have converged come first.
+    is_wanted = (distances + spreads).argsort(kind="stable").argsort() < count
+    reach = distances[is_wanted].max(initial=0)
+    tolerances = _tolerances(inverse, values)
+    floors = np.minimum(inverse.noise * moduli / moduli[:1], _LOCATED) / 10
+    floors += EPS * np.minimum(moduli[:1] / moduli, _MOST_SPREAD)
+    is_near = (abs(values[:, None] - defective) <= aways[:, None] / _DEFECTIVE).any(axis=1)
+    has_converged = (
+        errors <= np.where(is_near, floors / 1000, np.fmax(tolerances, floors)) + 4 * EPS
+    )
+    if (is_wanted & is_near).any():
+        gaps = abs(values[:, None] - values[is_wanted & is_near]).min(axis=1)
+        is_wanted |= (gaps <= aways / _DEFECTIVE) & (errors < EPS**0.5)
+    inside = np.count_nonzero(aways <= (reach + abs(inverse.shift - near)) * (1 + TIE))
+    needed = max(inside, np.flatnonzero(is_wanted).max(initial=0) + 1) + 1
+    return _Ritz(
+        values,
+        coordinates,
+        errors,
+        spreads,
+        distances,
+        reach,
+        is_wanted,
+        has_converged,
+        int(needed),
+    )
+
+
+def _tolerances(inverse: Inverse, values: Array) -> Array:
+    """A residual enters the radius as it is, and the backward error through the terms in w."""
+    p, aways = inverse.p, abs(values - inverse.shift)
+    sizes = abs(values) + aways
+    share = (1 - p.norms[0] / p.weights(sizes)) * aways / sizes
+    return np.asarray(
+        np.fmin(error_levels(p.d).goal / 8 / share, SHARP / 100 * abs(values) / aways)
+    )
+
+
+def _is_resolved(ritz: _Ritz, count: int) -> bool:
+    """Whether the wanted values have converged, and no other may be nearer.
+
+    Rounding keeps bringing up copies of a multiple value. Those of the last one do not matter.
+    """
+    if ritz.is_wanted.sum() < count or not ritz.has_converged[ritz.is_wanted].all():
+        return False
+    rim = ritz.reach * (1 - TIE)
+    # A rougher value stands for a crowd, whose near edge is much closer to it than its spread.
+    margins = np.where(ritz.errors < _LOCATED, 2, 1 / 4) * ritz.spreads
+    is_rival = ~ritz.has_converged & (ritz.errors < _ROUGH) & (ritz.distances - margins < rim)
+    last = ritz.values[ritz.has_converged & (ritz.distances >= rim)]
+    gaps = abs(ritz.values[is_rival, None] - last).min(axis=1, initial=np.inf)
+    return bool((gaps <= 2 * ritz.spreads[is_rival]).all())
+
+
+def _extent(ritz: _Ritz, inverse: Inverse) -> float:
+    """About how far the wanted values reach from the shift. Rough Ritz values overstate it."""
+    aways = abs(ritz.values - inverse.shift)[ritz.is_wanted]
+    is_located = ritz.errors[ritz.is_wanted] < _LOCATED
+    return float(max(np.median(aways) / 2, aways[is_located].max(initial=0))) if aways.size else 0
+
+
+def _better_offset(
+    basis: Basis, inverse: Inverse, ritz: _Ritz, near: complex, count: int, has_restarted: bool
+) -> float:
+    """A signed distance from `near` at which the shift drowns no wanted value, or 0 to stay."""
+    extent, nearest = _extent(ritz, inverse), abs(ritz.values[:1] - inverse.shift).sum()
+    # The norm shows a Jordan block, which does far more harm than its eigenvalues say.
+    norm = abs(basis.h[: basis.m, : basis.m]).max()
+    tolerance = _tolerances(inverse, np.array([inverse.shift + extent]))[0]
+    spread = np.clip(100 * tolerance / EPS, 1e3, _MOST_SPREAD)
+    offset = (inverse.shift - near).real
+    width = np.median(ritz.distances) + ritz.reach if ritz.is_wanted.sum() == count else np.inf
+    if inverse.noise < _NOISY**2 and 4 * width < abs(offset):
+        # A blind move has gone so far that all values look like one crowd.
+        return float(np.copysign(max(_OFFSET * width, abs(offset) / 1e4), offset))
+    is_slow = has_restarted or ritz.is_wanted.sum() < count
+    if inverse.noise > (_NOISY if is_slow else 1 / _NOISY):
+        nearest *= min(inverse.noise, 10)
+        extent = max(extent, max(nearest, EPS * abs(near)) / _NOISY**1.5 / _OFFSET)
+    elif norm * extent <= spread * inverse.scale or nearest > extent * _OFFSET / 8:
+        return 0
+    # The side away from the spectrum keeps a definite matrix so.
+    side = (ritz.values[ritz.is_wanted] - near).real.sum() - TIE * extent
+    return float(-np.copysign(_OFFSET * extent, side))
+
+
+def _conditions(coordinates: Array) -> Array:
+    """They are large for the copies of a defective value, whose vectors are nearly dependent."""
+    return np.asarray(np.linalg.norm(scipy.linalg.pinv(coordinates), axis=1))
+
+
+def _most_copies(basis: Basis, inverse: Inverse, ritz: _Ritz, counts_all: Any) -> int:
+    """The highest multiplicity of a wanted value but the last, of which any copies will do."""
+    chosen = ritz.has_converged & (ritz.distances <= ritz.reach * (1 + TIE))
+    aways = abs(ritz.values[chosen] - inverse.shift)
+    conditions = _conditions(ritz.coordinates[:, chosen])
+    radii = aways * np.minimum(SHARP + inverse.noise + 1e3 * EPS * conditions, 1e-3)
+    labels = label_discs(ritz.values[chosen], radii)
+    is_inner = ritz.distances[chosen] + 2 * radii < ritz.reach * (1 - TIE)
+    return int(np.bincount(labels)[labels][is_inner | counts_all].max(initial=0))
+
+
+def _collect(end: End, basis: Basis, inverse: Inverse, ritz: _Ritz, transposed: bool) -> Found:
+    k, head = inverse.p.k, np.arange(len(ritz.values)) < ritz.needed + 4
+    is_kept = ritz.has_converged & head
+    values, coordinates = ritz.values[is_kept], ritz.coordinates[:, is_kept]
     # The first or the last block of an eigenvector is its largest, and so its most accurate.
-    is_large = abs(values) > shift.scale
-    vectors = multiply(images[: p.k], mixtures + 0j)
-    if is_large.any():
-        vectors[:, is_large] = multiply(images[-p.k :], mixtures[:, is_large] + 0j)
-    vectors = p.scales[not transposed] * (vectors / abs(vectors).max(axis=0))
-    vectors /= np.linalg.norm(vectors, axis=0)
-    return Found(values, vectors, bool(is_complete), rounds, inverse.steps)
-
-
-def _dominant(
-    inverse: _Inverse, basis: Array, count: int, tolerance: float, seed: int
-) -> tuple[Array, Array]:
-    """Up to `count` of the largest eigenpairs of the operator, with `basis` projected out."""
-    n = len(basis)
-    (gemv,) = scipy.linalg.get_blas_funcs(["gemv"], (basis,))
-
-    def deflated(z: Array) -> Array:
-        z = inverse(z)
-        if not np.isfinite(z.sum()):
-            raise ArpackNoConvergence("overflow", np.zeros(0), np.zeros((n, 0)))
-        return np.asarray(gemv(-1, basis, gemv(1, basis, z, trans=2), 1, z)) if basis.size else z
-
-    try:
-        values, vectors = eigs(
-            LinearOperator((n, n), deflated, dtype=inverse.dtype),
-            count,
-            v0=deflated(random_columns(n, 1, seed)[:, 0]),
-            ncv=min(max(2 * count + 1, 20), n - basis.shape[1]),
-            maxiter=_MOST_RESTARTS,
-            tol=tolerance,
-        )
-    except ArpackNoConvergence as partial:
-        values, vectors = partial.eigenvalues, partial.eigenvectors
-    except ArpackError:
-        values, vectors = np.zeros(0), np.zeros((n, 0))
-    return values[values != 0], vectors[:, values != 0]
+    vectors, is_large = np.empty((k, len(values)), complex), abs(values) > inverse.scale
+    for start, own in ((0, ~is_large), (len(basis.v) - k, is_large)):
+        for rows, images in basis.images(start, k, coordinates[:, own]) if own.any() else ():
+            vectors[rows, own] = images
+    basis.v = basis.v[:, :0].copy()  # which makes room for the next line
+    vectors = unit((inverse.lu.rows if transposed else inverse.lu.columns) * vectors)
+    rest = head & ~is_kept
+    return Found(end, values, vectors, ritz.values[rest], ritz.spreads[rest])

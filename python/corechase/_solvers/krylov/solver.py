@@ -1,72 +1,188 @@
 """From coefficients to the checked eigenpairs that are nearest to a point."""
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from ..._core import lapack
-from ..._core.solution import Solution, Status
+from ..._core.solution import Solution, Status, concatenate
+from ..._errors import ConvergenceError
 from ..._input.limits import check_memory
 from ..._problem.polynomial import Polynomial
-from ..._verify.pairs import Pairs, join, measure, with_conjugates
-from ..._verify.refinement import correct
+from ..._typing import Array
+from ..._verify.groups import label_discs, members
 from ..._verify.vectors import inverse_iteration
-from ..._verify.verifier import as_solution, verify
-from .search import Shift, choose_shift, search
+from ..._verify.verifier import infinite_pairs, verify
+from .cover import Cover
+from .inverse import Inverse
+from .search import TIE, End, Found, search
 
-_BLOCK_ENTRIES = 2**17  # of the vectors that are measured together
 _BYTES = 120  # for each entry of a wanted eigenvector of the pencil, with the Krylov vectors
+_MOST_MOVES = 4  # of the shift, away from an eigenvalue
+_MOST_CLOSE_LOOKS, _MOST_DEPTH = 8, 3  # at crowded values, and within such a look
+_SINGULAR = 0.01  # a regular P has less noise at a shift that has left the eigenvalues
+_BEYOND = 1.01  # of the last wanted value's distance
+_FAR = 1e6  # no search sees values that are this much further off than its nearest
 
 
 def most_values(k: int, degree: int) -> int:
     """The largest count whose Krylov space leaves room in the whole space."""
-    return (k * degree - 30) // 6
+    return (k * degree - 30) // 4
 
 
 def estimate_seconds(k: int, degree: int, count: int, entries: int) -> float:
     """About how long `solve_nearest` takes; infinite if the Krylov space would not fit."""
     if count > most_values(k, degree):
         return np.inf
-    step = 5e-5 + 1e-9 * (entries + 4 * count * k * degree)
-    return 5e-3 + (100 + 12 * count) * step
+    step = 2e-5 * (1 + degree) + 1e-9 * (entries + 4 * count * k * degree)
+    return 5e-3 + (100 + 8 * count) * step
 
 
-def solve_nearest(p: Polynomial, count: int, near: complex) -> Solution:
-    """The `count` nearest pairs, with their copies and conjugates. There may be fewer."""
+def solve_nearest(
+    p: Polynomial,
+    count: int,
+    near: complex,
+    report: Callable[[int], None] | None = None,
+    guesses: Array | None = None,
+    depth: int = 0,
+) -> Solution:
+    """The `count` nearest pairs, and perhaps more, in no order. There are fewer if it fails.
+
+    `report` is told how many have converged, and `guesses` are columns near their vectors.
+    """
     needed = _BYTES * (count + 10) * p.k * p.d
     check_memory(needed, f"count={count}")
     lapack.check_room(needed)
     # For a real problem, the values round a point above the axis give those below by conjugation.
     centre = near.conjugate() if p.is_real and near.imag < 0 else near
-    shift = choose_shift(p, count, centre)
-    pairs, is_complete, steps = _find_pairs(p, shift, count, centre)
-    is_complete, point = is_complete and not shift.is_singular, shift.point
-    del shift  # which makes room for other factors
-    distances = abs(pairs.values - centre)
-    is_wanted = distances <= np.sort(distances)[:count].max(initial=0)
-    solution = as_solution(p, verify(p, pairs, is_wanted, point), "arnoldi", steps)
-    solution.status |= Status.INCOMPLETE * (not is_complete)
+    try:
+        inverse, found = _search_beside(p, count, centre, report, guesses)
+        found = found if p.is_symmetric else _without_spares(found, count, centre)
+        left = _left_vectors(inverse, found, centre)
+    except FloatingPointError:
+        raise ConvergenceError(f"the inverse of P overflows near {near:.6g}") from None
+    # An unconverged value that may be a further copy is no neighbour.
+    gaps = abs(found.others[:, None] - found.values).min(axis=1, initial=np.inf)
+    neighbours = found.others[gaps > 4 * found.spreads]
+    solution = verify(p, inverse.lu, found.values, found.vectors, left, neighbours, count, centre)
+    solution.iterations = np.asarray(inverse.columns)
+    del inverse  # which makes room for other factors
+    if found.end is End.EXHAUSTED:
+        return concatenate([solution, infinite_pairs(p, count - len(solution.values))])
+    if found.end is End.STALLED:
+        return _look_closer(p, solution, found, count, centre, report, depth)
     return solution
 
 
-def _find_pairs(p: Polynomial, shift: Shift, count: int, near: complex) -> tuple[Pairs, bool, int]:
-    """The measured pairs round the shift, whether none is missing, and the number of steps."""
-    right = search(p, shift, count, near, False, True)
-    is_kept = np.isfinite(right.values) & ~(shift.lu.is_real & (right.values.imag < 0))
-    w, x, steps = right.values[is_kept], right.vectors[:, is_kept], right.steps
-    y = x if p.is_symmetric else x.copy()
-    if y is not x and p.bands is not None:
+def _search_beside(
+    p: Polynomial,
+    count: int,
+    near: complex,
+    report: Callable[[int], None] | None,
+    guesses: Array | None,
+) -> tuple[Inverse, Found]:
+    """Search from `near` itself, unless the first Ritz values show an eigenvalue too close."""
+    offset, exhausted = 0.0, None
+    for move in range(_MOST_MOVES + 1):
+        inverse = Inverse(p, near + offset)
+        may_move = move < _MOST_MOVES and not exhausted
+        found = search(inverse, count, near, False, guesses, report, may_move)
+        if exhausted and not _has_more(found, exhausted[1], inverse):
+            return exhausted
+        if found.end is End.EXHAUSTED and found.values.size:
+            # Values that seem infinite from here may be finite, so look again from further off.
+            exhausted, offset = (inverse, found), -_FAR * abs(found.values - inverse.shift).max()
+        elif found.end is End.TOO_NEAR:
+            offset = found.offset
+        else:
+            break
+        if move < _MOST_MOVES:
+            del inverse
+    if move and inverse.noise > _SINGULAR and abs(offset) > abs(near) / 100:
+        raise ConvergenceError(
+            f"P is singular to within rounding at {near:.6g} and at {inverse.shift:.6g}, so its "
+            "entries do not determine the eigenvalues; det P may be identically zero"
+        )
+    return inverse, found
+
+
+def _without_spares(found: Found, count: int, near: complex) -> Found:
+    """Values well beyond the wanted ones serve as neighbours, and need no left vectors."""
+    distances = abs(found.values - near)
+    is_spare = distances > _BEYOND * np.sort(distances)[:count].max(initial=0)
+    if found.end is not End.COMPLETE or not is_spare.any():
+        return found
+    others = np.r_[found.others, found.values[is_spare]]
+    spreads = np.r_[found.spreads, np.zeros(is_spare.sum())]
+    return Found(found.end, found.values[~is_spare], found.vectors[:, ~is_spare], others, spreads)
+
+
+def _has_more(far: Found, first: Found, inverse: Inverse) -> bool:
+    """Whether a look from far off shows a further pair. A disturbed infinite one has a residual."""
+    p, w, x = inverse.p, far.values[len(first.values) :], far.vectors[:, len(first.values) :]
+    if not w.size:
+        return False
+    units = inverse.lu.rows
+    residual = np.linalg.norm(units * p.value(w[:1], x[:, :1]))
+    return bool(residual < 1e-3 * np.linalg.norm(units * p.apply_moduli(w[:1], x[:, :1])))
+
+
+def _left_vectors(inverse: Inverse, right: Found, near: complex) -> Array:
+    """The conjugate left vectors, in the columns of the right ones."""
+    p, w, x = inverse.p, right.values, right.vectors
+    if p.is_symmetric or not w.size:
+        return x
+    y = x.conj()
+    if p.bands is not None:
         # With a narrow band, an LU for each value is cheaper than a second search.
-        for j, value in enumerate(w):
-            y[:, [j]] = inverse_iteration(p.factorise(value), x[:, [j]], solves=1)[1]
-    elif y is not x:
-        left = search(p, shift, count, near, True, right.rounds > 1)
-        distances = np.nan_to_num(abs(w[:, None] - left.values), nan=np.inf).clip(max=1e300)
-        rows, columns = linear_sum_assignment(np.sqrt(distances))
-        y[:, rows], steps = left.vectors[:, columns], steps + left.steps
-    parts, step = [], 1 + _BLOCK_ENTRIES // p.k
-    for block in (slice(first, first + step) for first in range(0, len(w), step)):
-        vectors = np.ascontiguousarray(x[:, block])
-        pairs = measure(p, w[block], vectors, vectors if y is x else y[:, block])
-        parts.append(correct(p, shift.lu, pairs))
-    pairs = join(parts or [Pairs(w, x, x, *np.zeros((5, 0)))])
-    return with_conjugates(pairs) if shift.lu.is_real else pairs, right.is_complete, steps
+        is_mirrored = inverse.lu.is_real & (w.imag < 0)
+        for own in members(label_discs(w, TIE * abs(w - inverse.shift)), ~is_mirrored):
+            lu = p.factorise_beside(w[own[0]], like=inverse.lu)
+            y[:, own[: p.k]] = inverse_iteration(lu, x[:, own[: p.k]], solves=1)[1]
+    elif not (p.is_hermitian and (abs(w.imag) <= TIE * abs(w)).all()):
+        left = search(inverse, len(w), near, transposed=True)
+        rows, columns = linear_sum_assignment(np.sqrt(abs(w[:, None] - left.values)))
+        y[:, rows] = left.vectors[:, columns]
+    return y
+
+
+def _look_closer(
+    p: Polynomial,
+    solution: Solution,
+    found: Found,
+    count: int,
+    near: complex,
+    report: Callable[[int], None] | None,
+    depth: int,
+) -> Solution:
+    """Search again from beside each Ritz value that has stalled and may be wanted.
+
+    Seen from there, the crowd is spread out. The new point lies on the way from `near`, so the
+    values that are nearest to it are nearest to `near` too.
+    """
+    cover, merged, ways = Cover(p.is_real), solution, found.others - near
+    least = abs(ways) - found.spreads  # no value that each stands for is nearer than this
+    is_open = ~(p.is_real & (found.others.imag < 0))
+    for _ in range(_MOST_CLOSE_LOOKS if depth < _MOST_DEPTH else 0):
+        distances = np.sort(abs(merged.values - near))
+        reach = distances[count - 1] * (1 - 10 * TIE) if count <= len(distances) else np.inf
+        # A Ritz value is settled once a disc holds the place where its way leaves the wanted ones.
+        is_open &= (least < reach) & ~cover.holds(near + ways * np.minimum(reach / abs(ways), 1))
+        if not is_open.any():
+            merged.status |= Status.INCOMPLETE * (not cover.discs)
+            break
+        i = np.where(is_open, abs(ways), np.inf).argmin()
+        size = min(
+            2 * (count - int(np.count_nonzero(distances < least[i]))) + 4, most_values(p.k, p.d)
+        )
+        point = complex(near + ways[i] * max(least[i] / abs(ways[i]), 0.5))
+        closer = solve_nearest(p, size, point, report, None, depth + 1)
+        cover.add(closer, point, size)
+        merged = concatenate(
+            [cover.solution(), solution.take(np.flatnonzero(~cover.holds(solution.values)))]
+        )
+        is_open[i] = False
+    else:
+        merged.status |= Status.INCOMPLETE
+    return merged

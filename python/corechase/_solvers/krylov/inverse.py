@@ -1,0 +1,100 @@
+"""The companion pencil, shifted and inverted through the factors of P at the shift."""
+
+import numpy as np
+
+from ..._problem.polynomial import Polynomial, multiply, random_columns
+from ..._runtime.floats import EPS
+from ..._typing import Array
+
+_UNEVEN = 5  # the bits by which a similarity must change the units, to be worth its cost
+
+
+class Inverse:
+    """``(A - shift B)^-1 B``, in the balanced units of P(shift) and in the variable w / scale.
+
+    Its eigenvalues are scale / (w - shift), and its eigenvectors stack the x (w / scale)^i.
+    """
+
+    def __init__(self, p: Polynomial, shift: complex) -> None:
+        self.lu = p.factorise_beside(shift)
+        self.shift = self.lu.point
+        self.p, self.columns = p, 0  # the count of columns solved for
+        self.dtype = float if self.lu.is_real else complex
+        self.terms = [(i, a) for i, a in enumerate(p.coefficients) if i and a.size]
+        self._rescalings = 0
+        if not (p.is_symmetric or p.is_hermitian):
+            self._even_out()
+        self._survey()
+
+    def _even_out(self) -> None:
+        """Change the units by the diagonal similarity that makes right and left vectors alike.
+
+        Balancing cannot see that, and fields in different units may be far apart in it. It is
+        found from a few random columns (Chen and Demmel).
+        """
+        p, lu, w = self.p, self.lu, np.asarray(self.shift)
+        b, sizes = random_columns(p.k, 3), []
+        for transposed, before, after in (
+            (False, lu.columns, lu.rows),
+            (True, lu.rows, lu.columns),
+        ):
+            x = abs(lu.solve_balanced(b, transposed)).sum(axis=1, keepdims=True)
+            # Neighbours fill in the nodes of a mode.
+            sizes.append(after * p.apply_moduli(w, before * x, transposed))
+        exponents = np.nan_to_num(np.log2(sizes[0] / sizes[1]) / 2, posinf=0, neginf=0)
+        if np.ptp(np.quantile(exponents, [0.02, 0.98])) > _UNEVEN:
+            factors = np.exp2(exponents.round().clip(-100, 100))
+
+            def solver(b: Array, transposed: bool) -> Array:
+                units = 1 / factors if transposed else factors
+                return np.asarray(lu.solver(b * units, transposed) / units)
+
+            self.lu = lu._replace(
+                solver=solver, rows=lu.rows / factors, columns=lu.columns * factors
+            )
+
+    def _survey(self) -> None:
+        """Set the scale and the noise from two solves."""
+        p, lu, w = self.p, self.lu, np.asarray(self.shift)
+        signs = np.sign(random_columns(p.k, 1))
+        x = lu.solve(signs / lu.rows)
+        sizes = p.apply_moduli(w, x)
+        # One solve has turned x towards the nearest mode, which each term then maps to itself.
+        images = np.hstack([signs * sizes, *(multiply(a, x) for _, a in self.terms)])
+        growth = abs(lu.solve(images) / lu.columns).max(axis=0) / abs(x / lu.columns).max()
+        powers = np.array([i for i, _ in self.terms])
+        distance = (growth[1:] ** (-1 / powers)).min(initial=np.inf)
+        # How much rounding P(shift) changes the largest eigenvalue, as a share of it.
+        self.noise = float(EPS * growth[0])
+        self.scale = float(abs(self.shift) + (4 * distance if 0 < distance < np.inf else 0)) or 1.0
+
+    def rescale(self, extent: float) -> bool:
+        """Fit the scale to values that reach so far from the shift, and say if it was far off.
+
+        The blocks of an eigenvector then have like sizes. A basis must start again afterwards.
+        """
+        scale = abs(self.shift) + extent
+        is_far = (
+            self.p.d > 1 and self._rescalings < 2 and abs(np.log(scale / self.scale)) > np.log(50)
+        )
+        if is_far and 0 < scale < np.inf:
+            self.scale, self._rescalings = scale, self._rescalings + 1
+        return bool(is_far and scale == self.scale)
+
+    def apply(self, z: Array, transposed: bool) -> Array:
+        """For columns z. The transposed polynomial's vectors are the conjugate left ones."""
+        lu, d, point = self.lu, self.p.d, self.shift / self.scale
+        before, after = (lu.rows, lu.columns) if transposed else (lu.columns, lu.rows)
+        self.columns += z.shape[1]
+        sums = np.array(z, order="C").reshape(d, self.p.k, -1)
+        for i in range(1, d if point else 0):
+            sums[i] += point * sums[i - 1]
+        total = np.zeros_like(sums[0])
+        for i, a in self.terms:
+            total -= multiply(a, np.power(self.scale, i) * before * sums[i - 1], transposed)
+        image = np.empty(z.shape, self.dtype, "F")
+        term = image[: self.p.k] = lu.solve_balanced(after * total, transposed)
+        for i in range(1, d):
+            term = point * term
+            image[i * self.p.k : (i + 1) * self.p.k] = term + sums[i - 1]
+        return image
