@@ -47,8 +47,8 @@ def split_off_zeros(p: Polynomial, lu: LU, pairs: Pairs) -> tuple[Pairs, Array]:
     y = span(multiply(y, u[:, -nullity:].conj() / rows[:, None])) + 0j
 
     # A null vector starts a Jordan chain only if P_1 vanishes on it, and a long one if P_2 does.
-    m, chains = len(may_vanish) * nullity // rank, _nullity_on(p, 1, x, y)
-    if not (chains and (p.d == 1 or _nullity_on(p, 2, x, y))):
+    m, chains = len(may_vanish) * nullity // rank, _nullity_on(p, lu, 1, x, y)
+    if not (chains and (p.d == 1 or _nullity_on(p, lu, 2, x, y))):
         m = min(m, nullity + chains)
     is_other[may_vanish[moduli[may_vanish].argsort(kind="stable")[:m]]] = False
     errors = np.maximum(p.errors(np.zeros(()), x), p.errors(np.zeros(()), y, transposed=True))
@@ -61,12 +61,15 @@ def split_off_zeros(p: Polynomial, lu: LU, pairs: Pairs) -> tuple[Pairs, Array]:
     return found, is_other
 
 
-def _nullity_on(p: Polynomial, i: int, x: Array, y: Array) -> int:
+def _nullity_on(p: Polynomial, lu: LU, i: int, x: Array, y: Array) -> int:
     """That of y^T P_i x, to within the rounding of the entries and the errors of the vectors."""
     a = p.coefficients[i]
     images, duals = multiply(a, x), multiply(a, y, transposed=True)
     noise = RANK_NOISE * multiply(abs(y).T, multiply(p.moduli[i], abs(x)))
-    noise += _VECTOR_ERROR * (multiply(abs(y).T, abs(images)) + multiply(abs(duals).T, abs(x)))
+    dx, dy = (
+        _VECTOR_ERROR * u * abs(v / u).max(axis=0) for v, u in ((x, lu.columns), (y, lu.rows))
+    )
+    noise += multiply(dy.T, abs(images) + multiply(p.moduli[i], dx)) + multiply(abs(duals).T, dx)
     singular = scipy.linalg.svdvals(multiply(y.T, images))
     return int(np.count_nonzero(singular <= np.linalg.norm(noise)))
 
