@@ -263,7 +263,12 @@ def _better_offset(
 
 def _conditions(coordinates: Array) -> Array:
     """They are large for the copies of a defective value, whose vectors are nearly dependent."""
-    return np.asarray(np.linalg.norm(scipy.linalg.pinv(coordinates), axis=1))
+    # These are the rows of the pseudoinverse. An SVD may not converge on many equal copies.
+    n = coordinates.shape[1]
+    r = scipy.linalg.qr(coordinates, mode="r")[0][:n] if n else coordinates[:0]
+    r[np.diag_indices(n)] = np.where(abs(r.diagonal()) < EPS, EPS, r.diagonal())
+    inverse = scipy.linalg.solve_triangular(r, np.eye(n)) if n else r
+    return np.asarray(np.fmin(np.linalg.norm(inverse, axis=1), 1 / EPS))
 
 
 def _most_copies(basis: Basis, inverse: Inverse, ritz: _Ritz, counts_all: Any) -> int:
