@@ -37,14 +37,9 @@ class Cover:
         radius = nearest.max(initial=0)
         inner = nearest[nearest < radius * (1 - 10 * TIE)]
         radius = (inner[-1] + radius) / 2 if inner.size else radius * (1 + TIE)
-        self.add_rest(
-            solution.take(np.flatnonzero(self.distances(solution.values, centre) <= radius))
-        )
+        is_new = (self.distances(solution.values, centre) <= radius) & ~self.holds(solution.values)
+        self._parts.append(solution.take(np.flatnonzero(is_new)))
         self.discs.append((centre, radius))
-
-    def add_rest(self, solution: Solution) -> None:
-        """Take the values that no disc holds."""
-        self._parts.append(solution.take(np.flatnonzero(~self.holds(solution.values))))
 
     def solution(self) -> Solution:
         """All pairs so far."""
