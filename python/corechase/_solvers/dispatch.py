@@ -17,6 +17,7 @@ from .._input.limits import MAX_ENTRIES
 from .._input.request import Request
 from .._problem.polynomial import Polynomial
 from .chebyshev.solver import solve_chebyshev
+from .krylov.search import Query
 from .krylov.solver import estimate_seconds, most_values, solve_nearest
 from .selection import keep_nearest
 
@@ -84,9 +85,8 @@ def _solve_by_krylov(p: Coefficients, request: Request, count: int) -> Solution 
             request.progress(reported, count)
 
     try:
-        solution = solve_nearest(
-            Polynomial(p, request.factorize), count, complex(request.near), report
-        )
+        query = Query(count, complex(request.near), request.left, report)
+        solution = solve_nearest(Polynomial(p, request.factorize), query)
         if len(solution.values) < count:
             raise ConvergenceError(
                 f"Arnoldi's method found only {len(solution.values)} of the {count} eigenvalues "

@@ -6,6 +6,7 @@ from .._core.solution import Solution
 from .._errors import ConvergenceError
 from .._problem.polynomial import Polynomial
 from .._solvers.krylov.cover import Cover
+from .._solvers.krylov.search import Query
 from .._solvers.krylov.solver import solve_nearest
 from .._typing import Array
 
@@ -33,7 +34,7 @@ def pursue(p: Polynomial, cover: Cover, targets: Array, guesses: Array, size: in
         # A real shift keeps real factors.
         if p.is_real and abs(centre.imag) <= abs(targets[own] - centre).max() / 2:
             centre = centre.real
-        solution = solve_nearest(p, size, complex(centre), None, guesses[:, own])
+        solution = solve_nearest(p, Query(size, complex(centre), guesses=guesses[:, own]))
         if len(solution.values) < size:
             raise ConvergenceError(f"Arnoldi's method lost the branches near {centre:.6g}")
         cover.add(solution, complex(centre), size)

@@ -110,15 +110,10 @@ class Sweep:
         nearest = abs(targets[:, None] - solution.values).argmin(axis=1)
         if has_fallback(p) and solution.status[nearest].any():
             return self._nearest(p, self.total), None
-        return _without_left(solution), cover
+        return solution, cover
 
     def _nearest(self, p: Coefficients, count: int) -> Solution:
         """So many values, by distance from `near`."""
         if self.request.count is None or (count == self.total and not self.request.near):
             return solve(p, Request(right=True, workers=self.request.workers))
-        return _without_left(solve(p, replace(self.request, count=count, progress=None)))
-
-
-def _without_left(solution: Solution) -> Solution:
-    """Only a Krylov method leaves left vectors, and the solutions must fit in one stack."""
-    return replace(solution, left=solution.left[..., :0])
+        return solve(p, replace(self.request, count=count, progress=None))

@@ -4,6 +4,9 @@ The formulas are those of Fortran's verify stage, whose products need dense coef
 Left vectors are held as their conjugates, which are right vectors of the transpose.
 """
 
+from collections.abc import Callable, Sequence
+from functools import partial
+from operator import is_
 from typing import NamedTuple
 
 import numpy as np
@@ -18,7 +21,10 @@ _BLOCK_ENTRIES = 2**18  # of the vectors that are measured together
 
 
 class Pairs(NamedTuple):
-    """Eigenpairs with unit vectors as columns, and what has been measured of each."""
+    """Eigenpairs with unit vectors as columns, and what has been measured of each.
+
+    For a symmetric P, `left` may be the same array as `right`, and then it stays so.
+    """
 
     values: Array
     right: Array
@@ -31,7 +37,7 @@ class Pairs(NamedTuple):
 
     def take(self, members: Array | slice) -> "Pairs":
         """Some of the pairs."""
-        return Pairs._make(a[..., members] for a in self)
+        return _combine([self], lambda arrays: arrays[0][..., members])
 
     def are_settled(self) -> Array:
         """Which radii are not worth improving."""
@@ -51,14 +57,23 @@ def with_conjugates(pairs: Pairs) -> Pairs:
     """Each value above the real axis is followed by its conjugate."""
     sources = np.arange(len(pairs.values)).repeat(1 + (pairs.values.imag > 0))
     pairs = pairs.take(sources)
-    for a in (pairs.values, pairs.right, pairs.left):
+    for a in pairs[: 2 if pairs.left is pairs.right else 3]:
         a.imag[..., 1:] *= np.where(sources[1:] == sources[:-1], -1, 1)
     return pairs
 
 
 def join(parts: list[Pairs]) -> Pairs:
     """One list from several."""
-    return Pairs._make(np.concatenate(arrays, axis=-1) for arrays in zip(*parts, strict=True))
+    parts = [part for part in parts if part.values.size] or parts[:1]
+    return _combine(parts, partial(np.concatenate, axis=-1)) if parts[1:] else parts[0]
+
+
+def _combine(parts: list[Pairs], function: Callable[[Sequence[Array]], Array]) -> Pairs:
+    """Make each field from that field of all parts."""
+    values, rights, lefts, *figures = zip(*parts, strict=True)
+    right = function(rights)
+    left = right if all(map(is_, rights, lefts)) else function(lefts)
+    return Pairs(function(values), right, left, *map(function, figures))
 
 
 def measure(p: Polynomial, w: Array, x: Array, y: Array) -> Pairs:
@@ -73,9 +88,7 @@ def measure(p: Polynomial, w: Array, x: Array, y: Array) -> Pairs:
             np.einsum("ij,ij->j", *pair) / slopes + EPS * abs(w[block]) for pair in terms
         )
         figures[:, block] = errors, slopes, np.max(radii, axis=0), noises, steps / slopes
-    return Pairs(
-        w.copy(), x, y.copy() if y is x else y, *np.fmin(figures, np.inf)
-    )  # which replaces NaN
+    return Pairs(w.copy(), x, y, *np.fmin(figures, np.inf))  # fmin replaces NaN
 
 
 def measure_block(p: Polynomial, pairs: Pairs) -> Pairs:
@@ -104,11 +117,8 @@ def _products(
     """The backward errors, P x and P' x, and the factors of the noise, the radius and its twin."""
     is_real = p.is_real and not (w.imag.any() or x.imag.any() or y.imag.any())
     if is_real:
-        w, x, y = (
-            w.real,
-            (right := np.ascontiguousarray(x.real)),
-            right if y is x else y.real.copy(),
-        )
+        right = np.ascontiguousarray(x.real)
+        w, x, y = w.real, right, right if y is x else y.real.copy()
     residuals, images = p.apply(w, x)
     errors, sizes, moduli = p.errors(w, x, residuals), ENTRY_NOISE * p.apply_moduli(w, x), abs(y)
     terms = [(moduli, sizes), (moduli, abs(residuals) + sizes)]

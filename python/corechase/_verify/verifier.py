@@ -1,5 +1,7 @@
 """From approximate pairs to a solution with an error bound and a status for each."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from .._core.rules import ACCURATE, ISOLATION, error_levels
@@ -17,45 +19,46 @@ from .zeros import split_off_zeros
 _WIDEST = 1e-4  # the relative radius of a nearly exact defective value means nothing beyond this
 
 
-def verify(
-    p: Polynomial, lu: LU, w: Array, x: Array, y: Array, others: Array, count: int, near: complex
-) -> Solution:
+class Approximations(NamedTuple):
+    """What a solver has found."""
+
+    values: Array
+    right: Array  # unit columns
+    left: Array  # the conjugate left vectors
+    neighbours: Array  # the next eigenvalues
+
+
+def verify(p: Polynomial, lu: LU, found: Approximations, count: int, near: complex) -> Pairs:
     """Refine and bound at least the `count` pairs nearest to `near`, with their conjugates.
 
-    `lu` has the factors at a point nearby, y the conjugate left vectors, and `others` the next
-    eigenvalues. For a real P, `near` is not below the real axis.
+    `lu` has the factors at a point nearby. For a real P, `near` is not below the real axis.
     """
-    pairs, is_definite = _measured(p, lu, w, x, y)
+    pairs, is_definite = _measured(p, lu, found.values, found.right, found.left)
     zeros, is_other = split_off_zeros(p, lu, pairs)
     distances = abs(pairs.values * is_other - near)
     is_wanted = (distances <= np.sort(distances)[:count].max(initial=0))[is_other]
-    pairs, others = pairs.take(is_other), np.r_[others, zeros.values]
-    radii = pairs.radii.copy()
-    settled, gaps = _settled(p, lu, pairs, radii, is_wanted, others)
-    if (
-        not is_definite
-        and ((ISOLATION * settled.radii > 4 * gaps) & (radii > pairs.radii).any()).any()
-    ):
-        # The bounds of defective groups have grown into each other, so they are one group.
-        settled, gaps = _settled(p, lu, pairs, radii, is_wanted, others)
-    pairs = settled
-    del settled  # each step below copies the vectors
+    others = np.r_[found.neighbours, zeros.values]
+    pairs = pairs.take(is_other) if zeros.values.size else pairs
+    settled, gaps, grown = _settled(p, lu, pairs, pairs.radii, is_wanted, others)
     # The residuals of a definite pencil bound its eigenvalues however close they lie (Kahan).
     if not is_definite:
-        pairs.radii[~(ISOLATION * pairs.radii <= 4 * gaps)] = np.inf
-    pairs = with_conjugates(pairs) if p.is_real else pairs
-    pairs = join([zeros, pairs])
-    return _as_solution(p, pairs)
+        if (ISOLATION * settled.radii > 4 * gaps).any() and (grown > pairs.radii).any():
+            # The bounds of defective groups have grown into each other, so they are one group.
+            settled, gaps, _ = _settled(p, lu, pairs, grown, is_wanted, others)
+        settled.radii[~(ISOLATION * settled.radii <= 4 * gaps)] = np.inf
+    del pairs  # each step below copies the vectors
+    return join([zeros, with_conjugates(settled) if p.is_real else settled])
 
 
 def _settled(
     p: Polynomial, lu: LU, pairs: Pairs, radii: Array, is_wanted: Array, others: Array
-) -> tuple[Pairs, Array]:
-    """The wanted pairs without conjugates, and each one's distance to the values outside its group.
+) -> tuple[Pairs, Array, Array]:
+    """Settle the groups that discs of these radii form.
 
-    Overlapping discs of these radii form the groups. The radii grow to their groups' bounds.
+    It gives the wanted pairs without conjugates, each one's distance to the values outside its
+    group, and the radii grown to their groups' bounds.
     """
-    w = pairs.values
+    w, grown = pairs.values, radii.copy()
     # Two discs must miss each other, unless one has no meaning.
     reaches = np.minimum(
         np.maximum.outer(radii, radii), np.minimum.outer(radii, radii) + _WIDEST * abs(w)
@@ -63,50 +66,38 @@ def _settled(
     gaps = abs(w[:, None] - w)
     labels = label_linked(gaps <= ISOLATION * reaches)
     gaps[labels[:, None] == labels] = np.inf
-    gaps = np.minimum(
-        gaps.min(axis=1, initial=np.inf), abs(w[:, None] - others).min(axis=1, initial=np.inf)
-    )
+    gaps = np.hstack([gaps, abs(w[:, None] - others)]).min(axis=1, initial=np.inf)
 
     is_real = p.is_real & (abs(w.imag) <= ISOLATION * radii)
     is_plain = (np.bincount(labels)[labels] == 1) & pairs.are_final(p) & (~is_real | (w.imag == 0))
     is_kept = is_wanted & ~(p.is_real & ~is_real & (w.imag < 0))
-    plain = pairs.take(is_plain & is_kept)
-    own_gaps = gaps[is_plain & is_kept]
-    parts = [
-        (
-            plain._replace(
-                radii=plain.radii * (1 + np.fmin(ISOLATION * plain.radii / own_gaps, 1))
-            ),
-            own_gaps,
-        )
-    ]
+    parts, distances = [pairs.take(is_plain & is_kept)], [gaps[is_plain & is_kept]]
+    parts[0].radii[:] *= 1 + np.fmin(ISOLATION * parts[0].radii / distances[0], 1)
     for own in members(labels, is_kept & ~is_plain):
         group = settle(p, lu, pairs.take(own), bool(is_real[own].any()))
         if group.radii.max() < np.inf:
-            radii[own] = np.maximum(radii[own], group.radii.max())
-        if is_real[own].any():
-            group = group.take(group.values.imag >= 0)
-        parts.append((group, np.full(len(group.values), gaps[own].min())))
-    return join([part for part, _ in parts]), np.concatenate([gap for _, gap in parts])
+            grown[own] = np.maximum(radii[own], group.radii.max())
+        parts.append(group.take(group.values.imag >= 0) if is_real[own].any() else group)
+        distances.append(np.full(len(parts[-1].values), gaps[own].min()))
+    return join(parts), np.concatenate(distances), grown
 
 
 def _measured(p: Polynomial, lu: LU, w: Array, x: Array, y: Array) -> tuple[Pairs, bool]:
     """The corrected pairs, and whether they are those of a definite pencil."""
     has_conjugates = p.is_real and lu.is_real
-    if has_conjugates:
-        w, x, y = w[w.imag >= 0], x[:, w.imag >= 0], y[:, w.imag >= 0]
+    if has_conjugates and not (is_upper := w.imag >= 0).all():
+        w, x, y = w[is_upper], x[:, is_upper], y if p.is_symmetric else y[:, is_upper]
     if p.d == 1 and w.size and p.is_hermitian:
         columns = np.hstack([x.real, x.imag[:, w.imag > 0]]) if has_conjugates else x
-        if found := rayleigh_ritz(
-            p, lu.columns * span(columns / lu.columns, p.is_real and not lu.is_real)
-        ):
+        columns = span(columns / lu.columns, p.is_real and not lu.is_real)
+        if found := rayleigh_ritz(p, lu.columns * columns):
             w, x = found
             return correct(p, lu, measure(p, w, x, x if p.is_real else x.conj())), True
     pairs = correct(p, lu, measure(p, w, x, x if p.is_symmetric else y))
     return with_conjugates(pairs) if has_conjugates else pairs, False
 
 
-def infinite_pairs(p: Polynomial, count: int) -> Solution:
+def infinite_pairs(p: Polynomial, count: int, wants_left: bool) -> Solution:
     """So many pairs at infinity, with null vectors of P_d, which repeat if they are too few."""
     reversal, zero = Polynomial(p.coefficients[::-1], p.factorize), np.zeros(())
     lu = reversal.factorise_beside(0)
@@ -115,28 +106,28 @@ def infinite_pairs(p: Polynomial, count: int) -> Solution:
     errors = np.maximum(reversal.errors(zero, x), reversal.errors(zero, y, transposed=True))
     chosen = np.resize(np.flatnonzero(errors <= max(errors.min(), error_levels(p.d).limit)), count)
     zeros = np.zeros(count)
-    solution = _as_solution(
-        p, Pairs(zeros + 0j, x[:, chosen], y[:, chosen], errors[chosen], zeros, zeros, zeros, zeros)
-    )
+    pairs = Pairs(zeros + 0j, x[:, chosen], y[:, chosen], errors[chosen], *[zeros] * 4)
+    solution = as_solution(p, pairs, wants_left)
     solution.values[:] = np.inf
     return solution
 
 
-def _as_solution(p: Polynomial, pairs: Pairs) -> Solution:
-    """It takes over the memory of the vectors."""
+def as_solution(p: Polynomial, pairs: Pairs, wants_left: bool) -> Solution:
+    """Give each pair its status. The solution takes over the memory of the vectors."""
     w = pairs.values + 0  # which turns -0 into 0
     is_accepted = (pairs.radii <= ACCURATE * abs(w)) | (
         pairs.are_settled() & (pairs.radii < np.inf)
     )
     is_accurate = pairs.errors <= error_levels(p.d).limit
     relative_slopes = pairs.slopes * np.where(w == 0, 1, abs(w))
-    for own in (np.s_[:, i : i + 16] for i in range(0, len(w), 16)):
-        pairs.right[own] = with_positive_peaks(pairs.right[own])
-        pairs.left[own] = with_positive_peaks(pairs.left[own].conj())
+    left = pairs.left.conj() if wants_left else np.empty((0, len(w)), complex)
+    for vectors in (pairs.right, left)[: 1 + wants_left]:
+        for own in (np.s_[:, i : i + 16] for i in range(0, len(w), 16)):
+            vectors[own] = with_positive_peaks(vectors[own])
     return Solution(
         values=w,
         right=pairs.right.T,
-        left=pairs.left.T,
+        left=left.T,
         errors=pairs.errors,
         bounds=pairs.radii,
         conditions=np.where(pairs.slopes > 0, p.weights(w) / relative_slopes, np.inf),

@@ -17,6 +17,7 @@ from .pairs import Pairs
 from .vectors import dominant_span, span, unit
 
 _VECTOR_ERROR = 1e-13  # of null vectors in balanced units; its square remains in Y^T P_0 X
+_STEPS = 3  # of Newton's method for null vectors
 _HEAD_BITS = 20  # so many bits of a vector multiply an entry with few bits exactly
 
 
@@ -27,8 +28,12 @@ def split_off_zeros(p: Polynomial, lu: LU, pairs: Pairs) -> tuple[Pairs, Array]:
     is_other, nothing = np.ones(len(moduli), bool), pairs.take(np.s_[:0])
     if not may_vanish.size:
         return nothing, is_other
-    x, rank = _null_vectors(p, lu, pairs.right[:, may_vanish], False)
-    y = x if p.is_symmetric else _null_vectors(p, lu, pairs.left[:, may_vanish], True)[0]
+    right, left = (
+        span(units * dominant_span(v[:, may_vanish] / units, p.is_real))
+        for v, units in ((pairs.right, lu.columns), (pairs.left, lu.rows))
+    )
+    x, rank = _null_vectors(p, lu, right, left, False), right.shape[1]
+    y = x if p.is_symmetric else _null_vectors(p, lu, left, right, True)
     if not (x.size and y.size):
         return nothing, is_other
 
@@ -74,26 +79,25 @@ def _nullity_on(p: Polynomial, lu: LU, i: int, x: Array, y: Array) -> int:
     return int(np.count_nonzero(singular <= np.linalg.norm(noise)))
 
 
-def _null_vectors(p: Polynomial, lu: LU, x: Array, transposed: bool) -> tuple[Array, int]:
-    """The vectors in this span whose backward errors at 0 pass, and the span's dimension."""
-    units, zero = lu.rows if transposed else lu.columns, np.zeros(())
-    basis = units * dominant_span(x / units, p.is_real)
-    levels, rank = error_levels(p.d), basis.shape[1]
-    for _ in range(3):
-        basis = span(basis)
+def _null_vectors(p: Polynomial, lu: LU, basis: Array, duals: Array, transposed: bool) -> Array:
+    """Orthonormal vectors near this span whose backward errors at 0 pass.
+
+    The factors would amplify any part of a residual along the null vectors of the other side, and
+    the vectors would fall together. So Newton's step leaves that part out.
+    """
+    levels, zero = error_levels(p.d), np.zeros(())
+    for step in range(_STEPS + 1):
         images = multiply(p.coefficients[0], basis, transposed)
-        basis = multiply(basis, scipy.linalg.svd(images, full_matrices=False)[2].conj().T)
-        errors = p.errors(zero, basis, transposed=transposed)
-        if errors.max() <= levels.goal:
+        turn = scipy.linalg.svd(images, full_matrices=False)[2].conj().T
+        basis, images = multiply(basis, turn), multiply(images, turn)
+        errors = p.errors(zero, basis, images)
+        if errors.max() <= levels.goal or step == _STEPS:
             break
-        better = basis - lu.solve(multiply(p.coefficients[0], basis, transposed), transposed)
+        images -= multiply(duals.conj(), multiply(duals.T, images))
+        better = basis - lu.solve(images, transposed)
         better = unit(better.real if p.is_real else better)
-        better_errors = p.errors(zero, better, transposed=transposed)
-        basis, errors = (
-            np.where(better_errors < errors, better, basis),
-            np.fmin(better_errors, errors),
-        )
-    return basis[:, errors <= levels.limit], rank
+        basis = span(np.where(p.errors(zero, better, None, transposed) < errors, better, basis))
+    return basis[:, errors <= levels.limit]
 
 
 def _accurate_product(a: Any, x: Array, units: Array | float) -> Array:

@@ -13,6 +13,7 @@ from ..._verify.groups import label_discs, members
 from ..._verify.vectors import span
 
 _DEPENDENT = 64 * EPS  # a remainder below this share of its block is rounding
+_CANCELLED = 1e-4  # a remainder below this share of its block is projected a second time
 _ROWS = 2048  # products take so many rows at a time, so that the basis is never copied whole
 _EQUAL = 1e-13  # Ritz values within this relative distance are copies
 
@@ -21,12 +22,16 @@ class Basis:
     """Orthonormal columns V with ``A V[:, :m] = V[:, :top] H[:top, :m]``.
 
     The columns from m to top are the block that A takes next. If that is empty, V is invariant.
+
+    One projection leaves new columns slightly skew to the old. The next product with V measures
+    that, and later projections allow for it, so it does not grow (Swirydowicz and others).
     """
 
     def __init__(self, operator: Callable[[Array], Array], n: int, dtype: type) -> None:
         self.operator, self.m, self.top = operator, 0, 0
         self.v: Array = np.empty((n, 0), dtype, "F")
         self.h: Array = np.zeros((0, 0), dtype)
+        self._skew, self._measured = self.h.copy(), 0  # V^H V - I, for so many columns
         self._gemm, self._trsm = get_blas_funcs(["gemm", "trsm"], (self.v,))
         self._geqp3, self._orgqr, self._potrf = get_lapack_funcs(
             ["geqp3", "orgqr", "potrf"], (self.v,)
@@ -36,28 +41,34 @@ class Basis:
         """Make room for so many columns."""
         if (more := columns - len(self.h)) > 0:
             v, self.v = self.v, np.empty((len(self.v), columns), self.v.dtype, "F")
-            self.v[:, : self.top], self.h = v[:, : self.top], np.pad(self.h, (0, more))
+            self.v[:, : self.top] = v[:, : self.top]
+            self.h, self._skew = np.pad(self.h, (0, more)), np.pad(self._skew, (0, more))
 
     def add(self, block: Array) -> Array:
         """Append what is new in these columns, and give their coordinates in the basis."""
-        block, old = np.asfortranarray(block, self.v.dtype), self.top
-        self.reserve(old + block.shape[1])
-        first = self._project(block)
-        r, pivots, factors, _, _ = self._geqp3(block, overwrite_a=True)
-        size = np.fmax(abs(first).max(initial=0), abs(r[0, 0]))
-        if not np.isfinite(size):
-            raise FloatingPointError
-        rank = min(int((abs(r.diagonal()) > _DEPENDENT * size).sum()), len(self.v) - old)
-        if not rank:
-            return first
-        triangle = np.triu(r[:rank])[:, pivots.argsort()]
-        q = self._orgqr(r[:, :rank], factors[:rank], overwrite_a=True)[0]
-        # Cancellation has left the new columns skew to the old, and a second pass mends that.
-        second = self._project(q)
-        correction = self._potrf(self._gemm(1, q, q, trans_a=2))[0]
-        self.top += rank
-        self.v[:, old : self.top] = self._trsm(1, correction, q, side=1, overwrite_b=True)
-        return np.concatenate([first + second @ triangle, correction @ triangle])
+        old, width = self.top, block.shape[1]
+        self.reserve(old + width)
+        new = self.v[:, old : old + width]
+        new[:] = block
+        parts, triangle = self._project(width)
+        size = np.maximum(abs(parts).max(initial=0), abs(triangle).max())
+        if not triangle.diagonal().real.min() > _CANCELLED * size:
+            r, pivots, factors, _, _ = self._geqp3(new)
+            if not np.isfinite(size := np.maximum(abs(parts).max(initial=0), abs(r[0, 0]))):
+                raise FloatingPointError
+            width = min(int((abs(r.diagonal()) > _DEPENDENT * size).sum()), len(self.v) - old)
+            if not width:
+                return parts
+            new, first = new[:, :width], np.triu(r[:width])[:, pivots.argsort()]
+            new[:] = self._orgqr(r[:, :width], factors[:width])[0]
+            more, triangle = self._project(width)
+            coordinates = multiply(np.concatenate([more, triangle]), first)
+            coordinates[:old] += parts
+        else:
+            coordinates = np.concatenate([parts, triangle])
+        self._trsm(1, triangle, new, side=1, overwrite_b=True)
+        self.top += width
+        return coordinates
 
     def expand(self) -> None:
         """Apply the operator to the next block."""
@@ -110,18 +121,26 @@ class Basis:
         for rows in (np.s_[j : j + _ROWS] for j in range(0, len(self.v), _ROWS)):
             self.v[rows, :count] = self._gemm(1, self.v[rows, :m], z)
         self.v[:, count : count + width] = self.v[:, m : self.top]
+        self._skew[:count, :count] = self._gemm(1, z, multiply(self._skew[:m, :m], z), trans_a=2)
         self.h[:] = 0
-        self.h[:count, :count], self.h[count : count + width, :count] = (
-            t[:count, :count],
-            coupling @ z,
-        )
-        self.m, self.top = count, count + width
+        self.h[:count, :count] = t[:count, :count]
+        self.h[count : count + width, :count] = multiply(coupling, z)
+        self.m, self.top, self._measured = count, count + width, count
 
-    def _project(self, block: Array) -> Array:
-        """Take the basis out of the block, and give what was taken."""
-        if not self.top:
-            return np.zeros((0, block.shape[1]), block.dtype)
-        v = self.v[:, : self.top]
-        parts = self._gemm(1, v, block, trans_a=2)
-        self._gemm(-1, v, parts, 1, block, overwrite_c=True)
-        return np.asarray(parts)
+    def _project(self, width: int) -> tuple[Array, Array]:
+        """Take the basis out of the next columns. Give what was taken, and their Cholesky factor.
+
+        The factor is zero if they are dependent.
+        """
+        first, top = self._measured, self.top
+        v, block = self.v[:, :top], self.v[:, top : top + width]
+        parts = np.zeros((0, width), v.dtype)
+        if top:
+            products = self._gemm(1, v, self.v[:, first : top + width], trans_a=2)
+            skew, parts = self._skew[:top, :top], products[:, -width:]
+            skew[:, first:] = products[:, :-width] - np.eye(top, top - first, -first)
+            skew[first:, :first], self._measured = skew[:first, first:].conj().T, top
+            parts = parts - self._gemm(1, skew, parts)
+            self._gemm(-1, v, parts, 1, block, overwrite_c=True)
+        triangle, has_failed = self._potrf(self._gemm(1, block, block, trans_a=2))
+        return parts, triangle * (not has_failed)

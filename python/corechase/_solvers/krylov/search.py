@@ -33,6 +33,16 @@ _NOISY = 1e-6  # so much rounding in the largest eigenvalue of the inverse may h
 _GROWTH_RESTARTS, _MOST_RESTARTS = (4, 8), 12
 
 
+class Query(NamedTuple):
+    """The `count` values that are nearest to `near`."""
+
+    count: int  # type: ignore[assignment]
+    near: complex
+    left: bool = False  # keep the left vectors
+    report: Callable[[int], None] | None = None  # is told how many have converged
+    guesses: Array | None = None  # columns near the vectors
+
+
 class End(Enum):
     """Why a search has stopped."""
 
@@ -68,20 +78,15 @@ class _Ritz(NamedTuple):
 
 
 def search(
-    inverse: Inverse,
-    count: int,
-    near: complex,
-    transposed: bool = False,
-    guesses: Array | None = None,
-    report: Callable[[int], None] | None = None,
-    may_move: bool = False,
+    inverse: Inverse, query: Query, transposed: bool = False, may_move: bool = False
 ) -> Found:
-    """Find the `count` values nearest to `near`. `guesses` are columns near their vectors."""
+    """Find the Ritz pairs. With `may_move`, it stops early if another shift would be better."""
+    count, near, report = query.count, query.near, query.report
     n = inverse.p.k * inverse.p.d
     starts = _block_width(inverse, count)
     basis = Basis(partial(inverse.apply, transposed=transposed), n, inverse.dtype)
     size = _make_room(basis, 2 * count + 8 * starts + 4, starts)
-    basis.add(_start(inverse, starts, guesses))
+    basis.add(_start(inverse, starts, query.guesses))
     steps = due = restarts = 0
     first_steps, check, defective = 0, count + starts, np.zeros(0)
     while True:
@@ -102,7 +107,7 @@ def search(
             return _collect(End.TOO_NEAR, basis, inverse, ritz, transposed)._replace(offset=offset)
         if may_move and inverse.rescale(_extent(ritz, inverse)):
             del basis
-            return search(inverse, count, near, transposed, guesses, report, may_move)
+            return search(inverse, query, transposed, may_move)
         if is_invariant or (steps >= due and _is_resolved(ritz, count)):
             is_short = np.count_nonzero(ritz.is_wanted) < count
             if (

@@ -1,7 +1,5 @@
 """From coefficients to the checked eigenpairs that are nearest to a point."""
 
-from collections.abc import Callable
-
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
@@ -13,10 +11,10 @@ from ..._problem.polynomial import Polynomial
 from ..._typing import Array
 from ..._verify.groups import label_discs, members
 from ..._verify.vectors import inverse_iteration
-from ..._verify.verifier import infinite_pairs, verify
+from ..._verify.verifier import Approximations, as_solution, infinite_pairs, verify
 from .cover import Cover
 from .inverse import Inverse
-from .search import TIE, End, Found, search
+from .search import TIE, End, Found, Query, search
 
 _BYTES = 120  # for each entry of a wanted eigenvector of the pencil, with the Krylov vectors
 _MOST_MOVES = 4  # of the shift, away from an eigenvalue
@@ -39,55 +37,42 @@ def estimate_seconds(k: int, degree: int, count: int, entries: int) -> float:
     return 5e-3 + (100 + 8 * count) * step
 
 
-def solve_nearest(
-    p: Polynomial,
-    count: int,
-    near: complex,
-    report: Callable[[int], None] | None = None,
-    guesses: Array | None = None,
-    depth: int = 0,
-) -> Solution:
-    """The `count` nearest pairs, and perhaps more, in no order. There are fewer if it fails.
-
-    `report` is told how many have converged, and `guesses` are columns near their vectors.
-    """
-    needed = _BYTES * (count + 10) * p.k * p.d
-    check_memory(needed, f"count={count}")
+def solve_nearest(p: Polynomial, query: Query, depth: int = 0) -> Solution:
+    """The pairs that the query asks for, and perhaps more, in no order. If it fails, fewer."""
+    needed = _BYTES * (query.count + 10) * p.k * p.d
+    check_memory(needed, f"count={query.count}")
     lapack.check_room(needed)
     # For a real problem, the values round a point above the axis give those below by conjugation.
-    centre = near.conjugate() if p.is_real and near.imag < 0 else near
+    if p.is_real and query.near.imag < 0:
+        query = query._replace(near=query.near.conjugate())
     try:
-        inverse, found = _search_beside(p, count, centre, report, guesses)
-        found = found if p.is_symmetric else _without_spares(found, count, centre)
-        left = _left_vectors(inverse, found, centre)
+        inverse, found = _search_beside(p, query)
+        found = found if p.is_symmetric else _without_spares(found, query)
+        left = _left_vectors(inverse, found, query.near)
     except FloatingPointError:
-        raise ConvergenceError(f"the inverse of P overflows near {near:.6g}") from None
+        raise ConvergenceError(f"the inverse of P overflows near {query.near:.6g}") from None
     # An unconverged value that may be a further copy is no neighbour.
     gaps = abs(found.others[:, None] - found.values).min(axis=1, initial=np.inf)
-    neighbours = found.others[gaps > 4 * found.spreads]
-    solution = verify(p, inverse.lu, found.values, found.vectors, left, neighbours, count, centre)
+    rough = Approximations(
+        found.values, found.vectors, left, found.others[gaps > 4 * found.spreads]
+    )
+    solution = as_solution(p, verify(p, inverse.lu, rough, query.count, query.near), query.left)
     solution.iterations = np.asarray(inverse.columns)
     del inverse  # which makes room for other factors
     if found.end is End.EXHAUSTED:
-        return concatenate([solution, infinite_pairs(p, count - len(solution.values))])
+        rest = infinite_pairs(p, query.count - len(solution.values), query.left)
+        return concatenate([solution, rest])
     if found.end is End.STALLED:
-        return _look_closer(p, solution, found, count, centre, report, depth)
+        return _look_closer(p, solution, found, query, depth)
     return solution
 
 
-def _search_beside(
-    p: Polynomial,
-    count: int,
-    near: complex,
-    report: Callable[[int], None] | None,
-    guesses: Array | None,
-) -> tuple[Inverse, Found]:
+def _search_beside(p: Polynomial, query: Query) -> tuple[Inverse, Found]:
     """Search from `near` itself, unless the first Ritz values show an eigenvalue too close."""
-    offset, exhausted = 0.0, None
+    near, offset, exhausted = query.near, 0.0, None
     for move in range(_MOST_MOVES + 1):
         inverse = Inverse(p, near + offset)
-        may_move = move < _MOST_MOVES and not exhausted
-        found = search(inverse, count, near, False, guesses, report, may_move)
+        found = search(inverse, query, may_move=move < _MOST_MOVES and not exhausted)
         if exhausted and not _has_more(found, exhausted[1], inverse):
             return exhausted
         if found.end is End.EXHAUSTED and found.values.size:
@@ -107,10 +92,10 @@ def _search_beside(
     return inverse, found
 
 
-def _without_spares(found: Found, count: int, near: complex) -> Found:
+def _without_spares(found: Found, query: Query) -> Found:
     """Values well beyond the wanted ones serve as neighbours, and need no left vectors."""
-    distances = abs(found.values - near)
-    is_spare = distances > _BEYOND * np.sort(distances)[:count].max(initial=0)
+    distances = abs(found.values - query.near)
+    is_spare = distances > _BEYOND * np.sort(distances)[: query.count].max(initial=0)
     if found.end is not End.COMPLETE or not is_spare.any():
         return found
     others = np.r_[found.others, found.values[is_spare]]
@@ -141,26 +126,21 @@ def _left_vectors(inverse: Inverse, right: Found, near: complex) -> Array:
             lu = p.factorise_beside(w[own[0]], like=inverse.lu)
             y[:, own[: p.k]] = inverse_iteration(lu, x[:, own[: p.k]], solves=1)[1]
     elif not (p.is_hermitian and (abs(w.imag) <= TIE * abs(w)).all()):
-        left = search(inverse, len(w), near, transposed=True)
+        left = search(inverse, Query(len(w), near), transposed=True)
         rows, columns = linear_sum_assignment(np.sqrt(abs(w[:, None] - left.values)))
         y[:, rows] = left.vectors[:, columns]
     return y
 
 
 def _look_closer(
-    p: Polynomial,
-    solution: Solution,
-    found: Found,
-    count: int,
-    near: complex,
-    report: Callable[[int], None] | None,
-    depth: int,
+    p: Polynomial, solution: Solution, found: Found, query: Query, depth: int
 ) -> Solution:
     """Search again from beside each Ritz value that has stalled and may be wanted.
 
     Seen from there, the crowd is spread out. The new point lies on the way from `near`, so the
     values that are nearest to it are nearest to `near` too.
     """
+    count, near = query.count, query.near
     cover, merged, ways = Cover(p.is_real), solution, found.others - near
     least = abs(ways) - found.spreads  # no value that each stands for is nearer than this
     is_open = ~(p.is_real & (found.others.imag < 0))
@@ -177,7 +157,7 @@ def _look_closer(
             2 * (count - int(np.count_nonzero(distances < least[i]))) + 4, most_values(p.k, p.d)
         )
         point = complex(near + ways[i] * max(least[i] / abs(ways[i]), 0.5))
-        closer = solve_nearest(p, size, point, report, None, depth + 1)
+        closer = solve_nearest(p, query._replace(count=size, near=point, guesses=None), depth + 1)
         cover.add(closer, point, size)
         merged = concatenate(
             [cover.solution(), solution.take(np.flatnonzero(~cover.holds(solution.values)))]
