@@ -30,7 +30,7 @@ class Pairs(NamedTuple):
     right: Array
     left: Array
     errors: Array  # the larger of the two backward errors
-    slopes: Array  # |y^H P'(w) x|
+    slopes: Array  # y^H P'(w) x; in a group, its least singular value
     radii: Array  # absolute, and of first order
     noises: Array  # the part of each radius that rounding the entries causes
     corrections: Array  # the length of Newton's step
@@ -57,7 +57,7 @@ def with_conjugates(pairs: Pairs) -> Pairs:
     """Each value above the real axis is followed by its conjugate."""
     sources = np.arange(len(pairs.values)).repeat(1 + (pairs.values.imag > 0))
     pairs = pairs.take(sources)
-    for a in pairs[: 2 if pairs.left is pairs.right else 3]:
+    for a in (pairs.slopes, *pairs[: 2 if pairs.left is pairs.right else 3]):
         a.imag[..., 1:] *= np.where(sources[1:] == sources[:-1], -1, 1)
     return pairs
 
@@ -78,17 +78,20 @@ def _combine(parts: list[Pairs], function: Callable[[Sequence[Array]], Array]) -
 
 def measure(p: Polynomial, w: Array, x: Array, y: Array) -> Pairs:
     """Measure each pair alone. For a symmetric P, y may be x itself."""
-    figures, step = np.empty((5, len(w))), 1 + _BLOCK_ENTRIES // p.k
+    figures, slopes = np.empty((4, len(w))), np.empty(len(w), complex)
+    step = 1 + _BLOCK_ENTRIES // p.k
     for block in (np.s_[first : first + step] for first in range(0, len(w), step)):
         right = np.ascontiguousarray(x[:, block])
         left = right if y is x else np.ascontiguousarray(y[:, block])
         errors, residuals, images, terms = _products(p, w[block], right, left)
-        slopes, steps = (abs(np.einsum("ij,ij->j", left, a)) for a in (images, residuals))
+        slopes[block], steps = (np.einsum("ij,ij->j", left, a) for a in (images, residuals))
+        sizes = abs(slopes[block])
         noises, *radii = (
-            np.einsum("ij,ij->j", *pair) / slopes + EPS * abs(w[block]) for pair in terms
+            np.einsum("ij,ij->j", *pair) / sizes + EPS * abs(w[block]) for pair in terms
         )
-        figures[:, block] = errors, slopes, np.max(radii, axis=0), noises, steps / slopes
-    return Pairs(w.copy(), x, y, *np.fmin(figures, np.inf))  # fmin replaces NaN
+        figures[:, block] = errors, np.max(radii, axis=0), noises, abs(steps) / sizes
+    errors, radii, noises, corrections = np.fmin(figures, np.inf)  # which replaces NaN
+    return Pairs(w.copy(), x, y, errors, slopes, radii, noises, corrections)
 
 
 def measure_block(p: Polynomial, pairs: Pairs) -> Pairs:
@@ -104,7 +107,7 @@ def measure_block(p: Polynomial, pairs: Pairs) -> Pairs:
     # Within a chain of discs that overlap, an eigenvalue may belong to any value.
     spreads = np.minimum(abs(w - w.mean()).max(), len(w) * np.max(radii))
     return pairs._replace(
-        slopes=np.full(len(w), singular[-1]),
+        slopes=np.full(len(w), singular[-1], complex),
         radii=2 * (np.max(radii, axis=0) + spreads),
         noises=2 * (noise + np.minimum(spreads, len(w) * noise)),
         corrections=0 * noise,

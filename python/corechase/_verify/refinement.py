@@ -7,10 +7,12 @@ from .._core.rules import ISOLATION
 from .._problem.factors import LU
 from .._problem.polynomial import Polynomial, multiply
 from .._typing import Array
+from .groups import label_discs, members
 from .pairs import Pairs, measure, measure_block, with_conjugates
 from .vectors import dominant_span, inverse_iteration, span, unit
 
 _CORRECTIONS = 3
+_COLUMNS = 24  # so many at a time need little memory
 _NEWTON_STEPS = 3
 _PARALLEL = 1e-3  # the vectors of a Jordan block that rounding has split are nearer than this
 _COPIES = 1e-6  # of their distance from the factors' point: values that near are corrected as one
@@ -40,19 +42,20 @@ def correct(p: Polynomial, lu: LU, pairs: Pairs) -> Pairs:
         if not is_open.any():
             break
         known = with_conjugates(pairs) if p.is_real and (pairs.values.imag >= 0).all() else pairs
-        parts = _in_parts(np.arange(len(known.values)))
-        images = (p.apply(known.values[own], known.right[:, own])[1] for own in parts)
-        slopes = np.hstack([multiply(known.left.T, image) for image in images])
-        for own in _in_parts(np.flatnonzero(is_open)):
+        inverse = _inverse_slopes(p, lu, known)
+        for own in np.array_split(np.flatnonzero(is_open), 1 + is_open.sum() // _COLUMNS):
             old = pairs.take(own)
-            w, x, y = old.values, old.right, old.left
-            step = np.einsum("ij,ij->j", y, p.value(w, x)) / np.einsum(
-                "ij,ij->j", y, p.apply(w, x)[1]
+            residuals, images = p.apply(old.values, old.right)
+            step = np.einsum("ij,ij->j", old.left, residuals) / old.slopes
+            step = np.where(p.is_real & (old.values.imag == 0), step.real, step)
+            step[~(abs(step) <= old.radii)] = 0
+            w = old.values - step
+            left = right = _corrected(
+                p, lu, w, old.right, residuals - step * images, known, inverse
             )
-            is_real = p.is_real & (w.imag == 0)
-            w = w - np.where(abs(step) <= old.radii, np.where(is_real, step.real, step), 0)
-            right = _corrected(p, lu, w, x, known, slopes, False)
-            left = right if p.is_symmetric else _corrected(p, lu, w, y, known, slopes, True)
+            if not p.is_symmetric:
+                residuals = p.value(w, old.left, transposed=True)
+                left = _corrected(p, lu, w, old.left, residuals, known, inverse, transposed=True)
             new = measure(p, w, right, left)
             gains = np.where(old.meet_goal(p), old.radii / new.radii, old.errors / new.errors)
             gains[old.meet_goal(p) & ~new.meet_goal(p)] = 0
@@ -62,25 +65,32 @@ def correct(p: Polynomial, lu: LU, pairs: Pairs) -> Pairs:
     return pairs
 
 
-def _in_parts(indices: Array) -> list[Array]:
-    """A few columns at a time need little memory."""
-    return np.array_split(indices, 1 + len(indices) // 24)
+def _inverse_slopes(p: Polynomial, lu: LU, pairs: Pairs) -> Array:
+    """The inverse of Y^T P' X. Only the vectors of copies do not count as dual already."""
+    w, inverse = pairs.values, np.diag(np.nan_to_num(1 / pairs.slopes, posinf=0, neginf=0))
+    labels = label_discs(w, _COPIES / 2 * abs(w - lu.point))
+    for own in members(labels, np.bincount(labels)[labels] > 1):
+        slopes = multiply(pairs.left[:, own].T, p.apply(w[own], pairs.right[:, own])[1])
+        sizes = abs(slopes).max(axis=1, keepdims=True) + 1e-300
+        inverse[np.ix_(own, own)] = scipy.linalg.pinv(np.nan_to_num(slopes / sizes)) / sizes.T
+    return inverse
 
 
 def _corrected(
-    p: Polynomial, lu: LU, w: Array, x: Array, known: Pairs, slopes: Array, transposed: bool
+    p: Polynomial,
+    lu: LU,
+    w: Array,
+    x: Array,
+    residuals: Array,
+    known: Pairs,
+    inverse: Array,
+    transposed: bool = False,
 ) -> Array:
-    """New vectors. `slopes` has the y^T P' x of all known pairs."""
-    residuals, values = p.value(w, x, transposed), known.values
+    """New vectors for x, whose residuals at w are given."""
     vectors, duals = (known.left, known.right) if transposed else (known.right, known.left)
-    reaches = _COPIES * abs(values - lu.point)[:, None]
-    # The vectors of different eigenvalues count as dual already, and those of copies do not.
-    slopes = np.where(abs(values[:, None] - values) <= reaches, slopes, 0)
-    sizes = abs(slopes).max(axis=1, keepdims=True) + 1e-300
-    inverse = scipy.linalg.pinv(np.nan_to_num(slopes / sizes)) / sizes.T
-    parts = multiply(inverse.T if transposed else inverse, multiply(duals.T, residuals))
-    gaps = w - values[:, None]
-    parts *= np.where(abs(gaps) > reaches, 1 / gaps, 0) - 1 / (lu.point - values)[:, None]
+    parts = multiply(inverse, multiply(duals, residuals, transposed=True), transposed)
+    gaps, aways = w - known.values[:, None], lu.point - known.values[:, None]
+    parts *= np.where(abs(gaps) > _COPIES * abs(aways), 1 / gaps, 0) - 1 / aways
     step = lu.solve(residuals, transposed) + multiply(vectors, np.nan_to_num(parts))
     return unit(x - np.where(p.is_real & ~x.imag.any(axis=0), step.real, step))
 
@@ -147,7 +157,7 @@ def _as_defective(p: Polynomial, lu: LU, group: Pairs, is_real: bool) -> Pairs |
     # Rounding in the search parts the copies, so the bound counts as noise unless it is wide.
     noises = np.minimum(bounds, _PARALLEL * abs(mean) / 16)
     trial = trial.take(np.arange(m) % rank)
-    return trial._replace(slopes=zeros, radii=bounds, noises=noises, corrections=zeros)
+    return trial._replace(slopes=zeros + 0j, radii=bounds, noises=noises, corrections=zeros)
 
 
 def _as_distinct(p: Polynomial, lu: LU, group: Pairs, is_real: bool) -> Pairs | None:

@@ -119,7 +119,7 @@ def as_solution(p: Polynomial, pairs: Pairs, wants_left: bool) -> Solution:
         pairs.are_settled() & (pairs.radii < np.inf)
     )
     is_accurate = pairs.errors <= error_levels(p.d).limit
-    relative_slopes = pairs.slopes * np.where(w == 0, 1, abs(w))
+    relative_slopes = abs(pairs.slopes) * np.where(w == 0, 1, abs(w))
     left = pairs.left.conj() if wants_left else np.empty((0, len(w)), complex)
     for vectors in (pairs.right, left)[: 1 + wants_left]:
         for own in (np.s_[:, i : i + 16] for i in range(0, len(w), 16)):
@@ -130,7 +130,7 @@ def as_solution(p: Polynomial, pairs: Pairs, wants_left: bool) -> Solution:
         left=left.T,
         errors=pairs.errors,
         bounds=pairs.radii,
-        conditions=np.where(pairs.slopes > 0, p.weights(w) / relative_slopes, np.inf),
+        conditions=np.where(relative_slopes > 0, p.weights(w) / relative_slopes, np.inf),
         status=Status.UNVERIFIED * ~is_accepted | Status.INACCURATE * ~is_accurate,
         iterations=np.asarray(0),
         is_singular=np.asarray(False),

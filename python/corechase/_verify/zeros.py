@@ -59,7 +59,7 @@ def split_off_zeros(p: Polynomial, lu: LU, pairs: Pairs) -> tuple[Pairs, Array]:
     errors = np.maximum(p.errors(np.zeros(()), x), p.errors(np.zeros(()), y, transposed=True))
     slope = scipy.linalg.svdvals(multiply(y.T, multiply(p.coefficients[1], x)))[-1]
     chosen, zeros = np.arange(m) % nullity, np.zeros(m)
-    slopes = zeros + slope * (nullity == m)
+    slopes = np.full(m, slope * (nullity == m), complex)
     found = Pairs(
         zeros + 0j, x[:, chosen], y[:, chosen], errors[chosen], slopes, zeros, zeros, zeros
     )

@@ -32,9 +32,9 @@ class Basis:
         self.v: Array = np.empty((n, 0), dtype, "F")
         self.h: Array = np.zeros((0, 0), dtype)
         self._skew, self._measured = self.h.copy(), 0  # V^H V - I, for so many columns
-        self._gemm, self._trsm = get_blas_funcs(["gemm", "trsm"], (self.v,))
-        self._geqp3, self._orgqr, self._potrf = get_lapack_funcs(
-            ["geqp3", "orgqr", "potrf"], (self.v,)
+        self._gemm, self._trmm = get_blas_funcs(["gemm", "trmm"], (self.v,))
+        self._geqp3, self._orgqr, self._potrf, self._trtri = get_lapack_funcs(
+            ["geqp3", "orgqr", "potrf", "trtri"], (self.v,)
         )
 
     def reserve(self, columns: int) -> None:
@@ -66,7 +66,7 @@ class Basis:
             coordinates[:old] += parts
         else:
             coordinates = np.concatenate([parts, triangle])
-        self._trsm(1, triangle, new, side=1, overwrite_b=True)
+        self._trmm(1, self._trtri(triangle)[0], new, side=1, overwrite_b=True)
         self.top += width
         return coordinates
 

@@ -88,7 +88,7 @@ def search(
     size = _make_room(basis, 2 * count + 8 * starts + 4, starts)
     basis.add(_start(inverse, starts, query.guesses))
     steps = due = restarts = 0
-    first_steps, check, defective = 0, count + starts, np.zeros(0)
+    check, defective = count + starts, np.zeros(0)
     while True:
         basis.expand()
         steps += 1
@@ -108,24 +108,18 @@ def search(
         if may_move and inverse.rescale(_extent(ritz, inverse)):
             del basis
             return search(inverse, query, transposed, may_move)
-        if is_invariant or (steps >= due and _is_resolved(ritz, count)):
-            is_short = np.count_nonzero(ritz.is_wanted) < count
-            if (
-                basis.m == n
-                or starts >= count
-                or _most_copies(basis, inverse, ritz, is_short) < starts
-            ):
-                return _collect(
-                    End.EXHAUSTED if is_short else End.COMPLETE, basis, inverse, ritz, transposed
-                )
+        is_short = np.count_nonzero(ritz.is_wanted) < count
+        if basis.m < n and starts < count and _most_copies(inverse, ritz, is_short) >= starts:
             # The new vectors need about as long as the first to show what they hold.
-            first_steps = first_steps or steps
-            due, more = steps + first_steps // 2, min(3 * starts, count - starts)
-            size = _make_room(basis, size + 6 * more, basis.top - basis.m + more)
+            due, more = steps + steps // 2, min(starts + 1, count - starts)
+            size = _make_room(basis, size + 8 * more, basis.top - basis.m + more)
             basis.add(random_columns(n, more, steps))
             starts += more
             if basis.m == basis.top:
                 return _collect(End.COMPLETE, basis, inverse, ritz, transposed)
+        elif is_invariant or (steps >= due and _is_resolved(ritz, count)):
+            end = End.EXHAUSTED if is_short else End.COMPLETE
+            return _collect(end, basis, inverse, ritz, transposed)
         elif is_full:
             if (restarts := restarts + (steps >= due)) > _MOST_RESTARTS:
                 return _collect(End.STALLED, basis, inverse, ritz, transposed)
@@ -133,7 +127,7 @@ def search(
                 size = _make_room(basis, size + min(size, 100), basis.top - basis.m)
             if basis.top > size:
                 basis.restart(min(ritz.needed + (basis.m - ritz.needed) // 3, basis.m - 2))
-        check = basis.m + _columns_between_checks(inverse, basis.m)
+        check = basis.m + _columns_to_next_check(basis, inverse, ritz)
 
 
 def _block_width(inverse: Inverse, count: int) -> int:
@@ -162,10 +156,16 @@ def _start(inverse: Inverse, width: int, guesses: Array | None) -> Array:
     return np.asarray(block)
 
 
-def _columns_between_checks(inverse: Inverse, m: int) -> int:
-    """As many as take about three times as long as the Ritz values of a basis of size m."""
-    n = inverse.p.k * inverse.p.d
-    return int(3 * (3e5 + 300 * m**2 + 2 * m**3) / (3e4 + inverse.lu.entries + n * (40 + m / 3)))
+def _columns_to_next_check(basis: Basis, inverse: Inverse, ritz: _Ritz) -> int:
+    """They take three times as long as a check, or more while the residuals are large.
+
+    A step seldom gains two digits for the slowest pair.
+    """
+    n, m = len(basis.v), basis.m
+    check, column = 3e5 + 300 * m**2 + 2 * m**3, 3e4 + inverse.lu.entries + n * (40 + m / 3)
+    worst = ritz.errors[ritz.is_wanted & ~ritz.has_converged].max(initial=0)
+    steps = np.log10(np.clip(worst / SHARP, 1, 1 / SHARP)) // 2
+    return int(max(3 * check / column, steps * (basis.top - m)))
 
 
 def _assess(basis: Basis, inverse: Inverse, count: int, near: complex, defective: Array) -> _Ritz:
@@ -276,7 +276,7 @@ def _conditions(coordinates: Array) -> Array:
     return np.asarray(np.fmin(np.linalg.norm(inverse, axis=1), 1 / EPS))
 
 
-def _most_copies(basis: Basis, inverse: Inverse, ritz: _Ritz, counts_all: Any) -> int:
+def _most_copies(inverse: Inverse, ritz: _Ritz, counts_all: Any) -> int:
     """The highest multiplicity of a wanted value but the last, of which any copies will do."""
     chosen = ritz.has_converged & (ritz.distances <= ritz.reach * (1 + TIE))
     aways = abs(ritz.values[chosen] - inverse.shift)
