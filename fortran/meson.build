@@ -26,6 +26,7 @@ support = static_library(
   'runtime/platform/corechase_cpu.c',
   host_machine.system() == 'windows' ? 'runtime/platform/corechase_windows.c' : posix,
   'linalg/corechase_sorting.f90',
+  'linalg/corechase_sparse.f90',
   fortran_args: strict_args,
   kwargs: part,
 )

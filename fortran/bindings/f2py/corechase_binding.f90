@@ -6,7 +6,7 @@ module corechase_binding
    private
    public :: spread_over_places, instruction_sets, allowed_threads, has_room, memory, set_arithmetic, restore_arithmetic
    public :: plan, cost_terms, constants, error_levels, chebyshev_tolerances, settled
-   public :: solve, backward_errors, sample
+   public :: solve, backward_errors, sample, multiply_sparse
    public :: norm_exponent, chase, schur, reorder, expand
 
 contains
@@ -140,6 +140,17 @@ contains
          are_settled(i) = is_settled(diagnostics_t(corrections(i), radius=radii(i), noise=noises(i), has_small_error=.true.))
       end do
    end subroutine settled
+
+   !> y = A x for the arrays of a square matrix in CSR form. The first index of x and y is the column's.
+   subroutine multiply_sparse(k, width, n, starts, indices, entries, x, y)
+      use corechase_sparse, only: multiply_rows
+      !f2py threadsafe
+      integer, intent(in) :: k, width, n, starts(k + 1), indices(n)
+      real(wp), intent(in) :: entries(n), x(width, k)
+      real(wp), intent(out) :: y(width, k)
+
+      call multiply_rows(k, width, starts, indices, entries, x, y)
+   end subroutine multiply_sparse
 
    !> Solve a stack of m problems, with no vectors, right ones or both, for `sides` 0, 1 or 2. Stop at the first failure.
    !> `numbers` is NumPy's array of coefficients, with two reals for a complex entry, and `lapack` holds the addresses

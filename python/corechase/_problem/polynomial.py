@@ -11,6 +11,7 @@ import scipy.linalg
 from scipy import sparse
 
 from .._errors import ConvergenceError
+from .._fortran import corechase_binding as binding
 from .._runtime.floats import EPS
 from .._typing import Array, Factorize
 from .balancing import balance, largest
@@ -22,6 +23,7 @@ _NORM_STEPS = 8  # they give a norm to about 5%
 _BAND_FILL = 8  # band storage is used if it is at most so many times the densest coefficient
 _STABLE = 100 * EPS  # the backward error of a solve in each row, beyond which it is refined
 _WIDEST_BAND = 100  # beyond this, a sparse LU finds a better order
+_PLAIN_CSR = "csr", float, np.intc  # Fortran multiplies several columns by these twice as fast
 _NUDGES = (64 * EPS, 1e-11, 1e-7, 1e-3)  # relative changes of P(w), where it is exactly singular
 
 
@@ -31,6 +33,8 @@ def multiply(a: Any, x: Array, transposed: bool = False) -> Array:
     if x.dtype.kind == "c" and a.dtype.kind != "c":
         return np.ascontiguousarray(multiply(a, np.ascontiguousarray(x).view(float))).view(complex)
     if not isinstance(a, np.ndarray):
+        if x.shape[1] > 1 and a.nnz and (a.format, a.dtype, a.indptr.dtype) == _PLAIN_CSR:
+            return np.asarray(binding.multiply_sparse(a.indptr, a.indices, a.data, x.T).T)
         return np.asarray(a @ x)
     # The factors use SciPy's BLAS. The idle threads of NumPy's, a second copy, would slow it.
     (gemm,) = scipy.linalg.get_blas_funcs(["gemm"], (a, x))
