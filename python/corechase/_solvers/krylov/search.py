@@ -132,8 +132,7 @@ def search(
 
 def _block_width(inverse: Inverse, count: int) -> int:
     """Wider blocks make each column cheaper, and need more columns. Three show a double value."""
-    least = 4 if inverse.lu.prefers_blocks else 3
-    return min(max(count // (6 if inverse.lu.prefers_blocks else 12), least), 12, count + 1)
+    return min(max(count // 12, 3 + inverse.lu.prefers_blocks), 12, count + 1)
 
 
 def _make_room(basis: Basis, size: int, width: int) -> int:
