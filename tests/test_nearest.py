@@ -412,3 +412,37 @@ def test_a_damped_rigid_mode_is_no_double_zero(arnoldi):
     r = corechase.polyeig(bending.T @ bending, 2.0**-6 * mass, mass, count=6)
     assert np.count_nonzero(r.eigenvalues == 0) == 2
     assert (abs(r.eigenvalues[2:4] + 2.0**-6) <= r.error_bound[2:4]).all()
+
+
+def free_beam(n):
+    """The stiffness, mass and rotary inertia of cubic elements."""
+    h = 1 / n
+    elements = [
+        np.array([[12, 6, -12, 6], [6, 4, -6, 2], [-12, -6, 12, -6], [6, 2, -6, 4]]) / h**3,
+        np.array([[156, 22, 54, -13], [22, 4, 13, -3], [54, 13, 156, -22], [-13, -3, -22, 4]])
+        * (h / 420),
+        np.array([[36, 3, -36, 3], [3, 4, -3, -1], [-36, -3, 36, -3], [3, -1, -3, 4]]) / (30 * h),
+    ]
+    units, nodes = np.array([1, h, 1, h]), 2 * np.arange(n)[:, None] + np.arange(4)
+    places = nodes.repeat(4, 1).ravel(), np.tile(nodes, 4).ravel()
+    entries = (np.tile((a * np.outer(units, units)).ravel(), n) for a in elements)
+    return [sparse.csr_array((a, places)) for a in entries]
+
+
+@pytest.mark.parametrize("near", [0, -1])
+@pytest.mark.parametrize("speed", [20, 54, 75])
+def test_a_free_rotor_has_six_zeros_and_its_nutation(arnoldi, speed, near):
+    stiffness, mass, rotary = free_beam(300)
+    spin = sparse.kron(2e-3 * speed * rotary, [[0, 1], [-1, 0]])
+    p = sparse.kron(stiffness, np.eye(2)), spin, sparse.kron(mass + 1e-3 * rotary, np.eye(2))
+    w = corechase.polyeigvals(p, count=10, near=near)
+    assert not w[:6].any()
+    assert np.allclose(abs(w[6:8]), 2e-3 * speed / (1 / 12 + 1e-3), rtol=0.01)
+    assert (abs(w[8:]) > 18).all()
+
+
+@pytest.mark.filterwarnings("ignore:some eigenvalues could not be verified")
+def test_a_shift_leaves_the_noise_of_a_fine_mesh():
+    stiffness, mass, _ = free_beam(2000)
+    w = corechase.polyeigvals(stiffness, mass, mass, count=6)
+    assert np.allclose(abs(w), [0, 0, 1, 1, 22.373, 22.373], rtol=0.1)

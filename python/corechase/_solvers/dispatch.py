@@ -17,7 +17,7 @@ from .._input.limits import MAX_ENTRIES
 from .._input.request import Request
 from .._problem.polynomial import Polynomial
 from .chebyshev.solver import solve_chebyshev
-from .krylov.search import Query
+from .krylov.ritz import Query
 from .krylov.solver import estimate_seconds, most_values, solve_nearest
 from .selection import keep_nearest
 

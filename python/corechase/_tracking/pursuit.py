@@ -6,7 +6,7 @@ from .._core.solution import Solution
 from .._errors import ConvergenceError
 from .._problem.polynomial import Polynomial
 from .._solvers.krylov.cover import Cover
-from .._solvers.krylov.search import Query
+from .._solvers.krylov.ritz import Query
 from .._solvers.krylov.solver import solve_nearest
 from .._typing import Array
 

@@ -118,7 +118,16 @@ def settle(p: Polynomial, lu: LU, group: Pairs, is_real: bool) -> Pairs:
             break
         was_group, group = best is group, _newton_step(p, lu, group)
         best = group if was_group else best
-    return best._replace(radii=np.full(len(best.values), np.inf)) if best is group else best
+    if best is not group:
+        return best
+    if is_real and not _is_closed(group.values):
+        group = measure(p, group.values.real + 0j, group.right, group.left)
+    return group._replace(radii=np.full(len(group.values), np.inf))
+
+
+def _is_closed(w: Array) -> bool:
+    """Whether each value has its conjugate."""
+    return np.array_equal(np.sort(w), np.sort(w.conj()))
 
 
 def _as_semisimple(p: Polynomial, lu: LU, group: Pairs, is_real: bool) -> Pairs | None:
@@ -161,7 +170,7 @@ def _as_defective(p: Polynomial, lu: LU, group: Pairs, is_real: bool) -> Pairs |
 
 
 def _as_distinct(p: Polynomial, lu: LU, group: Pairs, is_real: bool) -> Pairs | None:
-    is_closed = not is_real or np.array_equal(np.sort(group.values), np.sort(group.values.conj()))
+    is_closed = not is_real or _is_closed(group.values)
     return measure_block(p, group) if is_closed and len(group.values) > 1 else None
 
 

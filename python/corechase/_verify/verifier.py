@@ -63,23 +63,24 @@ def _settled(
     reaches = np.minimum(
         np.maximum.outer(radii, radii), np.minimum.outer(radii, radii) + _WIDEST * abs(w)
     )
-    gaps = abs(w[:, None] - w)
-    labels = label_linked(gaps <= ISOLATION * reaches)
-    gaps[labels[:, None] == labels] = np.inf
-    gaps = np.hstack([gaps, abs(w[:, None] - others)]).min(axis=1, initial=np.inf)
-
+    labels = label_linked(abs(w[:, None] - w) <= ISOLATION * reaches)
     is_real = p.is_real & (abs(w.imag) <= ISOLATION * radii)
     is_plain = (np.bincount(labels)[labels] == 1) & pairs.are_final(p) & (~is_real | (w.imag == 0))
     is_kept = is_wanted & ~(p.is_real & ~is_real & (w.imag < 0))
-    parts, distances = [pairs.take(is_plain & is_kept)], [gaps[is_plain & is_kept]]
-    parts[0].radii[:] *= 1 + np.fmin(ISOLATION * parts[0].radii / distances[0], 1)
+    parts, owners = [pairs.take(is_plain & is_kept)], [labels[is_plain & is_kept]]
     for own in members(labels, is_kept & ~is_plain):
         group = settle(p, lu, pairs.take(own), bool(is_real[own].any()))
         if group.radii.max() < np.inf:
             grown[own] = np.maximum(radii[own], group.radii.max())
         parts.append(group.take(group.values.imag >= 0) if is_real[own].any() else group)
-        distances.append(np.full(len(parts[-1].values), gaps[own].min()))
-    return join(parts), np.concatenate(distances), grown
+        owners.append(np.full(len(parts[-1].values), labels[own[0]]))
+    # Refinement may have taken a value to another's eigenvalue, so gaps are measured afterwards.
+    settled, owner, plain = join(parts), np.concatenate(owners), np.s_[: len(owners[0])]
+    outside = np.r_[labels, owner, np.full(len(others), -1)] != owner[:, None]
+    gaps = abs(settled.values[:, None] - np.r_[w, settled.values, others])
+    gaps = gaps.min(axis=1, initial=np.inf, where=outside)
+    settled.radii[plain] *= 1 + np.fmin(ISOLATION * settled.radii / gaps, 1)[plain]
+    return settled, gaps, grown
 
 
 def _measured(p: Polynomial, lu: LU, w: Array, x: Array, y: Array) -> tuple[Pairs, bool]:

@@ -11,7 +11,7 @@ import scipy.linalg
 
 from .._core.rules import EXACT_BITS, ISOLATION, RANK_NOISE, error_levels
 from .._problem.factors import LU
-from .._problem.polynomial import Polynomial, multiply
+from .._problem.polynomial import Polynomial, multiply, random_columns
 from .._typing import Array
 from .pairs import Pairs
 from .vectors import dominant_span, span, unit
@@ -28,9 +28,11 @@ def split_off_zeros(p: Polynomial, lu: LU, pairs: Pairs) -> tuple[Pairs, Array]:
     is_other, nothing = np.ones(len(moduli), bool), pairs.take(np.s_[:0])
     if not may_vanish.size:
         return nothing, is_other
+    # Left vectors that were found one by one may coincide. A Hermitian P_0 has the right ones.
+    right, left = pairs.right[:, may_vanish], pairs.left[:, may_vanish]
     right, left = (
-        span(units * dominant_span(v[:, may_vanish] / units, p.is_real))
-        for v, units in ((pairs.right, lu.columns), (pairs.left, lu.rows))
+        span(units * dominant_span(v / units, p.is_real))
+        for v, units in ((right, lu.columns), (np.hstack([left, right.conj()]), lu.rows))
     )
     x, rank = _null_vectors(p, lu, right, left, False), right.shape[1]
     y = x if p.is_symmetric else _null_vectors(p, lu, left, right, True)
@@ -52,9 +54,11 @@ def split_off_zeros(p: Polynomial, lu: LU, pairs: Pairs) -> tuple[Pairs, Array]:
     y = span(multiply(y, u[:, -nullity:].conj() / rows[:, None])) + 0j
 
     # A null vector starts a Jordan chain only if P_1 vanishes on it, and a long one if P_2 does.
-    m, chains = len(may_vanish) * nullity // rank, _nullity_on(p, lu, 1, x, y)
-    if not (chains and (p.d == 1 or _nullity_on(p, lu, 2, x, y))):
-        m = min(m, nullity + chains)
+    dx, dy = _uncertainties(p, lu, x, y, False), _uncertainties(p, lu, y, x, True)
+    chains = _nullity_on(p, 1, x, y, dx, dy)
+    m = min(int(nullity) + chains, len(may_vanish))
+    if chains and (p.d == 1 or _nullity_on(p, 2, x, y, dx, dy)):
+        m = max(m, int(len(may_vanish) * nullity // rank))
     is_other[may_vanish[moduli[may_vanish].argsort(kind="stable")[:m]]] = False
     errors = np.maximum(p.errors(np.zeros(()), x), p.errors(np.zeros(()), y, transposed=True))
     slope = scipy.linalg.svdvals(multiply(y.T, multiply(p.coefficients[1], x)))[-1]
@@ -66,25 +70,32 @@ def split_off_zeros(p: Polynomial, lu: LU, pairs: Pairs) -> tuple[Pairs, Array]:
     return found, is_other
 
 
-def _nullity_on(p: Polynomial, lu: LU, i: int, x: Array, y: Array) -> int:
+def _uncertainties(p: Polynomial, lu: LU, x: Array, duals: Array, transposed: bool) -> Array:
+    """How far a random rounding of P_0 moves each entry of orthonormal null vectors."""
+    units = lu.rows if transposed else lu.columns
+    residuals = RANK_NOISE * multiply(p.moduli[0], abs(x), transposed) * random_columns(*x.shape)
+    moves = _newton_step(lu, residuals, duals, transposed)
+    moves -= multiply(x, multiply(x.conj().T, moves))
+    return np.asarray(abs(moves) + _VECTOR_ERROR * units * abs(x / units).max(axis=0))
+
+
+def _newton_step(lu: LU, residuals: Array, duals: Array, transposed: bool) -> Array:
+    """It leaves out the part along the other side's null vectors, which the factors amplify."""
+    return lu.solve(residuals - multiply(duals.conj(), multiply(duals.T, residuals)), transposed)
+
+
+def _nullity_on(p: Polynomial, i: int, x: Array, y: Array, dx: Array, dy: Array) -> int:
     """That of y^T P_i x, to within the rounding of the entries and the errors of the vectors."""
     a = p.coefficients[i]
     images, duals = multiply(a, x), multiply(a, y, transposed=True)
     noise = RANK_NOISE * multiply(abs(y).T, multiply(p.moduli[i], abs(x)))
-    dx, dy = (
-        _VECTOR_ERROR * u * abs(v / u).max(axis=0) for v, u in ((x, lu.columns), (y, lu.rows))
-    )
     noise += multiply(dy.T, abs(images) + multiply(p.moduli[i], dx)) + multiply(abs(duals).T, dx)
     singular = scipy.linalg.svdvals(multiply(y.T, images))
     return int(np.count_nonzero(singular <= np.linalg.norm(noise)))
 
 
 def _null_vectors(p: Polynomial, lu: LU, basis: Array, duals: Array, transposed: bool) -> Array:
-    """Orthonormal vectors near this span whose backward errors at 0 pass.
-
-    The factors would amplify any part of a residual along the null vectors of the other side, and
-    the vectors would fall together. So Newton's step leaves that part out.
-    """
+    """Orthonormal vectors near this span whose backward errors at 0 pass."""
     levels, zero = error_levels(p.d), np.zeros(())
     for step in range(_STEPS + 1):
         images = multiply(p.coefficients[0], basis, transposed)
@@ -93,8 +104,7 @@ def _null_vectors(p: Polynomial, lu: LU, basis: Array, duals: Array, transposed:
         errors = p.errors(zero, basis, images)
         if errors.max() <= levels.goal or step == _STEPS:
             break
-        images -= multiply(duals.conj(), multiply(duals.T, images))
-        better = basis - lu.solve(images, transposed)
+        better = basis - _newton_step(lu, images, duals, transposed)
         better = unit(better.real if p.is_real else better)
         basis = span(np.where(p.errors(zero, better, None, transposed) < errors, better, basis))
     return basis[:, errors <= levels.limit]

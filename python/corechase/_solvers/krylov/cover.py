@@ -4,7 +4,7 @@ import numpy as np
 
 from ..._core.solution import Solution, concatenate
 from ..._typing import Array
-from .search import TIE
+from .ritz import TIE
 
 
 class Cover:

@@ -6,6 +6,7 @@ from ..._problem.polynomial import Polynomial, multiply, random_columns
 from ..._runtime.floats import EPS
 from ..._typing import Array
 
+_MOST_RESCALINGS = 3
 _UNEVEN = 5  # the bits by which a similarity must change the units, to be worth its cost
 
 
@@ -68,18 +69,17 @@ class Inverse:
         self.noise = float(EPS * growth[0])
         self.scale = float(abs(self.shift) + (4 * distance if 0 < distance < np.inf else 0)) or 1.0
 
-    def rescale(self, extent: float) -> bool:
-        """Fit the scale to values that reach so far from the shift, and say if it was far off.
+    def rescale(self, extent: float, slack: float) -> bool:
+        """Fit the scale to values that reach so far from the shift, if it is off by over `slack`.
 
-        The blocks of an eigenvector then have like sizes. A basis must start again afterwards.
+        The blocks of an eigenvector then have like sizes. It says whether a basis must start again.
         """
         scale = abs(self.shift) + extent
-        is_far = (
-            self.p.d > 1 and self._rescalings < 2 and abs(np.log(scale / self.scale)) > np.log(50)
-        )
-        if is_far and 0 < scale < np.inf:
-            self.scale, self._rescalings = scale, self._rescalings + 1
-        return bool(is_far and scale == self.scale)
+        is_off = 0 < scale < np.inf and max(scale / self.scale, self.scale / scale) > slack
+        if not is_off or self.p.d == 1 or self._rescalings == _MOST_RESCALINGS:
+            return False
+        self.scale, self._rescalings = scale, self._rescalings + 1
+        return True
 
     def apply(self, z: Array, transposed: bool) -> Array:
         """For columns z. The transposed polynomial's vectors are the conjugate left ones."""

@@ -14,12 +14,14 @@ from ..._verify.vectors import inverse_iteration
 from ..._verify.verifier import Approximations, as_solution, infinite_pairs, verify
 from .cover import Cover
 from .inverse import Inverse
-from .search import TIE, End, Found, Query, search
+from .ritz import TIE, Query
+from .search import End, Found, search
 
 _BYTES = 120  # for each entry of a wanted eigenvector of the pencil, with the Krylov vectors
 _MOST_MOVES = 4  # of the shift, away from an eigenvalue
 _MOST_CLOSE_LOOKS, _MOST_DEPTH = 8, 3  # at crowded values, and within such a look
 _SINGULAR = 0.01  # a regular P has less noise at a shift that has left the eigenvalues
+_FURTHER = 32  # a shift that is still within the noise moves so many times as far
 _BEYOND = 1.01  # of the last wanted value's distance
 _FAR = 1e6  # no search sees values that are this much further off than its nearest
 
@@ -70,26 +72,27 @@ def solve_nearest(p: Polynomial, query: Query, depth: int = 0) -> Solution:
 def _search_beside(p: Polynomial, query: Query) -> tuple[Inverse, Found]:
     """Search from `near` itself, unless the first Ritz values show an eigenvalue too close."""
     near, offset, exhausted = query.near, 0.0, None
-    for move in range(_MOST_MOVES + 1):
+    for moves_left in range(_MOST_MOVES, -1, -1):
         inverse = Inverse(p, near + offset)
-        found = search(inverse, query, may_move=move < _MOST_MOVES and not exhausted)
+        found = search(inverse, query, may_move=bool(moves_left) and not exhausted)
         if exhausted and not _has_more(found, exhausted[1], inverse):
             return exhausted
-        if found.end is End.EXHAUSTED and found.values.size:
+        is_singular = inverse.noise > _SINGULAR and abs(offset) > abs(near) / 100
+        if found.end is End.EXHAUSTED and found.values.size and moves_left:
             # Values that seem infinite from here may be finite, so look again from further off.
             exhausted, offset = (inverse, found), -_FAR * abs(found.values - inverse.shift).max()
         elif found.end is End.TOO_NEAR:
             offset = found.offset
+        elif is_singular:
+            offset *= _FURTHER
         else:
-            break
-        if move < _MOST_MOVES:
-            del inverse
-    if move and inverse.noise > _SINGULAR and abs(offset) > abs(near) / 100:
-        raise ConvergenceError(
-            f"P is singular to within rounding at {near:.6g} and at {inverse.shift:.6g}, so its "
-            "entries do not determine the eigenvalues; det P may be identically zero"
-        )
-    return inverse, found
+            return inverse, found
+        shift = inverse.shift
+        del inverse
+    raise ConvergenceError(
+        f"P is singular to within rounding at {near:.6g} and as far off as {shift:.6g}, so its "
+        "entries do not determine the eigenvalues; det P may be identically zero"
+    )
 
 
 def _without_spares(found: Found, query: Query) -> Found:

@@ -1,0 +1,129 @@
+"""What the Ritz pairs of a basis say: which are wanted, have converged, or may be missing."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+import scipy.linalg
+
+from ..._core.rules import SHARP, error_levels
+from ..._runtime.floats import EPS
+from ..._typing import Array
+from ..._verify.groups import label_discs
+from .basis import Basis
+from .inverse import Inverse
+
+TIE = 1e-7  # distances that differ by less than this share are equal
+LOCATED = 0.02  # a Ritz value with a smaller relative residual stands for an eigenvalue
+_ROUGH = 0.3  # one with a larger residual says nothing
+MOST_SPREAD = 1e6  # rounding costs the furthest wanted pair this factor at most
+DEFECTIVE = 1e3  # a condition of Ritz vectors from which their values may be one Jordan block
+
+
+class Query(NamedTuple):
+    """The `count` values that are nearest to `near`."""
+
+    count: int  # type: ignore[assignment]
+    near: complex
+    left: bool = False  # keep the left vectors
+    report: Callable[[int], None] | None = None  # is told how many have converged
+    guesses: Array | None = None  # columns near the vectors
+
+
+class Ritz(NamedTuple):
+    """The Ritz pairs of a basis, by distance from the shift."""
+
+    values: Array
+    coordinates: Array
+    errors: Array  # the residuals, as shares of the eigenvalues of the inverse
+    spreads: Array  # how far off each value may be
+    distances: Array  # from the wanted point
+    reach: float  # the distance of the last wanted value
+    is_wanted: Array
+    has_converged: Array
+    needed: int  # how many of them must be known
+
+
+def assess(basis: Basis, inverse: Inverse, count: int, near: complex, defective: Array) -> Ritz:
+    """A root of its residual moves a defective value, so it and its copies must converge fully."""
+    thetas, coordinates, residuals = basis.ritz()
+    moduli = abs(thetas)
+    # An infinite value is a zero of the inverse, which rounding moves far more if it is defective.
+    roundings = 1e3 * EPS * moduli[0] * (conditions(coordinates) if basis.m == basis.top else 1)
+    is_finite = moduli > np.minimum(roundings, moduli[0] / DEFECTIVE)
+    finite = np.flatnonzero(is_finite).max(initial=-1) + 1
+    thetas, moduli, coordinates = thetas[:finite], moduli[:finite], coordinates[:, :finite]
+    values, aways = inverse.shift + inverse.scale / thetas, inverse.scale / moduli
+    errors, distances = residuals[:finite] / moduli, abs(values - near)
+    spreads = np.minimum(errors, 1) * aways
+    # Of copies that are cut, those that have converged come first.
+    is_wanted = (distances + spreads).argsort(kind="stable").argsort() < count
+    reach = distances[is_wanted].max(initial=0)
+    goals = tolerances(inverse, values)
+    floors = np.minimum(inverse.noise * moduli / moduli[:1], LOCATED) / 10
+    floors += EPS * np.minimum(moduli[:1] / moduli, MOST_SPREAD)
+    is_near = (abs(values[:, None] - defective) <= aways[:, None] / DEFECTIVE).any(axis=1)
+    has_converged = errors <= np.where(is_near, floors / 1000, np.fmax(goals, floors)) + 4 * EPS
+    if (is_wanted & is_near).any():
+        gaps = abs(values[:, None] - values[is_wanted & is_near]).min(axis=1)
+        is_wanted |= (gaps <= aways / DEFECTIVE) & (errors < EPS**0.5)
+    inside = np.count_nonzero(aways <= (reach + abs(inverse.shift - near)) * (1 + TIE))
+    needed = max(inside, np.flatnonzero(is_wanted).max(initial=0) + 1) + 1
+    return Ritz(
+        values,
+        coordinates,
+        errors,
+        spreads,
+        distances,
+        reach,
+        is_wanted,
+        has_converged,
+        int(needed),
+    )
+
+
+def tolerances(inverse: Inverse, values: Array) -> Array:
+    """A residual enters the radius as it is, and the backward error through the terms in w."""
+    p, aways = inverse.p, abs(values - inverse.shift)
+    sizes = abs(values) + aways
+    share = (1 - p.norms[0] / p.weights(sizes)) * aways / sizes
+    return np.asarray(
+        np.fmin(error_levels(p.d).goal / 8 / share, SHARP / 100 * abs(values) / aways)
+    )
+
+
+def is_resolved(ritz: Ritz, count: int) -> bool:
+    """Whether the wanted values have converged, and no other may be nearer.
+
+    Rounding keeps bringing up copies of a multiple value. Those of the last one do not matter.
+    """
+    if ritz.is_wanted.sum() < count or not ritz.has_converged[ritz.is_wanted].all():
+        return False
+    rim = ritz.reach * (1 - TIE)
+    # A rougher value stands for a crowd, whose near edge is much closer to it than its spread.
+    margins = np.where(ritz.errors < LOCATED, 2, 1 / 4) * ritz.spreads
+    is_rival = ~ritz.has_converged & (ritz.errors < _ROUGH) & (ritz.distances - margins < rim)
+    last = ritz.values[ritz.has_converged & (ritz.distances >= rim)]
+    gaps = abs(ritz.values[is_rival, None] - last).min(axis=1, initial=np.inf)
+    return bool((gaps <= 2 * ritz.spreads[is_rival]).all())
+
+
+def conditions(coordinates: Array) -> Array:
+    """They are large for the copies of a defective value, whose vectors are nearly dependent."""
+    # These are the rows of the pseudoinverse. An SVD may not converge on many equal copies.
+    n = coordinates.shape[1]
+    r = scipy.linalg.qr(coordinates, mode="r")[0][:n] if n else coordinates[:0]
+    r[np.diag_indices(n)] = np.where(abs(r.diagonal()) < EPS, EPS, r.diagonal())
+    inverse = scipy.linalg.solve_triangular(r, np.eye(n)) if n else r
+    return np.asarray(np.fmin(np.linalg.norm(inverse, axis=1), 1 / EPS))
+
+
+def most_copies(inverse: Inverse, ritz: Ritz, counts_all: Any) -> int:
+    """The highest multiplicity of a wanted value but the last, of which any copies will do."""
+    chosen = ritz.has_converged & (ritz.distances <= ritz.reach * (1 + TIE))
+    aways = abs(ritz.values[chosen] - inverse.shift)
+    roundings = 1e3 * EPS * conditions(ritz.coordinates[:, chosen])
+    radii = aways * np.minimum(SHARP + inverse.noise + roundings, 1e-3)
+    labels = label_discs(ritz.values[chosen], radii)
+    is_inner = ritz.distances[chosen] + 2 * radii < ritz.reach * (1 - TIE)
+    return int(np.bincount(labels)[labels][is_inner | counts_all].max(initial=0))
