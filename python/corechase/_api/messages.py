@@ -2,7 +2,7 @@
 
 import inspect
 import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 
@@ -14,7 +14,6 @@ from .._input.conversion import name_problem
 from .._input.request import Request
 from .._nonlinear.records import Doubt
 from .._nonlinear.solver import Outcome
-from .._nonlinear.vectors import Eigenpair
 from .._solvers.chebyshev.basis import tolerances
 from .._typing import Array
 
@@ -37,6 +36,7 @@ _OF_PIECES = {
     Doubt.NOISY: "det T is lost in its noise there: one term of T may drown the others",
     Doubt.NOT_FINITE: "T is not finite there",
     Doubt.BEYOND_END: "T changes its sign too near to that end",
+    Doubt.CROWDED: "they are too many there for a sparse T, and may accumulate",
     Doubt.SPENT: "max_evaluations is spent",
 }
 
@@ -63,6 +63,16 @@ def warn_of_pairs(
             inaccurate.append(start + ", and ".join(reasons))
     _warn(_listed(singular, "; "), SingularPolynomialWarning)
     _warn(_listed(inaccurate, "; "))
+
+
+def warn_of_region(solution: Solution, request: Request) -> None:
+    """Name the places where the result may differ from the eigenvalues in the region."""
+    sentences = []
+    if places := _listed(f"between {place}" for place in solution.gaps):
+        sentences.append(f"eigenvalues may be missing {places}")
+    if solution.on_rim:
+        sentences.append(_on_rim(solution.on_rim))
+    _warn("; ".join(sentences) * request.refine)
 
 
 def _describe_errors(status: Status, errors: Array, promised: Array, request: Request) -> list[str]:
@@ -113,19 +123,22 @@ def warn_of_function(outcome: Outcome, sides: int, tol: float | None) -> None:
         for doubt, places in outcome.doubts.items()
     ]
     if outcome.on_rim:
-        named = _named(outcome.on_rim)
-        sentences.append(f"{named} on the rim of the region, so it is unsure what lies inside")
+        sentences.append(_on_rim([pair.zero.value for pair in outcome.on_rim]))
     if outcome.inexact:
         worst = max(pair.errors[:sides].max() for pair in outcome.inexact)
         reason = "tol is below the noise in T" if tol else "T seems noisy"
-        named = _named(outcome.inexact)
+        named = _named([pair.zero.value for pair in outcome.inexact])
         sentences.append(f"{named} inexact, with backward errors up to {worst:.1e}: {reason}")
     _warn("; ".join(sentences))
 
 
-def _named(pairs: list[Eigenpair]) -> str:
-    listed = _listed(f"{pair.zero.value:.6g}" for pair in pairs)
-    return f"the eigenvalue {listed} is" if len(pairs) == 1 else f"the eigenvalues {listed} are"
+def _on_rim(values: Sequence[complex]) -> str:
+    return f"{_named(values)} on the rim of the region, so it is unsure what lies inside"
+
+
+def _named(values: Sequence[complex]) -> str:
+    listed = _listed(f"{w:.6g}" for w in values)
+    return f"the eigenvalue {listed} is" if len(values) == 1 else f"the eigenvalues {listed} are"
 
 
 def _listed(items: Iterable[str], separator: str = ", ") -> str:

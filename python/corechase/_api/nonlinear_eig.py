@@ -6,8 +6,10 @@ from typing import Any
 import numpy as np
 
 from .._input.options import as_count, check_flags, check_positive, check_running
-from .._nonlinear.function import Function
+from .._nonlinear.function import Function, first_point
+from .._nonlinear.projection import SparseFunction, is_large
 from .._nonlinear.solver import solve_function
+from .._nonlinear.sparse import solve_sparse
 from .._problem.regions import region
 from .._runtime.environment import in_own_arithmetic
 from .._runtime.floats import with_positive_peaks
@@ -36,7 +38,8 @@ def nonlinear_eig(
     ----------
     T : callable
         From a number to a (k, k) matrix or to a number. It must be analytic in the region, apart
-        from poles, and is called only there, in the calling thread.
+        from poles, and is called only there, in the calling thread. A large SciPy sparse matrix
+        stays sparse.
     disc : (centre, radius), optional
     rectangle : (lower_left, upper_right), optional
     interval : (a, b), optional
@@ -87,9 +90,14 @@ def nonlinear_eig(
     for name, value in (("tol", tol), ("resolution", resolution)):
         if value is not None:
             check_positive(name, value)
-    function = Function(T, whole, as_count("max_evaluations", max_evaluations), tol or 0)
-    sides = 1 + bool(left)
-    outcome = solve_function(function, sides, resolution, progress)
+    most, sides = as_count("max_evaluations", max_evaluations), 1 + bool(left)
+    function: Function | SparseFunction
+    if is_large(first := T(first_point(whole))):
+        function = SparseFunction(T, whole, most, first)
+        outcome = solve_sparse(function, sides, tol or 0, resolution, progress)
+    else:
+        function = Function(T, whole, most, tol or 0, first)
+        outcome = solve_function(function, sides, resolution, progress)
     pairs = outcome.pairs
     copies = [pair for pair in pairs for _ in pair.right]
     if progress is not None:

@@ -87,9 +87,9 @@ def plot_spectrum(
             ax.autoscale_view()
     ax.figure.colorbar(points, ax=ax, label=color.replace("_", " "))
     title = f"{len(values)} finite and {np.isinf(result.eigenvalues).sum()} infinite eigenvalues"
-    if isinstance(result, NonlinearResult):
+    if not isinstance(result, TrackResult) and result._region:
         title = f"{len(values)} eigenvalues in the {result._region[0]}"
-        rim = _rim(*result._region)
+        rim = _rim(*result._region, ax.get_xlim())
         ax.plot(rim.real, rim.imag, color="0.6", linewidth=0.8, zorder=0)
     if isinstance(result, TrackResult):
         title = f"{finite.shape[1]} branches at {len(finite)} parameters"
@@ -101,7 +101,10 @@ def plot_spectrum(
     return ax
 
 
-def _rim(kind: str, a: complex, b: complex) -> Array:
+def _rim(kind: str, a: complex, b: complex, limits: tuple[float, float]) -> Array:
+    """An infinite end is drawn at the limit of the axis."""
+    a = min(limits[0], b.real) if np.isinf(a) else a
+    b = max(limits[1], a.real) if np.isinf(b) else b
     if kind == "disc":
         return np.asarray(a + b * np.exp(2j * np.pi * np.linspace(0, 1, 201)))
     return np.array([a, complex(b.real, a.imag), b, complex(a.real, b.imag), a])

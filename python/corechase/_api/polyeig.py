@@ -1,5 +1,6 @@
 """The eigenvalue functions for matrix polynomials."""
 
+from concurrent.futures import Executor
 from typing import Any
 
 import numpy as np
@@ -7,10 +8,11 @@ import numpy as np
 from .._core.solution import Solution
 from .._input import conversion
 from .._input.request import Request
+from .._problem.regions import Region, region
 from .._runtime.environment import in_own_arithmetic
 from .._solvers.dispatch import solve
 from .._typing import Array, Basis, Factorize, Method, NanPolicy, Progress
-from .messages import warn_of_pairs
+from .messages import warn_of_pairs, warn_of_region
 from .results import PolyeigResult
 
 
@@ -27,8 +29,12 @@ def polyeig(
     near: complex = 0,
     nan_policy: NanPolicy = "raise",
     factorize: Factorize | None = None,
+    interval: tuple[float, float] | None = None,
+    rectangle: tuple[complex, complex] | None = None,
+    disc: tuple[complex, float] | None = None,
+    executor: Executor | None = None,
 ) -> PolyeigResult:
-    """Solve ``(P_0 + w P_1 + ... + w^d P_d) x = 0`` for all n = d k eigenpairs, or a few.
+    """Solve ``(P_0 + w P_1 + ... + w^d P_d) x = 0`` for all n = d k eigenpairs, or some.
 
     Parameters
     ----------
@@ -65,8 +71,17 @@ def polyeig(
         With "propagate", a problem that holds NaN or inf, or is all zero, gives NaN in every
         result, and the rest of its stack is solved. Sparse coefficients with `count` always raise.
     factorize : callable, optional
-        With `count`, your own linear solver. ``factorize(A)`` gets P at a shift, balanced and in
-        CSC form, and returns an object with ``solve(b, trans="N")``, as SciPy's ``splu`` does.
+        With `count` or a region, your own linear solver. ``factorize(A)`` gets P at a shift,
+        balanced and in CSC form, and returns an object with ``solve(b, trans="N")``, as SciPy's
+        ``splu`` does.
+    interval : (a, b), optional
+    rectangle : (lower_left, upper_right), optional
+    disc : (centre, radius), optional
+        In place of `count`, one region: find all finite eigenvalues in it, with their copies.
+        Sparse coefficients stay sparse. For a Hermitian pencil with a semidefinite leading
+        coefficient, the count is proved, and an end of the interval may be infinite.
+    executor : concurrent.futures.Executor, optional
+        It gets the slices of a region, or the parts of a stack. The values do not depend on it.
 
     Returns
     -------
@@ -76,7 +91,8 @@ def polyeig(
     Raises
     ------
     ValueError, TypeError
-        For bad input, naming the coefficient and the cause.
+        For bad input, naming the coefficient and the cause, and for a region that holds an
+        accumulation point.
     MemoryError
         If the problem does not fit.
     ConvergenceError
@@ -85,7 +101,8 @@ def polyeig(
     Warns
     -----
     AccuracyWarning
-        If a pair misses the tolerance, or an eigenvalue could not be verified.
+        If a pair misses the tolerance, or an eigenvalue could not be verified. For a region, also
+        if values may be missing, or lie on either side of the rim.
     SingularPolynomialWarning
         If det P is identically zero.
 
@@ -110,6 +127,8 @@ def polyeig(
         progress=progress,
         nan_policy=nan_policy,
         factorize=factorize,
+        region=_region(interval, rectangle, disc),
+        executor=executor,
     )
     solution = solve_and_warn(conversion.coefficients(coefficients), request)
     return PolyeigResult(
@@ -121,6 +140,7 @@ def polyeig(
         method=solution.method,
         iterations=solution.iterations if solution.iterations.ndim else int(solution.iterations),
         error_bound=solution.bounds,
+        _region=request.region and (request.region.kind, *request.region.numbers),
     )
 
 
@@ -136,6 +156,10 @@ def polyeigvals(
     near: complex = 0,
     nan_policy: NanPolicy = "raise",
     factorize: Factorize | None = None,
+    interval: tuple[float, float] | None = None,
+    rectangle: tuple[complex, complex] | None = None,
+    disc: tuple[complex, float] | None = None,
+    executor: Executor | None = None,
 ) -> Array:
     """The n = d k roots of ``det(P_0 + w P_1 + ... + w^d P_d)``, infinite ones included.
 
@@ -163,6 +187,8 @@ def polyeigvals(
         progress=progress,
         nan_policy=nan_policy,
         factorize=factorize,
+        region=_region(interval, rectangle, disc),
+        executor=executor,
     )
     return solve_and_warn(conversion.coefficients(coefficients), request).values
 
@@ -172,4 +198,12 @@ def solve_and_warn(p: conversion.Coefficients, request: Request) -> Solution:
     solution = solve(p, request)
     if np.count_nonzero(solution.status) or np.count_nonzero(solution.is_singular):
         warn_of_pairs(solution, conversion.shape_of(p)[-3] - 1, request)
+    if request.region is not None:
+        warn_of_region(solution, request)
     return solution
+
+
+def _region(interval: Any, rectangle: Any, disc: Any) -> Region | None:
+    if interval is None and rectangle is None and disc is None:
+        return None
+    return region(may_be_unbounded=True, interval=interval, rectangle=rectangle, disc=disc)

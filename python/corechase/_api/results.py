@@ -67,7 +67,8 @@ class PolyeigResult(_Eigenpairs):
     condition: Array | None
     method: str
     iterations: int | Array
-    error_bound: Array | None = None  # the default serves pickles that lack it
+    error_bound: Array | None = None  # the defaults serve pickles that lack these
+    _region: tuple[str, complex, complex] | None = field(default=None, repr=False)
 
     @property
     @in_own_arithmetic

@@ -1,6 +1,7 @@
 """Following eigenvalues through a sweep."""
 
 from collections.abc import Sequence
+from concurrent.futures import Executor
 from typing import Any
 
 import numpy as np
@@ -25,6 +26,7 @@ def track(
     *,
     workers: int | None = None,
     progress: Progress | None = None,
+    executor: Executor | None = None,
 ) -> TrackResult:
     """Solve ``P(t)`` at each parameter t, and keep each branch of eigenvalues in its column.
 
@@ -46,6 +48,8 @@ def track(
         Needs `count`.
     workers, progress
         As in `polyeig`. The total counts the eigenvalues at all parameters.
+    executor : concurrent.futures.Executor, optional
+        It solves the problems at `parameters`. P itself is called in the calling thread.
 
     Returns
     -------
@@ -74,7 +78,9 @@ def track(
     array([[1.  , 1.75, 3.  ],
            [3.  , 2.25, 1.  ]])
     """
-    request = Request(right=True, count=count, near=near, workers=workers, progress=progress)
+    request = Request(
+        right=True, count=count, near=near, workers=workers, progress=progress, executor=executor
+    )
     grid = _checked(parameters)
     if not callable(P):
         _check_stored(P, len(grid))

@@ -2,10 +2,12 @@
 
 from dataclasses import dataclass, replace
 from enum import IntFlag
+from statistics import mode
 from typing import Any
 
 import numpy as np
 
+from .._problem.regions import Piece
 from .._typing import Array
 
 _PER_PAIR = ("values", "right", "left", "errors", "bounds", "conditions", "status")
@@ -36,6 +38,8 @@ class Solution:
     iterations: Array  # one count for each problem
     is_singular: Array  # for each problem: det P is identically zero
     method: str  # the one that gave most of the values
+    gaps: tuple[Piece, ...] = ()  # the parts of a region in which values may be missing
+    on_rim: tuple[complex, ...] = ()  # values that may lie on either side of its rim
 
     def arrays(self) -> dict[str, Array]:
         """The arrays that have an entry or a row for each pair."""
@@ -49,15 +53,33 @@ class Solution:
 
     def problem(self, index: int | tuple[int, ...]) -> "Solution":
         """One problem of a stack, whose memory it shares."""
-        arrays = {name: getattr(self, name)[index] for name in _PER_PAIR + _PER_PROBLEM}
+        arrays: dict[str, Any] = {n: getattr(self, n)[index] for n in _PER_PAIR + _PER_PROBLEM}
         return Solution(**arrays, method=self.method)
 
 
 def stack(solutions: list[Solution]) -> Solution:
     """Problems of one shape as a stack."""
     names = _PER_PAIR + _PER_PROBLEM
-    arrays = {name: np.stack([getattr(one, name) for one in solutions]) for name in names}
+    arrays: dict[str, Any] = {
+        name: np.stack([getattr(one, name) for one in solutions]) for name in names
+    }
     return Solution(**arrays, method=solutions[0].method)
+
+
+def chain(stacks: list[Solution], shape: tuple[int, ...]) -> Solution:
+    """Flat stacks, one after the other, as one stack of this shape."""
+    arrays: dict[str, Any] = {}
+    for name in _PER_PAIR + _PER_PROBLEM:
+        joined = np.concatenate([getattr(part, name) for part in stacks])
+        arrays[name] = joined.reshape(shape + joined.shape[1:])
+    return Solution(**arrays, method=mode(part.method for part in stacks))
+
+
+def no_pairs(k: int, wants_left: bool) -> Solution:
+    """What a search gives that finds nothing."""
+    right, left = np.zeros((0, k), complex), np.zeros((0, k * wants_left), complex)
+    figures = np.zeros(0), np.zeros(0), np.zeros(0), np.zeros(0, int)
+    return Solution(right[:, 0], right, left, *figures, np.asarray(0), np.asarray(False), "arnoldi")
 
 
 def concatenate(solutions: list[Solution]) -> Solution:

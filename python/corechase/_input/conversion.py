@@ -128,7 +128,7 @@ def _from_matrices(items: Sequence[Any]) -> Coefficients:
     stacked = {i: a.shape for i, a in enumerate(matrices) if a.ndim > 2}
     if has_sparse and not stacked:
         dtype = complex if any(a.dtype.kind == "c" for a in matrices) else float
-        return [_canonical(a, dtype) for a in matrices]
+        return [canonical(a, dtype) for a in matrices]
     try:
         shape = np.broadcast_shapes((k, k), *set(stacked.values()))
     except ValueError as error:
@@ -150,7 +150,7 @@ def _as_matrix(item: Any, name: str) -> Any:
     return a
 
 
-def _canonical(matrix: Any, dtype: type) -> Any:
+def canonical(matrix: Any, dtype: type) -> Any:
     """In CSR form, without duplicates or stored zeros. It is a copy only if it must be."""
     # The cast comes first, since small integers could overflow where duplicates are summed.
     a = sparse.csr_array(matrix if matrix.dtype == dtype else matrix.astype(dtype))

@@ -1,6 +1,8 @@
 """What a caller asks of a polynomial solver."""
 
-from dataclasses import dataclass
+from concurrent.futures import Executor
+from dataclasses import dataclass, replace
+from typing import Any
 
 from .._typing import Factorize, Progress
 from .options import BASES, as_count, as_point, check_choice, check_flags, check_running
@@ -23,6 +25,8 @@ class Request:
     progress: Progress | None = None
     nan_policy: str = "raise"
     factorize: Factorize | None = None
+    region: Any = None  # a `Region`, in place of `count`
+    executor: Executor | None = None
     descending: bool = False  # how the caller numbers the coefficients, for messages
 
     def __post_init__(self) -> None:
@@ -37,14 +41,30 @@ class Request:
         check_running(self.workers, self.progress)
         if type(self.near) is not int or self.near:
             self.near = as_point("near", self.near)
+        if self.region is not None and (self.count is not None or self.near):
+            raise ValueError(
+                f"give either count and near, or the {self.region.kind}: that gives all "
+                "eigenvalues in it, however many"
+            )
         if self.count is not None:
             self.count = as_count("count", self.count)
         elif self.near:
             raise ValueError("near needs count, the number of eigenvalues to find")
         if self.factorize is not None and not callable(self.factorize):
             raise TypeError(f"factorize must be callable or None, not {self.factorize!r}")
-        if self.factorize is not None and not (self.count and self.has_default_solver):
-            raise ValueError("factorize needs count, and the default method, refine and basis")
+        is_partial = self.count or self.region
+        if self.factorize is not None and not (is_partial and self.has_default_solver):
+            raise ValueError(
+                "factorize needs count or a region, and the default method, refine and basis"
+            )
+        if self.executor is not None and not callable(getattr(self.executor, "submit", None)):
+            raise TypeError(
+                f"executor must be a concurrent.futures.Executor, not {self.executor!r}"
+            )
+
+    def for_worker(self) -> "Request":
+        """Without what stays with the caller. An executor's task keeps to one thread by default."""
+        return replace(self, executor=None, progress=None, workers=self.workers or 1)
 
     @property
     def sides(self) -> int:

@@ -16,19 +16,30 @@ class Spent(Exception):
     """No evaluations are left."""
 
 
+def first_point(region: Piece) -> Any:
+    """Where T is called first. It is no round number, since a pole may be there."""
+    point = region.nearest(np.array([region.centre + 0.3183 * region.half]))[0]
+    return point.real if region.is_interval else point
+
+
 class Function:
     """T, at arrays of points in the region."""
 
     def __init__(
-        self, function: Callable[[Any], Any], region: Piece, most: int, tol: float
+        self,
+        function: Callable[[Any], Any],
+        region: Piece,
+        most: int,
+        tol: float,
+        first: Any = None,
     ) -> None:
         self._function, self.region, self.most = function, region, most
         self.evaluations, self.k = 1, 0
         self.tol = tol  # the backward error that is wanted, or 0 for what rounding allows
         self.accuracy = 1e-5 * min(tol, 1)  # the relative error of a value that is well within that
         self.reserved = 0  # evaluations that the search must leave for the vectors
-        point = np.complex128(region.centre + 0.3183 * region.half)
-        self.k = len(self._checked(point.real if region.is_interval else point))
+        point = first_point(region)  # `first` is the value there, if that is known
+        self.k = len(self._checked(function(point) if first is None else first, point))
 
     def __call__(self, points: Array) -> Array:
         """Shape (points, k, k). Values that are not finite stay so."""
@@ -37,7 +48,7 @@ class Function:
         self.evaluations += len(points)
         values = np.empty((len(points), self.k, self.k), complex)
         for i, z in enumerate(points.real if self.region.is_interval else points):
-            values[i] = self._checked(z)
+            values[i] = self._checked(self._function(z), z)
         return values
 
     def can_afford(self, count: int) -> bool:
@@ -55,8 +66,7 @@ class Function:
         step = 1 + _HELD_ENTRIES // self.k**2
         return (slice(first, first + step) for first in range(0, count, step))
 
-    def _checked(self, z: Any) -> Any:
-        value = self._function(z)
+    def _checked(self, value: Any, z: Any) -> Any:
         if self.k == 1 and isinstance(value, float | complex):
             return value
         value = as_numbers(value, "the value of T")

@@ -15,6 +15,7 @@ class Doubt(IntEnum):
     NOISY = auto()
     NOT_FINITE = auto()
     BEYOND_END = auto()  # det T changes its sign too near to an end at 0
+    CROWDED = auto()  # no small subspace holds the eigenvectors of a sparse T
     SPENT = auto()  # no evaluations are left
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from .._problem.regions import Piece
 from .._typing import Progress
-from .._verify.groups import label_linked, members
+from .._verify.groups import hulls
 from .function import Function
 from .records import Doubt
 from .search import Search
@@ -40,7 +40,7 @@ def solve_function(
     pairs = [pair for pair in pairs if pair.errors.max() < _FALSE]
     return Outcome(
         pairs,
-        {reason: _hulls(pieces) for reason, pieces in findings.doubts.items()},
+        {reason: hulls(pieces) for reason, pieces in findings.doubts.items()},
         [
             pair
             for pair in pairs
@@ -48,20 +48,6 @@ def solve_function(
         ],
         [pair for pair in pairs if _is_inexact(pair, whole, search.peak, function.tol, sides)],
     )
-
-
-def _hulls(pieces: list[Piece]) -> list[Piece]:
-    """A box round each stretch of pieces that touch."""
-    low, high = np.array([(piece.low, piece.high) for piece in pieces]).T
-    reaches = (low.real[:, None] <= high.real) & (low.imag[:, None] <= high.imag)
-    hulls = [
-        Piece(
-            complex(low[own].real.min(), low[own].imag.min()),
-            complex(high[own].real.max(), high[own].imag.max()),
-        )
-        for own in members(label_linked(reaches & reaches.T))
-    ]
-    return sorted(hulls, key=lambda hull: -hull.radius)
 
 
 def _is_inexact(pair: Eigenpair, whole: Piece, peak: float, tol: float, sides: int) -> bool:

@@ -65,10 +65,13 @@ class Polynomial:
     """Coefficients in ascending powers, all dense or all in CSR form. They are never changed."""
 
     def __init__(
-        self, coefficients: Sequence[Any] | Array, factorize: Factorize | None = None
+        self,
+        coefficients: Sequence[Any] | Array,
+        factorize: Factorize | None = None,
+        orders: dict[int, Array] | None = None,
     ) -> None:
         self.factorize = factorize  # the caller's own solver
-        self._orders: dict[int, Array] = {}
+        self._orders = {} if orders is None else orders  # for sparse factors, by their entries
         given = list(coefficients)
         self.k, self.d = int(given[0].shape[0]), len(given) - 1
         is_dense = isinstance(given[0], np.ndarray)
@@ -79,6 +82,10 @@ class Polynomial:
         entries = (a.data if self.is_sparse else a for a in given)
         self.is_real = not (is_complex and any(a.imag.any() for a in entries))
         self.coefficients = [a.real.copy() for a in given] if is_complex and self.is_real else given
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A pickle leaves out what can be found again."""
+        return Polynomial, (self.coefficients, self.factorize)
 
     @cached_property
     def is_symmetric(self) -> bool:
@@ -165,14 +172,14 @@ class Polynomial:
                 return self.factorise(w - share * abs(w), like)
         for share in _NUDGES:
             with suppress(Singular):
-                return self.factorise(w - share ** (1 / self.d) * self._typical_modulus, like)
+                return self.factorise(w - share ** (1 / self.d) * self.typical_modulus, like)
         raise ConvergenceError(
             f"P is singular at {w:.6g} and at all points tried beside it, so det P seems to be "
             "identically zero"
         )
 
     @cached_property
-    def _typical_modulus(self) -> float:
+    def typical_modulus(self) -> float:
         """Where the end coefficients' median rows have like sizes, whatever a few stiff ones do."""
         sums = [multiply(a, np.ones((self.k, 1))) for a in self.moduli]
         sizes = {i: np.median(s[s > 0]) for i, s in enumerate(sums) if s.any()}

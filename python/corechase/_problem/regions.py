@@ -1,7 +1,7 @@
-"""The region that is searched, and its pieces. T is never called outside the region."""
+"""The region that is searched, and its pieces."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -74,9 +74,15 @@ class Piece:
         """How far points of a whole region are from its rim."""
         if self.disc is not None:
             return np.asarray(self.disc[1] - abs(z - self.disc[0]))
-        across = self.half.real - abs(z.real - self.centre.real)
-        up = np.inf if self.is_interval else self.half.imag - abs(z.imag - self.centre.imag)
-        return np.asarray(np.minimum(across, up))
+        below, above = z - self.low, self.high - z
+        up = np.inf if self.is_interval else np.minimum(below.imag, above.imag)
+        return np.asarray(np.minimum(np.minimum(below.real, above.real), up))
+
+    def farthest(self, z: complex) -> float:
+        """No point of the piece is further from z."""
+        away = z - self.centre
+        corner = abs(complex(abs(away.real), abs(away.imag)) + self.half)
+        return min(corner, abs(z - self.disc[0]) + self.disc[1]) if self.disc else corner
 
     def beside(self, z: Array, distances: Array | float) -> Array:
         """Points so far from each z, towards the inside."""
@@ -89,7 +95,7 @@ class Piece:
         high = complex(min(z.real + radius, self.high.real), min(z.imag + radius, self.high.imag))
         if self.disc and abs(z - self.disc[0]) + 2 * radius < self.disc[1]:
             return Piece(low, high)
-        return self._part(low, high)
+        return self.part(low, high)
 
     def halves(self) -> list["Piece"]:
         """The two sides of a cut through the longer side."""
@@ -98,9 +104,10 @@ class Piece:
             ends = complex(cut.real, self.high.imag), complex(cut.real, self.low.imag)
         else:
             ends = complex(self.high.real, cut.imag), complex(self.low.real, cut.imag)
-        return [self._part(self.low, ends[0]), self._part(ends[1], self.high)]
+        return [self.part(self.low, ends[0]), self.part(ends[1], self.high)]
 
-    def _part(self, low: complex, high: complex) -> "Piece":
+    def part(self, low: complex, high: complex) -> "Piece":
+        """What lies in a smaller box. If nothing does, its corners change places."""
         if self.disc is None:
             return Piece(low, high)
         middle, radius = self.disc
@@ -118,14 +125,23 @@ class Piece:
         return f"{self.low:.6g} and {self.high:.6g}"
 
 
-def region(**given: Any) -> tuple[str, tuple[complex, complex], Piece]:
-    """The one region that is not None: its kind, its two numbers, and it as a piece."""
+class Region(NamedTuple):
+    """What the caller gave, and it as a piece."""
+
+    kind: str
+    numbers: tuple[complex, complex]
+    whole: Piece
+
+
+def region(may_be_unbounded: bool = False, **given: Any) -> Region:
+    """The one region that is not None. Only an interval can be unbounded."""
     kinds = [kind for kind, value in given.items() if value is not None]
     if len(kinds) != 1:
         named = " and ".join(kinds) or "none"
         raise ValueError(f"give one region, as disc, rectangle or interval; there is {named}")
     kind = kinds[0]
-    a, b = _two_numbers(kind, given[kind])
+    may_be_unbounded &= kind == "interval"
+    a, b = _two_numbers(kind, given[kind], may_be_unbounded)
     if kind == "disc":
         if b.imag or b.real <= 0:
             raise ValueError(
@@ -136,21 +152,23 @@ def region(**given: Any) -> tuple[str, tuple[complex, complex], Piece]:
         raise ValueError(f"the interval must have real ends, not {given[kind]!r}")
     else:
         piece = Piece(a, b)
-    if not np.isfinite([piece.low, piece.high, 4 * piece.half]).all():
+    if np.isfinite([a, b]).all() and not np.isfinite([piece.low, piece.high, 4 * piece.half]).all():
         raise ValueError(f"the {kind} is infinite, or too large for double precision")
-    if not (piece.half.real > 0 and (piece.half.imag > 0 or kind == "interval")):
+    if not (
+        piece.low.real / 2 < piece.high.real / 2 and (kind == "interval" or piece.half.imag > 0)
+    ):
         order = {"interval": "(a, b) with a < b", "rectangle": "(lower left, upper right)"}
         raise ValueError(
             f"the {kind} is empty: it must be {order.get(kind, 'wider than rounding')}"
         )
-    return kind, (a, b), piece
+    return Region(kind, (a, b), piece)
 
 
-def _two_numbers(kind: str, value: Any) -> tuple[complex, complex]:
+def _two_numbers(kind: str, value: Any, may_be_infinite: bool) -> tuple[complex, complex]:
     items = list(value) if np.iterable(value) else []
     if len(items) != 2 or not all(map(is_number, items)):
         raise TypeError(f"the {kind} must be two numbers, not {value!r}")
     a, b = map(complex, items)
-    if not np.isfinite([a, b]).all():
+    if np.isnan([a, b]).any() or (np.isinf([a, b]).any() and not may_be_infinite):
         raise ValueError(f"the {kind} is infinite or holds NaN: {value!r}")
     return a, b

@@ -19,6 +19,7 @@ from .factors import LU, Singular
 _DIAGONAL_PIVOT = 0.001  # the share of its column's largest entry that a diagonal pivot needs
 # Below so many entries, SuperLU in its own order is done before the others have found theirs.
 _LEAST_ENTRIES = 250_000
+_MOST_GROWTH = 1e9  # of the pivots; more could move an eigenvalue across a point beside it
 _MUMPS_SINGULAR = (-2, -6, -10)  # its codes for no entries, a singular pattern and a zero pivot
 _MUMPS_MEMORY = (-5, -7, -13, -19)
 # MUMPS keeps state in Fortran modules. The garbage collector may free factors under this lock.
@@ -53,6 +54,50 @@ def sparse_lu(a: Any, is_symmetric: bool, orders: dict[int, Array]) -> LU:
         ) from error
 
 
+def count_negative(a: Any) -> int | None:
+    """How many eigenvalues of a balanced Hermitian matrix are negative; None if that is unsure.
+
+    The pivots of a symmetric factorisation have as many negative ones, by Sylvester's law.
+    """
+    with suppress(Singular):
+        if a.nnz < _LEAST_ENTRIES or not optional("mumps"):
+            return _negative_pivots(_with_full_diagonal(a).tocsc())
+        copies = 1 + (a.dtype.kind == "c")  # MUMPS has no Hermitian factors
+        a = sparse.bmat([[a.real, -a.imag], [a.imag, a.real]]) if copies == 2 else a
+        context = _mumps_factors(a, True)
+        negative = int(context.mumps_instance.infog[12])
+        _free(context)
+        return int(negative // copies)
+    return None
+
+
+def _negative_pivots(a: Any) -> int | None:
+    """By SuperLU, whose pivots must stay on the diagonal and must not grow."""
+    if not a.diagonal().all():
+        return None
+    lu = _superlu(a, True, {}, 0)[0]
+    upper = lu.U
+    pivots = upper.diagonal().real
+    growth = abs(upper).power(2).T @ (1 / abs(pivots))
+    is_sure = np.array_equal(lu.perm_r, lu.perm_c) and growth.max() < _MOST_GROWTH
+    return int(np.count_nonzero(pivots < 0)) if is_sure else None
+
+
+def _with_full_diagonal(a: Any) -> Any:
+    """A congruent matrix, in which each row with a zero on the diagonal has a neighbour's added."""
+    rows = np.flatnonzero(a.diagonal() == 0)
+    if not rows.size:
+        return a
+    neighbours = np.ravel(abs(a[rows] @ sparse.diags(1.0 * (a.diagonal() != 0))).argmax(axis=1))
+    shares = np.random.default_rng(0).uniform(0.5, 1, len(rows))
+    shares *= a.diagonal()[neighbours] != 0
+    turn = sparse.identity(a.shape[0]) + sparse.csr_array((shares, (rows, neighbours)), a.shape)
+    a = sparse.csr_array(turn @ a @ turn.T)
+    a = a + a.conj().T
+    a.indices, a.indptr = a.indices.astype(np.intc), a.indptr.astype(np.intc)
+    return a
+
+
 def callers_lu(a: Any, factorize: Factorize) -> LU:
     """By the caller's function, which works as `splu` does."""
     try:
@@ -75,8 +120,10 @@ def callers_lu(a: Any, factorize: Factorize) -> LU:
     return LU(solver, a.dtype.kind == "f", 10 * a.size)
 
 
-def _by_superlu(a: Any, is_symmetric: bool, orders: dict[int, Array]) -> LU:
-    """Pivots on the diagonal of a symmetric pattern give a fraction of the fill."""
+def _superlu(
+    a: Any, is_symmetric: bool, orders: dict[int, Array], threshold: float
+) -> tuple[Any, Array | None]:
+    """The factors, and METIS's order if it was used. Pivots on the diagonal give far less fill."""
     k, options, order = a.shape[0], {}, None
     if a.diagonal().all():
         pattern = a if is_symmetric else abs(a) + abs(a.T)
@@ -88,15 +135,19 @@ def _by_superlu(a: Any, is_symmetric: bool, orders: dict[int, Array]) -> LU:
                 a = a[order][:, order]
             options = {
                 "permc_spec": "MMD_AT_PLUS_A" if order is None else "NATURAL",
-                "diag_pivot_thresh": _DIAGONAL_PIVOT,
+                "diag_pivot_thresh": threshold,
                 "options": {"SymmetricMode": True},
             }
     elif structural_rank(a) < k:  # SuperLU can overrun its arrays where a column has no pivot
         raise Singular
     try:
-        lu = splu(a, **options)
+        return splu(a, **options), order
     except RuntimeError as error:
         raise Singular if "singular" in str(error) else MemoryError(error) from error
+
+
+def _by_superlu(a: Any, is_symmetric: bool, orders: dict[int, Array]) -> LU:
+    lu, order = _superlu(a, is_symmetric, orders, _DIAGONAL_PIVOT)
 
     def solver(b: Array, transposed: bool) -> Any:
         if order is None:
@@ -118,7 +169,7 @@ def _dissect(pattern: Any) -> Array:
     return np.asarray(metis.nested_dissection(metis.CSRAdjacency(starts, neighbours))[0])
 
 
-def _by_mumps(a: Any, is_symmetric: bool) -> LU:
+def _mumps_factors(a: Any, is_symmetric: bool) -> Any:
     mumps = optional("mumps")
     with _MUMPS_LOCK:
         context = mumps.Context()
@@ -138,6 +189,11 @@ def _by_mumps(a: Any, is_symmetric: bool) -> LU:
             if code in _MUMPS_SINGULAR + _MUMPS_MEMORY:
                 raise Singular if code in _MUMPS_SINGULAR else MemoryError(error) from error
             raise
+    return context
+
+
+def _by_mumps(a: Any, is_symmetric: bool) -> LU:
+    context = _mumps_factors(a, is_symmetric)
 
     def solver(b: Array, transposed: bool) -> Any:
         with _MUMPS_LOCK:

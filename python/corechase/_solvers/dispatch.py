@@ -1,9 +1,11 @@
 """The choice of solver for a request."""
 
+import math
+
 import numpy as np
 
 from .._core.plan import plan
-from .._core.solution import Solution
+from .._core.solution import Solution, chain
 from .._core.solver import solve_in_full
 from .._errors import ConvergenceError
 from .._input.conversion import (
@@ -16,16 +18,24 @@ from .._input.conversion import (
 from .._input.limits import MAX_ENTRIES
 from .._input.request import Request
 from .._problem.polynomial import Polynomial
+from .._runtime.workers import Workers
+from .._typing import Array
 from .chebyshev.solver import solve_chebyshev
 from .krylov.ritz import Query
 from .krylov.solver import estimate_seconds, most_values, solve_nearest
-from .selection import keep_nearest
+from .regions.solver import TYPICAL_COUNT, Unsuited, solve_region
+from .selection import keep_inside, keep_nearest
 
 _FALLBACK_SECONDS = 20
+_PART_SECONDS, _MOST_PARTS = 0.25, 256  # of a stack, for an executor
 
 
 def solve(p: Coefficients, request: Request) -> Solution:
     """The pairs that the request selects, each with its status. Nothing warns here."""
+    if request.executor is not None and math.prod(shape_of(p)[:-3]) > 1 and not request.region:
+        return _solve_in_parts(as_dense(p), request)
+    if request.region is not None:
+        return keep_inside(_solve_round_region(p, request), request.region.whole)
     if request.count is None:
         return _solve_all(p, request)
     check_count(p, request.count)
@@ -72,10 +82,8 @@ def _solve_by_krylov(p: Coefficients, request: Request, count: int) -> Solution 
         return None
     if not (is_asked or prefers_krylov(p, count)):
         return None
-    if isinstance(p, np.ndarray):
-        if request.nan_policy == "propagate" and replace_bad_problems(p)[1].any():
-            return None
-        check_entries(p)
+    if _gives_nan(p, request):
+        return None
     reported = 0
 
     def report(found: int) -> None:
@@ -104,6 +112,59 @@ def _solve_by_krylov(p: Coefficients, request: Request, count: int) -> Solution 
     return solution
 
 
+def _gives_nan(p: Coefficients, request: Request) -> bool:
+    """Whether one problem is bad, and the request allows that. If it does not, this raises."""
+    if isinstance(p, np.ndarray) and request.nan_policy == "propagate":
+        return bool(replace_bad_problems(p)[1].any())
+    check_entries(p)
+    return False
+
+
+def _solve_round_region(p: Coefficients, request: Request) -> Solution:
+    """At least the pairs in the region. An affordable full solve replaces a search that fails."""
+    if len(shape_of(p)) > 3:
+        raise ValueError(
+            f"a region takes one problem, not a stack of shape {shape_of(p)}, since each would "
+            "have its own number of eigenvalues in it"
+        )
+    terms, k, _ = shape_of(p)
+    is_asked = request.factorize is not None and most_values(k, terms - 1) >= TYPICAL_COUNT
+    if not (request.has_default_solver and (is_asked or prefers_krylov(p, TYPICAL_COUNT))):
+        return _solve_all(p, request)
+    if _gives_nan(p, request):
+        return _solve_all(p, request)
+    try:
+        solution = solve_region(Polynomial(p, request.factorize), request)
+    except (ConvergenceError, Unsuited) as error:
+        if has_fallback(p):
+            return _solve_all(p, request)
+        raise ValueError(*error.args) if isinstance(error, Unsuited) else error from None
+    is_inside = request.region.whole.depth(solution.values) >= 0
+    if has_fallback(p) and (solution.gaps or solution.status[is_inside].any()):
+        return _solve_all(p, request)
+    return solution
+
+
+def _solve_in_parts(p: Array, request: Request) -> Solution:
+    """Share out a stack among the executor's workers."""
+    if request.nan_policy == "raise":
+        check_entries(p)
+    flat = p.reshape(-1, *p.shape[-3:])
+    count = np.clip(len(flat) * seconds_for_all(flat) / _PART_SECONDS, 2, _MOST_PARTS)
+    parts = np.array_split(flat, min(int(count), len(flat)))
+    each, solutions = request.count or (p.shape[-3] - 1) * p.shape[-1], []
+    with Workers(request.executor, request.for_worker()) as workers:
+        for solution in workers.map(_solve_part, parts):
+            solutions.append(solution)
+            if request.progress is not None:
+                request.progress(each * sum(map(len, parts[: len(solutions)])), each * len(flat))
+    return chain(solutions, p.shape[:-3])
+
+
+def _solve_part(request: Request, p: Array) -> Solution:
+    return solve(p, request)
+
+
 def _solve_all(p: Coefficients, request: Request) -> Solution:
     """All pairs of each problem. Those of a bad problem are NaN, if the request allows that."""
     if not isinstance(p, np.ndarray):
@@ -123,13 +184,13 @@ def _refuse_too_large(p: Coefficients, request: Request) -> None:
     terms, k, _ = shape_of(p)
     if (terms - 1) * k**2 <= MAX_ENTRIES:
         return
-    if request.count is None:
-        advice = "pass count to find the nearest few, and sparse coefficients stay sparse"
+    if request.count is None and request.region is None:
+        advice = "pass count or a region to find a few, and sparse coefficients stay sparse"
     elif request.has_default_solver:
         advice = f"count is {request.count}, and may be {most_values(k, terms - 1)} at most"
     else:
         advice = (
             f"leave out method={request.method!r}, refine={request.refine} and "
-            f"basis={request.basis!r}, since only with the defaults does count find fewer"
+            f"basis={request.basis!r}, since only with the defaults are fewer found"
         )
     raise ValueError(f"P is too large to find all {(terms - 1) * k} eigenvalues: {advice}")

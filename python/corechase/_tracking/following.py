@@ -72,8 +72,8 @@ def _step(
                 continue
             doubts.append(spectrum.parameter)
         branches = advanced
-        if sweep.is_partial:
-            sweep.last = spectrum.solution.take(branches.indices)
+        if sweep.searcher.is_partial:
+            sweep.searcher.last = spectrum.solution.take(branches.indices)
     return arrive(branches), doubts
 
 

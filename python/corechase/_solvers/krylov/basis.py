@@ -28,7 +28,7 @@ class Basis:
     """
 
     def __init__(self, operator: Callable[[Array], Array], n: int, dtype: type) -> None:
-        self.operator, self.m, self.top = operator, 0, 0
+        self.operator, self.m, self.top, self.steps = operator, 0, 0, 0
         self.v: Array = np.empty((n, 0), dtype, "F")
         self.h: Array = np.zeros((0, 0), dtype)
         self._skew, self._measured = self.h.copy(), 0  # V^H V - I, for so many columns
@@ -43,6 +43,10 @@ class Basis:
             v, self.v = self.v, np.empty((len(self.v), columns), self.v.dtype, "F")
             self.v[:, : self.top] = v[:, : self.top]
             self.h, self._skew = np.pad(self.h, (0, more)), np.pad(self._skew, (0, more))
+
+    def release(self) -> None:
+        """Free the columns."""
+        self.v = self.v[:, :0].copy()
 
     def add(self, block: Array) -> Array:
         """Append what is new in these columns, and give their coordinates in the basis."""
@@ -72,7 +76,7 @@ class Basis:
 
     def expand(self) -> None:
         """Apply the operator to the next block."""
-        m, self.m = self.m, self.top
+        m, self.m, self.steps = self.m, self.top, self.steps + 1
         coordinates = self.add(self.operator(self.v[:, m : self.m]))
         self.h[: self.top, m : self.m] = coordinates
 

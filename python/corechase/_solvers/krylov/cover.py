@@ -6,6 +6,8 @@ from ..._core.solution import Solution, concatenate
 from ..._typing import Array
 from .ritz import TIE
 
+MARGIN = 0.005  # a rim is at most this share short of the distance that was searched
+
 
 class Cover:
     """Discs in which all eigenvalues are known. A value belongs to the first disc that holds it."""
@@ -27,19 +29,30 @@ class Cover:
             is_held |= self.distances(w, centre) <= share * radius
         return is_held
 
-    def add(self, solution: Solution, centre: complex, count: int) -> None:
-        """Take the `count` values that are nearest to the centre.
+    def add(self, solution: Solution, centre: complex, reach: float) -> float:
+        """Take the values that are nearer to the centre than `reach`, and give the disc's radius.
 
-        The furthest may have lost copies, so the rim runs between it and the one before.
+        Those at that distance may have lost copies, so the rim runs in the gap before them.
         """
-        nearest = np.sort(abs(solution.values - centre))[:count]
-        nearest = nearest[np.isfinite(nearest)]
-        radius = nearest.max(initial=0)
-        inner = nearest[nearest < radius * (1 - 10 * TIE)]
-        radius = (inner[-1] + radius) / 2 if inner.size else radius * (1 + TIE)
-        is_new = (self.distances(solution.values, centre) <= radius) & ~self.holds(solution.values)
+        distances = self.distances(solution.values, centre)
+        last = distances[distances < reach * (1 - 10 * TIE)].max(initial=0)
+        radius = max((last + reach) / 2, (1 - MARGIN) * reach)
+        is_new = (distances <= radius) & ~self.holds(solution.values)
         self._parts.append(solution.take(np.flatnonzero(is_new)))
         self.discs.append((centre, radius))
+        return float(radius)
+
+    def add_nearest(self, solution: Solution, centre: complex, count: int) -> None:
+        """Take the `count` nearest values but the furthest, unless all are equally far."""
+        nearest = np.sort(abs(solution.values - centre))[:count]
+        nearest = nearest[np.isfinite(nearest)]
+        reach = nearest.max(initial=0)
+        is_tie = not (nearest < reach * (1 - 10 * TIE)).any()
+        self.add(solution, centre, reach * (1 + 20 * TIE * is_tie))
+
+    def values(self) -> Array:
+        """All values so far."""
+        return np.concatenate([np.zeros(0, complex), *(part.values for part in self._parts)])
 
     def solution(self) -> Solution:
         """All pairs so far."""

@@ -15,11 +15,13 @@ def _extent(ritz: Ritz, inverse: Inverse) -> float:
     """About how far the wanted values reach from the shift. Rough Ritz values overstate it."""
     aways = abs(ritz.values - inverse.shift)[ritz.is_wanted]
     is_located = ritz.errors[ritz.is_wanted] < LOCATED
-    return float(max(np.median(aways) / 2, aways[is_located].max(initial=0))) if aways.size else 0
+    if not aways.size:
+        return ritz.reach
+    return float(max(np.median(aways) / 2, aways[is_located].max(initial=0)))
 
 
 def better_offset(
-    basis: Basis, inverse: Inverse, ritz: Ritz, near: complex, count: int, has_restarted: bool
+    basis: Basis, inverse: Inverse, ritz: Ritz, near: complex, has_restarted: bool
 ) -> float:
     """A signed distance from `near` at which the shift drowns no wanted value, or 0 to stay."""
     extent, nearest = _extent(ritz, inverse), abs(ritz.values[:1] - inverse.shift).sum()
@@ -28,13 +30,13 @@ def better_offset(
     tolerance = tolerances(inverse, np.array([inverse.shift + extent]))[0]
     spread = np.clip(100 * tolerance / EPS, 1e3, MOST_SPREAD)
     offset = (inverse.shift - near).real
-    width = np.median(ritz.distances) + ritz.reach if ritz.is_wanted.sum() == count else np.inf
+    width = np.median(ritz.distances) + ritz.reach if ritz.is_wanted.sum() == ritz.count else np.inf
     if inverse.noise < _NOISY**2 and 4 * width < abs(offset):
         # A blind move has gone so far that all values look like one crowd.
         return float(np.copysign(max(_OFFSET * width, abs(offset) / 1e4), offset))
     is_drowned = norm * extent > spread * inverse.scale or inverse.noise > _NOISY**0.5
     if not (is_drowned and nearest < extent * _OFFSET / 8 and inverse.noise < 1 / _NOISY):
-        is_slow = has_restarted or ritz.is_wanted.sum() < count
+        is_slow = has_restarted or ritz.is_wanted.sum() < ritz.count
         if not inverse.noise > (_NOISY if is_slow else 1 / _NOISY):
             return 0
         # The noise hides how far the values reach, so the move is blind.
@@ -45,9 +47,9 @@ def better_offset(
     return float(-np.copysign(_OFFSET * extent, side))
 
 
-def refit_scale(inverse: Inverse, ritz: Ritz, count: int, is_slow: bool) -> bool:
+def refit_scale(inverse: Inverse, ritz: Ritz, is_slow: bool) -> bool:
     """Whether the scale has changed. Too small a one keeps up false Ritz values, which stall."""
     extent = _extent(ritz, inverse)
     if is_slow and (located := ritz.values[ritz.errors < LOCATED]).size:
-        extent = max(extent, abs(located[:count][-1] - inverse.shift))
+        extent = max(extent, abs(located[: ritz.count or 1][-1] - inverse.shift))
     return inverse.rescale(extent, 8 if is_slow and extent > inverse.scale else 50)

@@ -16,18 +16,20 @@ from .inverse import Inverse
 TIE = 1e-7  # distances that differ by less than this share are equal
 LOCATED = 0.02  # a Ritz value with a smaller relative residual stands for an eigenvalue
 _ROUGH = 0.3  # one with a larger residual says nothing
+_UNLUCKY = 1e3  # no random block has so many times less than its share of a mode
 MOST_SPREAD = 1e6  # rounding costs the furthest wanted pair this factor at most
 DEFECTIVE = 1e3  # a condition of Ritz vectors from which their values may be one Jordan block
 
 
 class Query(NamedTuple):
-    """The `count` values that are nearest to `near`."""
+    """The `count` values that are nearest to `near`, or as many of them as lie within `radius`."""
 
     count: int  # type: ignore[assignment]
     near: complex
     left: bool = False  # keep the left vectors
     report: Callable[[int], None] | None = None  # is told how many have converged
     guesses: Array | None = None  # columns near the vectors
+    radius: float = np.inf
 
 
 class Ritz(NamedTuple):
@@ -38,15 +40,17 @@ class Ritz(NamedTuple):
     errors: Array  # the residuals, as shares of the eigenvalues of the inverse
     spreads: Array  # how far off each value may be
     distances: Array  # from the wanted point
-    reach: float  # the distance of the last wanted value
+    count: int  # type: ignore[assignment]  # how many are wanted
+    reach: float  # the distance up to which they are wanted
+    clear: float  # no value that is nearer than this can still turn up
     is_wanted: Array
     has_converged: Array
     needed: int  # how many of them must be known
 
 
-def assess(basis: Basis, inverse: Inverse, count: int, near: complex, defective: Array) -> Ritz:
+def assess(basis: Basis, inverse: Inverse, query: Query, defective: Array) -> Ritz:
     """A root of its residual moves a defective value, so it and its copies must converge fully."""
-    thetas, coordinates, residuals = basis.ritz()
+    near, (thetas, coordinates, residuals) = query.near, basis.ritz()
     moduli = abs(thetas)
     # An infinite value is a zero of the inverse, which rounding moves far more if it is defective.
     roundings = 1e3 * EPS * moduli[0] * (conditions(coordinates) if basis.m == basis.top else 1)
@@ -56,30 +60,39 @@ def assess(basis: Basis, inverse: Inverse, count: int, near: complex, defective:
     values, aways = inverse.shift + inverse.scale / thetas, inverse.scale / moduli
     errors, distances = residuals[:finite] / moduli, abs(values - near)
     spreads = np.minimum(errors, 1) * aways
-    # Of copies that are cut, those that have converged come first.
-    is_wanted = (distances + spreads).argsort(kind="stable").argsort() < count
-    reach = distances[is_wanted].max(initial=0)
     goals = tolerances(inverse, values)
     floors = np.minimum(inverse.noise * moduli / moduli[:1], LOCATED) / 10
     floors += EPS * np.minimum(moduli[:1] / moduli, MOST_SPREAD)
     is_near = (abs(values[:, None] - defective) <= aways[:, None] / DEFECTIVE).any(axis=1)
     has_converged = errors <= np.where(is_near, floors / 1000, np.fmax(goals, floors)) + 4 * EPS
+    clear = _cleared(basis, aways, has_converged) - abs(inverse.shift - near)
+    count, reach = query.count, 0.0
+    if query.radius < np.inf and (inside := int((distances <= query.radius).sum())) < count:
+        count = inside + (clear <= query.radius)
+        reach = distances[distances > query.radius].min(initial=clear) * (count == inside)
+    # Of copies that are cut, those that have converged come first.
+    is_wanted = (distances + spreads).argsort(kind="stable").argsort() < count
+    reach = distances[is_wanted].max(initial=reach)
     if (is_wanted & is_near).any():
         gaps = abs(values[:, None] - values[is_wanted & is_near]).min(axis=1)
         is_wanted |= (gaps <= aways / DEFECTIVE) & (errors < EPS**0.5)
-    inside = np.count_nonzero(aways <= (reach + abs(inverse.shift - near)) * (1 + TIE))
-    needed = max(inside, np.flatnonzero(is_wanted).max(initial=0) + 1) + 1
-    return Ritz(
-        values,
-        coordinates,
-        errors,
-        spreads,
-        distances,
-        reach,
-        is_wanted,
-        has_converged,
-        int(needed),
-    )
+    nearer = np.count_nonzero(aways <= (reach + abs(inverse.shift - near)) * (1 + TIE))
+    needed = int(max(nearer, np.flatnonzero(is_wanted).max(initial=0) + 1) + 1)
+    figures = values, coordinates, errors, spreads, distances
+    return Ritz(*figures, count, reach, clear, is_wanted, has_converged, needed)
+
+
+def _cleared(basis: Basis, aways: Array, has_converged: Array) -> float:
+    """The distance from the shift within which every eigenvalue has converged.
+
+    A value converges no later than one further off. And in j steps, one that is r times nearer than
+    all unconverged ones gains r^j on them, so it shows if that makes up for an unlucky start.
+    """
+    if has_converged.all():
+        return float(aways.max(initial=0))
+    first = has_converged.argmin()
+    gain = (_UNLUCKY * len(basis.v) ** 0.5) ** (1 / basis.steps)
+    return float(aways[:first].max(initial=aways[first] / gain))
 
 
 def tolerances(inverse: Inverse, values: Array) -> Array:
@@ -92,12 +105,12 @@ def tolerances(inverse: Inverse, values: Array) -> Array:
     )
 
 
-def is_resolved(ritz: Ritz, count: int) -> bool:
+def is_resolved(ritz: Ritz) -> bool:
     """Whether the wanted values have converged, and no other may be nearer.
 
     Rounding keeps bringing up copies of a multiple value. Those of the last one do not matter.
     """
-    if ritz.is_wanted.sum() < count or not ritz.has_converged[ritz.is_wanted].all():
+    if ritz.is_wanted.sum() < ritz.count or not ritz.has_converged[ritz.is_wanted].all():
         return False
     rim = ritz.reach * (1 - TIE)
     # A rougher value stands for a crowd, whose near edge is much closer to it than its spread.

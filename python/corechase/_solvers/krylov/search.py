@@ -22,6 +22,7 @@ from .placing import better_offset, refit_scale
 from .ritz import DEFECTIVE, Query, Ritz, assess, conditions, is_resolved, most_copies
 
 _GROWTH_RESTARTS, _MOST_RESTARTS = (4, 8), 12
+_FIRST_COUNT = 24  # the basis for a disc has room for so many values at first
 
 
 class End(Enum):
@@ -41,6 +42,8 @@ class Found(NamedTuple):
     vectors: Array  # unit columns
     others: Array  # the next few values, which have not
     spreads: Array  # how far off each of those may be
+    count: int  # type: ignore[assignment]  # how many of the values are wanted
+    reach: float  # all values that are nearer to the wanted point have been found
     offset: float = 0  # from the wanted point to a better shift, after `TOO_NEAR`
 
 
@@ -48,50 +51,53 @@ def search(
     inverse: Inverse, query: Query, transposed: bool = False, may_move: bool = False
 ) -> Found:
     """Find the Ritz pairs. With `may_move`, it stops early if another shift would be better."""
-    count, near, report = query.count, query.near, query.report
-    n = inverse.p.k * inverse.p.d
-    starts = _block_width(inverse, count)
+    n, is_disc = inverse.p.k * inverse.p.d, query.radius < np.inf
+    expected = min(query.count, _FIRST_COUNT) if is_disc else query.count
+    starts = _block_width(inverse, expected)
     basis = Basis(partial(inverse.apply, transposed=transposed), n, inverse.dtype)
-    size = _make_room(basis, 2 * count + 8 * starts + 4, starts)
+    size = _make_room(basis, inverse, 2 * expected + 8 * starts + 4, starts)
     basis.add(_start(inverse, starts, query.guesses))
-    steps = due = restarts = 0
-    check, defective = count + starts, np.zeros(0)
+    due = restarts = 0
+    check, defective = expected + starts, np.zeros(0)
+
+    def end(reason: End) -> Found:
+        return _collect(reason, basis, inverse, ritz, transposed)
+
     while True:
         basis.expand()
-        steps += 1
-        is_invariant, is_full = basis.m == basis.top, basis.top > size
-        if not (is_invariant or is_full or (basis.m >= check and steps >= due)):
+        is_invariant, is_full, is_due = basis.m == basis.top, basis.top > size, basis.steps >= due
+        if not (is_invariant or is_full or (basis.m >= check and is_due)):
             continue
-        ritz = assess(basis, inverse, count, near, defective)
-        if not defective.size and is_resolved(ritz, count):
-            defective = ritz.values[ritz.has_converged][
-                conditions(ritz.coordinates[:, ritz.has_converged]) > DEFECTIVE
-            ]
-            ritz = assess(basis, inverse, count, near, defective) if defective.size else ritz
-        if report is not None:
-            report(int(np.count_nonzero(ritz.is_wanted & ritz.has_converged)))
-        if may_move and (offset := better_offset(basis, inverse, ritz, near, count, restarts > 0)):
-            return _collect(End.TOO_NEAR, basis, inverse, ritz, transposed)._replace(offset=offset)
-        if may_move and refit_scale(inverse, ritz, count, is_full):
-            del basis
+        ritz = assess(basis, inverse, query, defective)
+        if not defective.size and is_resolved(ritz):
+            known = ritz.has_converged
+            defective = ritz.values[known][conditions(ritz.coordinates[:, known]) > DEFECTIVE]
+            ritz = assess(basis, inverse, query, defective) if defective.size else ritz
+        if query.report is not None:
+            query.report(int(np.count_nonzero(ritz.is_wanted & ritz.has_converged)))
+        if may_move and (offset := better_offset(basis, inverse, ritz, query.near, restarts > 0)):
+            return end(End.TOO_NEAR)._replace(offset=offset)
+        if may_move and refit_scale(inverse, ritz, is_full):
+            basis.release()
             return search(inverse, query, transposed, may_move)
-        is_short = np.count_nonzero(ritz.is_wanted) < count
-        if basis.m < n and starts < count and most_copies(inverse, ritz, is_short) >= starts:
+        is_short, width = np.count_nonzero(ritz.is_wanted) < ritz.count, basis.top - basis.m
+        if basis.m < n and starts < query.count and most_copies(inverse, ritz, is_short) >= starts:
             # The new vectors need about as long as the first to show what they hold.
-            due, more = steps + steps // 2, min(starts + 1, count - starts)
-            size = _make_room(basis, size + 8 * more, basis.top - basis.m + more)
-            basis.add(random_columns(n, more, steps))
-            starts += more
+            due, more = 3 * basis.steps // 2, min(starts + 1, query.count - starts)
+            size, starts = _make_room(basis, inverse, size + 8 * more, width + more), starts + more
+            basis.add(random_columns(n, more, basis.steps))
             if basis.m == basis.top:
-                return _collect(End.COMPLETE, basis, inverse, ritz, transposed)
-        elif is_invariant or (steps >= due and is_resolved(ritz, count)):
-            end = End.EXHAUSTED if is_short else End.COMPLETE
-            return _collect(end, basis, inverse, ritz, transposed)
+                return end(End.COMPLETE)
+        elif is_invariant or (is_due and is_resolved(ritz)):
+            return end(End.EXHAUSTED if is_short else End.COMPLETE)
         elif is_full:
-            if (restarts := restarts + (steps >= due)) > _MOST_RESTARTS:
-                return _collect(End.STALLED, basis, inverse, ritz, transposed)
-            if restarts in _GROWTH_RESTARTS or size < 1.3 * ritz.needed + 2 * starts:
-                size = _make_room(basis, size + min(size, 100), basis.top - basis.m)
+            least = max(1.3 * ritz.needed, 2 * ritz.count) + 2 * starts
+            restarts += is_due and size >= least
+            # A disc that stalls is cut up, which is quicker than to go on.
+            if restarts > _MOST_RESTARTS // (1 + is_disc):
+                return end(End.STALLED)
+            if restarts in _GROWTH_RESTARTS or size < least:
+                size = _make_room(basis, inverse, size + min(size, 100), width)
             if basis.top > size:
                 basis.restart(min(ritz.needed + (basis.m - ritz.needed) // 3, basis.m - 2))
         check = basis.m + _columns_to_next_check(basis, inverse, ritz)
@@ -102,10 +108,11 @@ def _block_width(inverse: Inverse, count: int) -> int:
     return min(max(count // 12, 3 + inverse.lu.prefers_blocks), 12, count + 1)
 
 
-def _make_room(basis: Basis, size: int, width: int) -> int:
+def _make_room(basis: Basis, inverse: Inverse, size: int, width: int) -> int:
     """Reserve a basis of about this size with its next blocks, and give the size."""
     n = len(basis.v)
-    check_memory(2.0 * n * min(size, n) * basis.v.itemsize, f"a Krylov basis of {size} vectors")
+    entries = 2.0 * n * min(size, n) + 1.5 * inverse.lu.entries
+    check_memory(entries * basis.v.itemsize, f"a Krylov basis of {size} vectors, with the factors,")
     basis.reserve(min(size, n) + 2 * width)
     return size
 
@@ -143,7 +150,8 @@ def _collect(end: End, basis: Basis, inverse: Inverse, ritz: Ritz, transposed: b
     for start, own in ((0, ~is_large), (len(basis.v) - k, is_large)):
         for rows, images in basis.images(start, k, coordinates[:, own]) if own.any() else ():
             vectors[rows, own] = images
-    basis.v = basis.v[:, :0].copy()  # which makes room for the next line
+    basis.release()  # which makes room for the next line
     vectors = unit((inverse.lu.rows if transposed else inverse.lu.columns) * vectors)
     rest = head & ~is_kept
-    return Found(end, values, vectors, ritz.values[rest], ritz.spreads[rest])
+    reach = {End.COMPLETE: ritz.reach, End.EXHAUSTED: np.inf}.get(end, min(ritz.clear, ritz.reach))
+    return Found(end, values, vectors, ritz.values[rest], ritz.spreads[rest], ritz.count, reach)

@@ -41,32 +41,36 @@ def estimate_seconds(k: int, degree: int, count: int, entries: int) -> float:
 
 def solve_nearest(p: Polynomial, query: Query, depth: int = 0) -> Solution:
     """The pairs that the query asks for, and perhaps more, in no order. If it fails, fewer."""
-    needed = _BYTES * (query.count + 10) * p.k * p.d
-    check_memory(needed, f"count={query.count}")
-    lapack.check_room(needed)
     # For a real problem, the values round a point above the axis give those below by conjugation.
     if p.is_real and query.near.imag < 0:
         query = query._replace(near=query.near.conjugate())
-    try:
-        inverse, found = _search_beside(p, query)
-        found = found if p.is_symmetric else _without_spares(found, query)
-        left = _left_vectors(inverse, found, query.near)
-    except FloatingPointError:
-        raise ConvergenceError(f"the inverse of P overflows near {query.near:.6g}") from None
-    # An unconverged value that may be a further copy is no neighbour.
-    gaps = abs(found.others[:, None] - found.values).min(axis=1, initial=np.inf)
-    rough = Approximations(
-        found.values, found.vectors, left, found.others[gaps > 4 * found.spreads]
-    )
-    solution = as_solution(p, verify(p, inverse.lu, rough, query.count, query.near), query.left)
-    solution.iterations = np.asarray(inverse.columns)
-    del inverse  # which makes room for other factors
+    solution, found = search_and_verify(p, query)
     if found.end is End.EXHAUSTED:
         rest = infinite_pairs(p, query.count - len(solution.values), query.left)
         return concatenate([solution, rest])
     if found.end is End.STALLED:
         return _look_closer(p, solution, found, query, depth)
     return solution
+
+
+def search_and_verify(p: Polynomial, query: Query) -> tuple[Solution, Found]:
+    """The checked pairs of one search, and how it ended. For a real P, `near` is not below 0."""
+    needed = _BYTES * (query.count + 10) * p.k * p.d
+    check_memory(needed, f"a search for {query.count} eigenvalues")
+    lapack.check_room(needed)
+    try:
+        inverse, found = _search_beside(p, query)
+        found = found if p.is_symmetric else _without_spares(found, query.near)
+        left = _left_vectors(inverse, found, query.near)
+    except FloatingPointError:
+        raise ConvergenceError(f"the inverse of P overflows near {query.near:.6g}") from None
+    # An unconverged value that may be a further copy is no neighbour.
+    gaps = abs(found.others[:, None] - found.values).min(axis=1, initial=np.inf)
+    neighbours = found.others[gaps > 4 * found.spreads]
+    rough = Approximations(found.values, found.vectors, left, neighbours)
+    solution = as_solution(p, verify(p, inverse.lu, rough, found.count, query.near), query.left)
+    solution.iterations = np.asarray(inverse.columns)
+    return solution, found._replace(vectors=found.vectors[:0].copy())
 
 
 def _search_beside(p: Polynomial, query: Query) -> tuple[Inverse, Found]:
@@ -95,15 +99,18 @@ def _search_beside(p: Polynomial, query: Query) -> tuple[Inverse, Found]:
     )
 
 
-def _without_spares(found: Found, query: Query) -> Found:
+def _without_spares(found: Found, near: complex) -> Found:
     """Values well beyond the wanted ones serve as neighbours, and need no left vectors."""
-    distances = abs(found.values - query.near)
-    is_spare = distances > _BEYOND * np.sort(distances)[: query.count].max(initial=0)
+    distances = abs(found.values - near)
+    is_spare = distances > _BEYOND * np.sort(distances)[: found.count].max(initial=0)
     if found.end is not End.COMPLETE or not is_spare.any():
         return found
-    others = np.r_[found.others, found.values[is_spare]]
-    spreads = np.r_[found.spreads, np.zeros(is_spare.sum())]
-    return Found(found.end, found.values[~is_spare], found.vectors[:, ~is_spare], others, spreads)
+    return found._replace(
+        values=found.values[~is_spare],
+        vectors=found.vectors[:, ~is_spare],
+        others=np.r_[found.others, found.values[is_spare]],
+        spreads=np.r_[found.spreads, np.zeros(is_spare.sum())],
+    )
 
 
 def _has_more(far: Found, first: Found, inverse: Inverse) -> bool:
@@ -161,7 +168,7 @@ def _look_closer(
         )
         point = complex(near + ways[i] * max(least[i] / abs(ways[i]), 0.5))
         closer = solve_nearest(p, query._replace(count=size, near=point, guesses=None), depth + 1)
-        cover.add(closer, point, size)
+        cover.add_nearest(closer, point, size)
         merged = concatenate(
             [cover.solution(), solution.take(np.flatnonzero(~cover.holds(solution.values)))]
         )

@@ -1,0 +1,131 @@
+"""A large sparse function T, and its projection on a subspace."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import scipy.linalg
+from scipy import sparse
+
+from .._input.conversion import canonical
+from .._input.limits import check_memory
+from .._problem.balancing import balance
+from .._problem.factors import LU
+from .._problem.polynomial import Polynomial, multiply
+from .._problem.regions import Piece
+from .._runtime.floats import EPS
+from .._typing import Array
+from .._verify.vectors import unit
+from .function import Spent
+
+_LEAST_SIZE = 150  # a smaller T is quicker dense
+_MOST_TERMS = 12
+_ROUNDING = 16 * EPS  # of an entry, as a sum of terms
+
+
+def is_large(value: Any) -> bool:
+    """Whether a value of T should stay sparse."""
+    return bool(sparse.issparse(value)) and value.shape[0] == value.shape[-1] >= _LEAST_SIZE
+
+
+class SparseFunction:
+    """T in balanced units: ``rows * T(z) * columns.T``. Its calls are counted and checked."""
+
+    def __init__(self, function: Callable[[Any], Any], whole: Piece, most: int, first: Any) -> None:
+        self._function, self.whole, self.most = function, whole, most
+        self.evaluations, self.k = 1, int(first.shape[0])
+        moduli = abs(canonical(first, complex))
+        moduli.data = np.nan_to_num(moduli.data, posinf=0)
+        units = balance([moduli], 0)
+        self.rows, self.columns = (np.ldexp(1.0, e.astype(np.intc))[:, None] for e in units[:2])
+        self._orders: dict[int, Array] = {}
+
+    def __call__(self, z: complex) -> Any:
+        """In CSR form."""
+        if self.evaluations >= self.most:
+            raise Spent
+        self.evaluations += 1
+        value = self._function(np.float64(z.real) if self.whole.is_interval else np.complex128(z))
+        if np.shape(value) != (self.k, self.k):
+            raise ValueError(
+                f"T changes its shape, from {(self.k, self.k)} to {np.shape(value)} at {z}"
+            )
+        a = canonical(sparse.csr_array(value), complex if np.iscomplexobj(value) else float)
+        entries = a.data * self.rows.repeat(np.diff(a.indptr)) * self.columns[a.indices, 0]
+        return sparse.csr_array((entries, a.indices, a.indptr), a.shape)
+
+    def factorise(self, a: Any) -> LU:
+        """The factors of a value. It raises `Singular` if there are none."""
+        return Polynomial([a], orders=self._orders).factorise(0)
+
+
+class Projection:
+    """``Q^H T(z) Q`` for orthonormal columns Q.
+
+    Most functions are a sum of a few fixed matrices with scalar factors. Those are learnt from the
+    values of T and projected once, so that a later value costs little more than reading it.
+    """
+
+    def __init__(self, function: SparseFunction) -> None:
+        self.function = function
+        self.q: Array = np.zeros((function.k, 0), complex, "F")
+        self._pattern: Any = None  # the first value, whose moduli are the units of the terms
+        self._terms: Array = np.zeros((0, 0))  # orthonormal columns of entries
+        self._projected: list[Array] = []
+
+    def novelty(self, x: Array) -> tuple[Array, Array]:
+        """The singular vectors and values of what Q lacks of these columns, made of length 1."""
+        x = unit(x + 0j)
+        for _ in range(2 if self.q.size else 0):
+            x = x - multiply(self.q, multiply(self.q, x.conj(), transposed=True).conj())
+        u, sizes, _ = scipy.linalg.svd(np.nan_to_num(x), full_matrices=False)
+        return u, sizes
+
+    def add(self, x: Array, least: float) -> bool:
+        """Take in what the columns have beyond the share `least`, and say if there was any."""
+        u, sizes = self.novelty(x)
+        if not (sizes > least).any():
+            return False
+        check_memory(48.0 * (self.q.size + x.size), "the subspace for a sparse T")
+        u = self.novelty(u[:, sizes > least])[0]
+        self.q, self._projected = np.asfortranarray(np.hstack([self.q, u])), []
+        return True
+
+    def __call__(self, z: complex) -> Array:
+        """A small dense matrix."""
+        a = self.function(z)
+        if (factors := self._factors(a)) is None:
+            return self._project(a)
+        for term in self._terms.T[len(self._projected) :]:
+            entries = term * abs(self._pattern.data)
+            self._projected.append(self._project(sparse.csr_array((entries, a.indices, a.indptr))))
+        return np.asarray(sum(map(np.multiply, factors, self._projected)))
+
+    def _project(self, a: Any) -> Array:
+        return multiply(self.q, multiply(a, self.q).conj(), transposed=True).conj()
+
+    def _factors(self, a: Any) -> Array | None:
+        """Those of the terms in a value, to within the rounding of each entry, if there are any."""
+        if not np.isfinite(a.data).all():
+            return None
+        if self._pattern is None:
+            self._pattern, self._terms = a, np.zeros((a.nnz, 0), complex)
+        if not all(
+            np.array_equal(getattr(a, name), getattr(self._pattern, name))
+            for name in ("indptr", "indices")
+        ):
+            return None
+        rest = (a.data / abs(self._pattern.data) + 0j)[:, None]
+        rounding, factors = _ROUNDING * max(abs(rest).max(), 1), np.zeros(0, complex)
+        if self._terms.size:
+            factors = np.zeros(self._terms.shape[1], complex)
+            for _ in range(2):
+                parts = multiply(self._terms, rest.conj(), transposed=True).conj()
+                rest, factors = rest - multiply(self._terms, parts), factors + parts[:, 0]
+        if abs(rest).max() <= rounding:
+            return factors
+        if self._terms.shape[1] == _MOST_TERMS:
+            return None
+        length = scipy.linalg.norm(rest)
+        self._terms = np.asfortranarray(np.hstack([self._terms, rest / length]))
+        return np.append(factors, length)

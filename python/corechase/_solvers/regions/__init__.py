@@ -1,0 +1,1 @@
+"""All eigenvalues of a large polynomial in a region."""
