@@ -4,6 +4,7 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from models import chain, damped, membrane
 from scipy import sparse
 from scipy.sparse.linalg import splu
 from truth import gaussian, left_residuals, residuals, scalar, tolerance, unitary
@@ -11,46 +12,14 @@ from truth import gaussian, left_residuals, residuals, scalar, tolerance, unitar
 import corechase
 from corechase._core.solution import Status
 from corechase._input.request import Request
-from corechase._problem import sparse_factors
 from corechase._solvers import dispatch
 from corechase._solvers.selection import keep_nearest
 
-
-@pytest.fixture(autouse=True)
-def mumps_at_every_size(monkeypatch):
-    """These problems are too small to reach MUMPS otherwise, where it is installed."""
-    if sparse_factors.optional("mumps"):
-        monkeypatch.setattr(sparse_factors, "_LEAST_ENTRIES", 0)
-
-
-@pytest.fixture
-def arnoldi(monkeypatch):
-    """Arnoldi's method runs at every size, and nothing covers for it."""
-    monkeypatch.setattr(dispatch, "seconds_for_all", lambda p: np.inf)
+pytestmark = pytest.mark.usefixtures("mumps_at_every_size")
 
 
 def known_fault(reason):
     return pytest.mark.xfail(reason=reason, raises=corechase.AccuracyWarning, strict=True)
-
-
-def chain(k, free=False):
-    """Unit springs, and the eigenvalues of their matrix."""
-    diagonal = np.r_[2.0 - free, np.full(k - 2, 2), 2 - free]
-    a = sparse.diags([-np.ones(k - 1), diagonal, -np.ones(k - 1)], [-1, 0, 1], format="csr")
-    angles = np.arange(k) / k if free else np.arange(1, k + 1) / (k + 1)
-    return a, 4 * np.sin(angles * np.pi / 2) ** 2
-
-
-def membrane(m, free=False):
-    a, squares = chain(m, free)
-    return sparse.kronsum(a, a), np.add.outer(squares, squares).ravel()
-
-
-def damped(stiffness, squares, beta=0.01):
-    """The coefficients with damping in proportion to the stiffness, and their eigenvalues."""
-    root = np.sqrt((beta * squares / 2) ** 2 - squares + 0j)
-    p = [stiffness, beta * stiffness, sparse.identity(len(squares))]
-    return p, np.r_[root, -root] - np.r_[squares, squares] * beta / 2
 
 
 def families(k=90):

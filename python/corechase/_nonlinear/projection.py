@@ -7,16 +7,18 @@ import numpy as np
 import scipy.linalg
 from scipy import sparse
 
+from .._core.rules import ENTRY_NOISE
 from .._input.conversion import canonical
 from .._input.limits import check_memory
 from .._problem.balancing import balance
-from .._problem.factors import LU
+from .._problem.factors import LU, dense_lu
 from .._problem.polynomial import Polynomial, multiply
 from .._problem.regions import Piece
 from .._runtime.floats import EPS
 from .._typing import Array
-from .._verify.vectors import unit
+from .._verify.vectors import dominant_span, lengths, span, unit
 from .function import Spent
+from .vectors import Eigenpair
 
 _LEAST_SIZE = 150  # a smaller T is quicker dense
 _MOST_TERMS = 12
@@ -73,21 +75,25 @@ class Projection:
         self._terms: Array = np.zeros((0, 0))  # orthonormal columns of entries
         self._projected: list[Array] = []
 
-    def novelty(self, x: Array) -> tuple[Array, Array]:
+    def coordinates(self, x: Array) -> Array:
+        """``Q^H x``."""
+        return multiply(self.q, x.conj(), transposed=True).conj()
+
+    def _novelty(self, x: Array) -> tuple[Array, Array]:
         """The singular vectors and values of what Q lacks of these columns, made of length 1."""
         x = unit(x + 0j)
         for _ in range(2 if self.q.size else 0):
-            x = x - multiply(self.q, multiply(self.q, x.conj(), transposed=True).conj())
+            x = x - multiply(self.q, self.coordinates(x))
         u, sizes, _ = scipy.linalg.svd(np.nan_to_num(x), full_matrices=False)
         return u, sizes
 
     def add(self, x: Array, least: float) -> bool:
         """Take in what the columns have beyond the share `least`, and say if there was any."""
-        u, sizes = self.novelty(x)
+        u, sizes = self._novelty(x)
         if not (sizes > least).any():
             return False
         check_memory(48.0 * (self.q.size + x.size), "the subspace for a sparse T")
-        u = self.novelty(u[:, sizes > least])[0]
+        u = self._novelty(u[:, sizes > least])[0]
         self.q, self._projected = np.asfortranarray(np.hstack([self.q, u])), []
         return True
 
@@ -102,7 +108,7 @@ class Projection:
         return np.asarray(sum(map(np.multiply, factors, self._projected)))
 
     def _project(self, a: Any) -> Array:
-        return multiply(self.q, multiply(a, self.q).conj(), transposed=True).conj()
+        return self.coordinates(multiply(a, self.q))
 
     def _factors(self, a: Any) -> Array | None:
         """Those of the terms in a value, to within the rounding of each entry, if there are any."""
@@ -129,3 +135,39 @@ class Projection:
         length = scipy.linalg.norm(rest)
         self._terms = np.asfortranarray(np.hstack([self._terms, rest / length]))
         return np.append(factors, length)
+
+
+def lift(pair: Eigenpair, projection: Projection, piece: Piece) -> Eigenpair:
+    """A pair of the projection as one of T, with its own backward errors and bound.
+
+    A third row of errors is in balanced units, where a few huge entries hide nothing.
+    """
+    function, zero, m = projection.function, pair.zero, len(pair.right)
+    rows, columns, a = function.rows, function.columns, function(zero.value)
+    rank = min(dominant_span(v.T, False).shape[1] for v in (pair.right, pair.left))
+    x, y = (
+        span(units * multiply(projection.q, v.T[:, :rank] + 0j))
+        for v, units in ((pair.right, columns), (pair.left, rows))
+    )
+    right, left = x / columns, (y / rows).conj()
+    residuals, twins = multiply(a, right), multiply(a, left, transposed=True)
+    moves = abs(residuals) + ENTRY_NOISE * multiply(abs(a), abs(right))
+    move, bound = multiply(abs(left), moves, transposed=True).sum(), 0
+    duals = [scipy.linalg.pinv(projection.coordinates(v)) for v in (right, left.conj())]
+    # The residual and the rounding move the value by their share of T's Schur complement on its
+    # vectors. A close neighbour flattens that, so it is taken short of the neighbour too.
+    for distance in sorted(
+        {pair.distance, min(pair.distance, zero.room / 2 if m == 1 else np.inf)}
+    ):
+        point = piece.beside(np.array([zero.value]), distance)[0]
+        lu = dense_lu(projection(point), may_be_singular=True)
+        share = move * np.linalg.norm(duals[0] @ lu.solve(duals[1].conj().T))
+        bound = max(bound, 2 * distance * max(share, share ** (1 / (m - rank + 1))))
+    nearby = function(point)
+    size = np.sqrt((multiply(abs(nearby).power(2), rows**-2, transposed=True) / columns**2).max())
+    balanced = np.maximum(lengths(residuals) / lengths(right), lengths(twins) / lengths(left))
+    errors = np.array([lengths(residuals / rows) / size, lengths(twins / columns) / size, balanced])
+    own = np.arange(m) % rank
+    return Eigenpair(
+        zero, x.T[own], y.T[own], errors[:, own], size, pair.distance, pair.bound + bound
+    )

@@ -6,7 +6,7 @@ values in T's projection on it. The factors at each value then refine its vector
 copy or neighbour that the subspace lacks.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from itertools import count, islice
 from typing import Any
@@ -14,16 +14,15 @@ from typing import Any
 import numpy as np
 import scipy.linalg
 
-from .._core.rules import ENTRY_NOISE, ISOLATION
 from .._problem.factors import LU, Singular
 from .._problem.polynomial import multiply, random_columns
 from .._problem.regions import Piece
 from .._runtime.floats import EPS
 from .._typing import Progress
 from .._verify.groups import hulls, label_discs, members
-from .._verify.vectors import dominant_span, lengths, span, unit
+from .._verify.vectors import dominant_span, span, unit
 from .function import Function, Spent
-from .projection import Projection, SparseFunction
+from .projection import Projection, SparseFunction, lift
 from .records import Doubt
 from .solver import Outcome, solve_function
 from .vectors import Eigenpair, rounding
@@ -35,6 +34,9 @@ _IN_A_ROW = 3  # so many held solutions end the sampling
 _MOST_SIZE, _MOST_HALVINGS = 120, 8  # a piece that needs a larger subspace is halved
 _MOST_ROUNDS = 6
 _CLOSE = 1e-5  # of the piece's radius: values that near share their factors
+_ROUGH = 0.01  # the first round's tolerance, which keeps copies together that the subspace parts
+_PARALLEL = 0.9  # the cosine of the most that inverse iteration turns a true vector
+_NUDGES = np.array([0, 1e-12, 1e-9, 1e-6])  # of the piece's radius, where T is exactly singular
 _GOLDEN = 0.6180339887  # the turn from one point on the rim to the next
 
 
@@ -83,7 +85,7 @@ def _is_among(pair: Eigenpair, others: list[Eigenpair]) -> bool:
     return any(abs(pair.zero.value - o.zero.value) <= pair.bound + o.bound for o in others)
 
 
-def _is_exact(pair: Eigenpair, tol: float, sides: int = 2) -> bool:
+def _is_exact(pair: Eigenpair, tol: float, sides: int = 3) -> bool:
     return bool(pair.errors[:sides].max() <= (tol or rounding(pair.zero, pair.distance, 100)))
 
 
@@ -96,7 +98,7 @@ class _Search:
         piece: Piece,
         tol: float,
         resolution: float | None,
-        report: Any,
+        report: Callable[[], None],
     ) -> None:
         self.function, self.piece, self.tol, self.resolution = function, piece, tol, resolution
         self.report, self.projection = report, Projection(function)
@@ -114,20 +116,18 @@ class _Search:
 
     def run(self) -> list[Eigenpair]:
         """Solve the projection and enlarge the subspace, until that changes nothing."""
-        for _ in range(_MOST_ROUNDS):
+        for tol in (_ROUGH, *[self.tol / 100] * _MOST_ROUNDS):
             most = self.function.most - self.function.evaluations
-            small = Function(self.projection, self.piece, most, self.tol / 100)
+            small = Function(self.projection, self.piece, most, tol)
             outcome = solve_function(small, 2, self.resolution, lambda *_: self.report())
-            found, self.doubts = [*map(self._on_function, outcome.pairs)], outcome.doubts
-            values, bounds = (
-                np.array([(p.zero.value, p.bound) for p in outcome.pairs]).reshape(-1, 2).T
-            )
-            labels = label_discs(values, _CLOSE * self.piece.radius + abs(bounds))
-            size, kept = self.projection.q.shape[1], list[Eigenpair]()
-            for own in members(labels):
+            found = [lift(pair, self.projection, self.piece) for pair in outcome.pairs]
+            values = np.array([pair.zero.value for pair in found])
+            radii = _CLOSE * self.piece.radius + np.array([pair.bound for pair in outcome.pairs])
+            size, kept, self.doubts = self.projection.q.shape[1], list[Eigenpair](), outcome.doubts
+            for own in members(label_discs(values, radii)):
                 group = [found[i] for i in own]
                 kept += group if self._is_known(group) or self._probe(group) else []
-            if self.projection.q.shape[1] == size:
+            if self.projection.q.shape[1] == size and not (kept and tol == _ROUGH):
                 return kept
         if unknown := [pair.zero for pair in kept if not self._is_known([pair], np.inf)]:
             self.doubts[Doubt.CROWDED] = [self.piece.around(z.value, z.room) for z in unknown]
@@ -157,54 +157,24 @@ class _Search:
         """
         function, add, piece = self.function, self.projection.add, self.piece
         mean, copies = np.mean([p.zero.value for p in group]), sum(len(p.right) for p in group)
-        nudges = piece.radius * np.array([0, 1e-12, 1e-9, 1e-6])
-        w, a, lu = self._factors(iter(piece.beside(mean + 0 * nudges, nudges)))
-        slope = function(piece.beside(np.array([w]), group[0].distance / 16)[0]) - a
-        x, y = (
-            dominant_span(np.concatenate([getattr(p, side) for p in group]).T / units, False)
-            for side, units in (("right", function.columns), ("left", function.rows))
-        )
-        start, y = x, y.conj()
+        w, a, lu = self._factors(iter(piece.beside(np.full(4, mean), piece.radius * _NUDGES)))
+        z = piece.beside(np.array([w]), group[0].distance / 16)[0]
+        slope = (function(z) - a) / (z - w)
+        x = start = dominant_span(np.vstack([p.right for p in group]).T / function.columns, False)
+        y = dominant_span(np.vstack([p.left for p in group]).T / function.rows, False).conj()
         for _ in range(2):
-            x, y = (
-                span(lu.solve(multiply(slope, x))),
-                span(lu.solve(multiply(slope, y, True), True)),
-            )
-        if scipy.linalg.svdvals(multiply(start.conj(), x, transposed=True))[0] < 0.9:
+            x = span(lu.solve(multiply(slope, x)))
+            y = span(lu.solve(multiply(slope, y, True), True))
+        if scipy.linalg.svdvals(multiply(start.conj(), x, transposed=True))[0] < _PARALLEL:
             add(lu.solve(self.block), _LACKING**1.5)
             return False
-        if not all(_is_exact(pair, self.tol) for pair in group):
-            add(np.hstack([x, y.conj()]), 8 * EPS)
+        if len(group) == x.shape[1] == y.shape[1] == copies == 1:
+            # Newton's step and residual inverse iteration make up for the rough slope.
+            step = (y * multiply(a, x)).sum() / (y * multiply(slope, x)).sum()
+            a = function(w := piece.nearest(np.array([w - np.nan_to_num(step)]))[0])
+            x, y = x - lu.solve(multiply(a, x)), y - lu.solve(multiply(a, y, True), True)
+        add(np.hstack([x, y.conj()]), 8 * EPS)
         fresh = lu.solve(random_columns(function.k, copies + 1, 1 + len(self._probed)))
         add(lu.solve(multiply(slope, unit(fresh))), _LACKING)
         self._probed.append((w, copies))
         return True
-
-    def _on_function(self, pair: Eigenpair) -> Eigenpair:
-        """A pair of the projection as one of T, with its own backward errors and bound."""
-        function, w, m = self.function, pair.zero.value, len(pair.right)
-        rows, columns, z = (
-            function.rows,
-            function.columns,
-            self.piece.beside(np.array([w]), pair.distance)[0],
-        )
-        a, nearby = function(w), function(z)
-        rank = min(dominant_span(v.T, False).shape[1] for v in (pair.right, pair.left))
-        x, y = (
-            span(units * multiply(self.projection.q, v.T[:, :rank] + 0j))
-            for v, units in ((pair.right, columns), (pair.left, rows))
-        )
-        right, left = x / columns, (y / rows).conj()
-        residuals, twins = multiply(a, right), multiply(a, left, transposed=True)
-        size = np.sqrt((multiply(abs(nearby).power(2), rows**-2, True) / columns**2).max())
-        errors = np.array([lengths(residuals / rows), lengths(twins / columns)]) / size
-        # To first order, the residual and the rounding of T move the value by their share of T'.
-        moves = abs(residuals) + ENTRY_NOISE * multiply(abs(a), abs(right))
-        changes = multiply(left, multiply(nearby - a, right), transposed=True)
-        share = (
-            multiply(abs(left), moves, True).sum()
-            / scipy.linalg.svdvals(np.nan_to_num(changes))[-1]
-        )
-        bound = pair.bound + ISOLATION / 4 * abs(z - w) * max(share, share ** (1 / (m - rank + 1)))
-        own = np.arange(m) % rank
-        return Eigenpair(pair.zero, x.T[own], y.T[own], errors[:, own], size, pair.distance, bound)

@@ -27,7 +27,7 @@ def members(labels: Array, chosen: Array | slice = np.s_[:]) -> list[Array]:
 
 def hulls(pieces: list[Piece]) -> list[Piece]:
     """A box round each stretch of pieces that touch, the widest first."""
-    low, high = np.array([(piece.low, piece.high) for piece in pieces]).T
+    low, high = np.array([(piece.low, piece.high) for piece in pieces]).reshape(-1, 2).T
     reaches = (low.real[:, None] <= high.real) & (low.imag[:, None] <= high.imag)
     boxes = [
         Piece(

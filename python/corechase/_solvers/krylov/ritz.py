@@ -1,7 +1,7 @@
 """What the Ritz pairs of a basis say: which are wanted, have converged, or may be missing."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import scipy.linalg
@@ -131,12 +131,12 @@ def conditions(coordinates: Array) -> Array:
     return np.asarray(np.fmin(np.linalg.norm(inverse, axis=1), 1 / EPS))
 
 
-def most_copies(inverse: Inverse, ritz: Ritz, counts_all: Any) -> int:
-    """The highest multiplicity of a wanted value but the last, of which any copies will do."""
+def multiplicities(inverse: Inverse, ritz: Ritz) -> Array:
+    """Those of the wanted values. Any copies of the last will do, unless the values are too few."""
     chosen = ritz.has_converged & (ritz.distances <= ritz.reach * (1 + TIE))
     aways = abs(ritz.values[chosen] - inverse.shift)
     roundings = 1e3 * EPS * conditions(ritz.coordinates[:, chosen])
     radii = aways * np.minimum(SHARP + inverse.noise + roundings, 1e-3)
     labels = label_discs(ritz.values[chosen], radii)
     is_inner = ritz.distances[chosen] + 2 * radii < ritz.reach * (1 - TIE)
-    return int(np.bincount(labels)[labels][is_inner | counts_all].max(initial=0))
+    return np.asarray(np.bincount(labels)[labels][is_inner | (ritz.is_wanted.sum() < ritz.count)])

@@ -19,7 +19,7 @@ from ..._verify.vectors import unit
 from .basis import Basis
 from .inverse import Inverse
 from .placing import better_offset, refit_scale
-from .ritz import DEFECTIVE, Query, Ritz, assess, conditions, is_resolved, most_copies
+from .ritz import DEFECTIVE, Query, Ritz, assess, conditions, is_resolved, multiplicities
 
 _GROWTH_RESTARTS, _MOST_RESTARTS = (4, 8), 12
 _FIRST_COUNT = 24  # the basis for a disc has room for so many values at first
@@ -57,16 +57,16 @@ def search(
     basis = Basis(partial(inverse.apply, transposed=transposed), n, inverse.dtype)
     size = _make_room(basis, inverse, 2 * expected + 8 * starts + 4, starts)
     basis.add(_start(inverse, starts, query.guesses))
-    due = restarts = 0
-    check, defective = expected + starts, np.zeros(0)
+    restarts, check, defective = 0, expected + starts, np.zeros(0)
+    dues: dict[int, int] = {}  # the step by which a value with so many copies would show more
 
     def end(reason: End) -> Found:
         return _collect(reason, basis, inverse, ritz, transposed)
 
     while True:
         basis.expand()
-        is_invariant, is_full, is_due = basis.m == basis.top, basis.top > size, basis.steps >= due
-        if not (is_invariant or is_full or (basis.m >= check and is_due)):
+        is_invariant, is_full = basis.m == basis.top, basis.top > size
+        if not (is_invariant or is_full or basis.m >= check):
             continue
         ritz = assess(basis, inverse, query, defective)
         if not defective.size and is_resolved(ritz):
@@ -80,19 +80,20 @@ def search(
         if may_move and refit_scale(inverse, ritz, is_full):
             basis.release()
             return search(inverse, query, transposed, may_move)
-        is_short, width = np.count_nonzero(ritz.is_wanted) < ritz.count, basis.top - basis.m
-        if basis.m < n and starts < query.count and most_copies(inverse, ritz, is_short) >= starts:
-            # The new vectors need about as long as the first to show what they hold.
-            due, more = 3 * basis.steps // 2, min(starts + 1, query.count - starts)
+        copies, width = multiplicities(inverse, ritz), basis.top - basis.m
+        is_due = all(basis.steps >= dues.get(number, 0) for number in copies.tolist())
+        if basis.m < n and starts < query.count and (copies >= starts).any():
+            # The new vectors need about half as long as the first to show what they hold.
+            dues[starts], more = 3 * basis.steps // 2, min(starts + 1, query.count - starts)
             size, starts = _make_room(basis, inverse, size + 8 * more, width + more), starts + more
             basis.add(random_columns(n, more, basis.steps))
             if basis.m == basis.top:
                 return end(End.COMPLETE)
         elif is_invariant or (is_due and is_resolved(ritz)):
-            return end(End.EXHAUSTED if is_short else End.COMPLETE)
+            return end(End.EXHAUSTED if ritz.is_wanted.sum() < ritz.count else End.COMPLETE)
         elif is_full:
             least = max(1.3 * ritz.needed, 2 * ritz.count) + 2 * starts
-            restarts += is_due and size >= least
+            restarts += size >= least and basis.steps >= max(dues.values(), default=0)
             # A disc that stalls is cut up, which is quicker than to go on.
             if restarts > _MOST_RESTARTS // (1 + is_disc):
                 return end(End.STALLED)

@@ -93,13 +93,13 @@ class _Survey:
     def run(self, workers: Workers[Polynomial]) -> None:
         """Search until the region is covered, or inertia shows that nothing is missing."""
         while self.slices and len(self.cover.discs) < _SPARE_SEARCHES + self._found // 4:
-            wave, self.slices = self.slices, []
-            queries = [self._query(one) for one in wave]
-            for one, query, result in zip(
-                wave, queries, workers.map(_search, queries), strict=True
-            ):
-                self._take(one, query, *result)
-            self.slices = [one for one in self.slices if not self._is_covered(one.piece)]
+            queries = [self._query(one) for one in self.slices]
+            results = zip(queries, workers.map(_search, queries), strict=True)
+            seen = [self._take(query, *result) for query, result in results]
+            wave = zip(self.slices, queries, seen, strict=True)
+            self.slices = [
+                rest for one, query, disc in wave for rest in self._left(one, query, *disc)
+            ]
             if self.known and self._found >= self.known.total:
                 self.slices = []
             elif self.slices:
@@ -117,7 +117,7 @@ class _Survey:
             if (depths > radii).sum() <= self.known.total <= (depths >= -radii).sum():
                 return ()
             pieces = pieces or [self.whole]
-        return tuple(hulls(pieces)) if pieces else ()
+        return tuple(hulls(pieces))
 
     def _query(self, one: _Slice) -> Query:
         centre = centre_of(one.piece, self.p.is_real)
@@ -128,26 +128,28 @@ class _Survey:
         count = min(most, most_values(self.p.k, self.p.d))
         return Query(count, centre, self.request.left, report, radius=radius)
 
-    def _take(self, one: _Slice, query: Query, solution: Solution, reach: float) -> None:
-        """Add a search's disc, and list what it leaves of its slice."""
+    def _take(self, query: Query, solution: Solution, reach: float) -> tuple[float, int]:
+        """Add a search's disc. Give its radius, and the count of the values at its limit."""
         radius = self.cover.add(solution, query.near, min(reach, 2 * query.radius))
         self._found = int(np.count_nonzero(self.whole.depth(self.cover.values()) >= 0))
         self._report(0)
-        if radius >= one.piece.farthest(query.near):
-            return
-        at_rim = np.count_nonzero(
-            abs(abs(solution.values - query.near) - reach) <= 10 * TIE * reach
-        )
-        if 2 * at_rim > query.count and query.count < most_values(self.p.k, self.p.d):
-            self.slices.append(_Slice(one.piece, 2 * query.count))  # copies have filled the search
-        elif one.piece.radius < TIE * max(abs(query.near), TIE * self.whole.radius):
-            self.failed.append(one.piece)
-        else:
-            for rest in remainder(one.piece, query.near, radius) if radius else one.piece.halves():
-                self.slices += map(_Slice, cut(rest, _FILL * radius if radius else np.inf))
+        misses = abs(abs(solution.values - query.near) - reach)
+        return radius, int(np.count_nonzero(misses < 10 * TIE * reach))
 
-    def _is_covered(self, piece: Piece) -> bool:
-        return any(piece.farthest(centre) <= radius for centre, radius in self.cover.discs)
+    def _left(self, one: _Slice, query: Query, radius: float, at_limit: int) -> list[_Slice]:
+        """What remains of a slice, in parts that should each hold as many values as its disc."""
+        discs = self.cover.discs
+        if not (rests := remainder(one.piece, discs)):
+            return []
+        if 2 * at_limit > query.count and query.count < most_values(self.p.k, self.p.d):
+            return [_Slice(rest, 2 * query.count) for rest in rests]  # copies filled the search
+        if one.piece.radius < TIE * max(abs(query.near), TIE * self.whole.radius):
+            self.failed += rests
+            return []
+        parts = [
+            q for rest in rests for q in (cut(rest, _FILL * radius) if radius else rest.halves())
+        ]
+        return [_Slice(rest, one.most) for part in parts for rest in remainder(part, discs)]
 
     def _check_size(self) -> None:
         """Refuse a region whose values are too many, or too crowded."""

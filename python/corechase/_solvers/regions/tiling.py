@@ -5,7 +5,9 @@ import math
 import numpy as np
 
 from ..._problem.regions import Piece
+from ..._verify.groups import hulls
 
+_CELLS = 144  # a piece is compared with the discs in so many cells
 _MOST_PARTS = 8  # of one piece at a time, since the values may be far sparser there
 
 
@@ -27,21 +29,11 @@ def centre_of(piece: Piece, is_real: bool) -> complex:
     return centre
 
 
-def remainder(piece: Piece, centre: complex, radius: float) -> list[Piece]:
-    """What a box that is inscribed in this disc leaves of the piece."""
-    low, high = piece.low, piece.high
-    wide, tall = piece.half.real, max(high.imag - centre.imag, centre.imag - low.imag)
-    short = min(wide, tall, radius / 2**0.5)
-    long = radius * math.sqrt(1 - (short / radius) ** 2) if radius else 0
-    half = complex(long, short) if wide > tall else complex(short, long)
-    first, last = Piece(low, high).nearest(np.array([centre - half, centre + half])).tolist()
-    corners = [
-        (low, complex(first.real, high.imag)),
-        (complex(last.real, low.imag), high),
-        (complex(first.real, low.imag), complex(last.real, first.imag)),
-        (complex(first.real, last.imag), complex(last.real, high.imag)),
-    ]
-    return _inhabited(piece, corners[: 2 if piece.is_interval else 4])
+def remainder(piece: Piece, discs: list[tuple[complex, float]]) -> list[Piece]:
+    """A box round each stretch of the piece that the discs leave open."""
+    discs = [(c, radius) for c, radius in discs if abs(c - piece.centre) < radius + abs(piece.half)]
+    cells = [q for q in cut(piece, 0, _CELLS) if all(q.farthest(c) > radius for c, radius in discs)]
+    return [piece.part(box.low, box.high) for box in hulls(cells)]
 
 
 def cut(piece: Piece, radius: float, most: int = _MOST_PARTS) -> list[Piece]:
@@ -54,12 +46,5 @@ def cut(piece: Piece, radius: float, most: int = _MOST_PARTS) -> list[Piece]:
         across, up = more
     xs = np.linspace(piece.low.real, piece.high.real, across + 1)
     grid = (xs[:, None] + 1j * np.linspace(piece.low.imag, piece.high.imag, up + 1)).tolist()
-    return _inhabited(
-        piece, [(grid[i][j], grid[i + 1][j + 1]) for i in range(across) for j in range(up)]
-    )
-
-
-def _inhabited(piece: Piece, corners: list[tuple[complex, complex]]) -> list[Piece]:
-    """The parts in these boxes that are not empty."""
-    parts = (piece.part(*pair) for pair in corners)
+    parts = (piece.part(grid[i][j], grid[i + 1][j + 1]) for i in range(across) for j in range(up))
     return [q for q in parts if q.half.real > 0 and (q.half.imag > 0 or piece.is_interval)]

@@ -1,0 +1,86 @@
+"""`nonlinear_eig` for a T that stays sparse, against known zeros."""
+
+import numpy as np
+import pytest
+from models import chain, damped, membrane
+from scipy import sparse
+from scipy.optimize import linear_sum_assignment
+from scipy.special import lambertw
+
+import corechase
+
+
+def assert_zeros(function, truth, **options):
+    result = corechase.nonlinear_eig(function, left=True, **options)
+    w = result.eigenvalues
+    assert len(w) == len(truth) > 0
+    gaps = abs(w[:, None] - truth)
+    assert np.all(gaps[linear_sum_assignment(gaps)] <= result.error_bound + 1e-14 * abs(w).max())
+    for z, x, y in zip(w, result.eigenvectors.T, result.left_eigenvectors.T, strict=True):
+        a = function(z.real if "interval" in options else z)
+        size = abs(a).sum(axis=0).max()
+        assert max(np.linalg.norm(a @ x), np.linalg.norm(a.T @ y.conj())) <= 1e-12 * size
+    return result
+
+
+def test_a_heat_equation_with_a_delay():
+    (a, squares), one = chain(3000), sparse.identity(3000)
+    a, squares = 1e6 * a, 1e6 * squares[:10]
+    truth = np.ravel([lambertw(-2 * np.exp(squares), j) - squares for j in range(-3, 3)])
+    truth = truth[abs(truth + 0.5) < 3]
+    assert_zeros(lambda s: a + (s + 2 * np.exp(-s)) * one, truth, disc=(-0.5, 3))
+
+
+def test_a_viscoelastic_membrane_keeps_its_double_modes():
+    (a, squares), one = membrane(25), sparse.identity(625)
+    truth = np.ravel([np.roots([1, 1, 1.2 * square, square]) for square in squares])
+    truth = truth[(truth.imag > 0.1) & (truth.imag < 0.55)]
+    result = assert_zeros(
+        lambda s: (1 + 1.2 * s) / (1 + s) * a + s * s * one, truth, rectangle=(-0.1 + 0.1j, 0.55j)
+    )
+    assert result.error_bound.max() < 1e-10
+
+
+def test_an_interval_with_more_values_than_one_subspace_holds():
+    (a, squares), one = chain(400), sparse.identity(400)
+    truth = np.log1p(squares)
+    truth = truth[(truth > 0.1) & (truth < 0.9)]
+    assert_zeros(lambda x: a - np.expm1(x) * one, truth, interval=(0.1, 0.9))
+
+
+def test_many_copies():
+    a, squares = chain(30)
+    a, one = sparse.block_diag([a] * 7), sparse.identity(210)
+    assert_zeros(lambda z: a - z * z * one, np.sqrt(squares[:2]).repeat(7), disc=(0.15, 0.1))
+
+
+def test_a_defective_value_is_within_its_bound():
+    a, squares = chain(100)
+    a, one = sparse.bmat([[a, 0.01 * sparse.identity(100)], [None, a]]), sparse.identity(200)
+    assert_zeros(lambda z: a - z * z * one, np.sqrt(squares[3:6]).repeat(2), disc=(0.155, 0.045))
+
+
+def test_a_penalty_hides_no_mode():
+    a = chain(301)[0] + sparse.diags(np.r_[1e16, np.zeros(300)])
+    p, truth = damped(*chain(300))
+    truth, damping = truth[abs(truth - 0.05j) < 0.035], sparse.block_diag([[[0]], p[1]])
+    assert_zeros(
+        lambda s: a + s * damping + s * s * sparse.identity(301), truth, disc=(0.05j, 0.035)
+    )
+
+
+def test_an_empty_region():
+    a, one = chain(300)[0], sparse.identity(300)
+    w, x = corechase.nonlinear_eig(lambda z: a + np.exp(z) * one, disc=(0, 1))
+    assert (w.shape, x.shape) == ((0,), (300, 0))
+
+
+def test_spent_evaluations_give_a_warning():
+    a, one = chain(300)[0], sparse.identity(300)
+    with pytest.warns(corechase.AccuracyWarning, match="max_evaluations is spent"):
+        corechase.nonlinear_eig(lambda z: a - z * one, disc=(1, 0.1), max_evaluations=30)
+
+
+def test_a_singular_function_is_refused():
+    with pytest.raises(ValueError, match="singular or not finite"):
+        corechase.nonlinear_eig(lambda z: sparse.diags(z * np.arange(200.0)), disc=(0, 1))
