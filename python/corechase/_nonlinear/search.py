@@ -165,7 +165,9 @@ class Search:
             most_pieces = _PIECES_IN_NOISE if noise > SOME_NOISE else np.inf
             closer = self.run(piece, None, most_pieces, _IN_NOISE if order else fatal)
             is_enclosed = not (piece.is_interval or self._touches_rim(piece) or closer.doubts)
-            if is_enclosed and sum(zero.multiplicity for zero in closer.zeros) < order:
+            # In noise, each member of a cluster may be counted with all the others.
+            most = order if noise > SOME_NOISE and order > 0 else np.inf
+            if is_enclosed and not order <= sum(zero.multiplicity for zero in closer.zeros) <= most:
                 closer.doubt(Doubt.MISCOUNTED, [piece])
             is_last = any(noise > SOME_NOISE or reason in _IN_NOISE for reason in closer.doubts)
         else:

@@ -20,7 +20,7 @@ from .._problem.regions import Piece
 from .._runtime.floats import EPS
 from .._typing import Progress
 from .._verify.groups import hulls, label_discs, members
-from .._verify.vectors import dominant_span, span, unit
+from .._verify.vectors import dominant_span, lengths, span, unit
 from .function import Function, Spent
 from .projection import Projection, SparseFunction, lift
 from .records import Doubt
@@ -104,13 +104,14 @@ class _Search:
         self.report, self.projection = report, Projection(function)
         self.block = random_columns(function.k, _COLUMNS)
         self.doubts: dict[Doubt, list[Piece]] = {}
+        self._rim = (piece.rim(np.array([i * _GOLDEN % 1]))[0] for i in count(1))
         self._probed: list[tuple[complex, int]] = []  # each value's copies when it was examined
 
     def sample(self) -> bool:
         """Add solutions on the rim until it holds new ones, and say if it stayed small enough."""
-        held, turns = 0, (np.array([i * _GOLDEN % 1]) for i in count(1))
+        held = 0
         while held < _IN_A_ROW and self.projection.q.shape[1] <= _MOST_SIZE:
-            solution = self._factors(self.piece.rim(turn)[0] for turn in turns)[2].solve(self.block)
+            solution = self._factors(self._rim)[2].solve(self.block)
             held = 0 if self.projection.add(solution, _HELD) else held + 1
         return held == _IN_A_ROW
 
@@ -120,9 +121,10 @@ class _Search:
             most = self.function.most - self.function.evaluations
             small = Function(self.projection, self.piece, most, tol)
             outcome = solve_function(small, 2, self.resolution, lambda *_: self.report())
-            found = [lift(pair, self.projection, self.piece) for pair in outcome.pairs]
+            likely = self._likely(outcome.pairs)
+            found = [lift(pair, self.projection, self.piece) for pair in likely]
             values = np.array([pair.zero.value for pair in found])
-            radii = _CLOSE * self.piece.radius + np.array([pair.bound for pair in outcome.pairs])
+            radii = _CLOSE * self.piece.radius + np.array([pair.bound for pair in likely])
             size, kept, self.doubts = self.projection.q.shape[1], list[Eigenpair](), outcome.doubts
             for own in members(label_discs(values, radii)):
                 group = [found[i] for i in own]
@@ -132,6 +134,15 @@ class _Search:
         if unknown := [pair.zero for pair in kept if not self._is_known([pair], np.inf)]:
             self.doubts[Doubt.CROWDED] = [self.piece.around(z.value, z.room) for z in unknown]
         return kept
+
+    def _likely(self, pairs: list[Eigenpair]) -> list[Eigenpair]:
+        """Without those that are made of far modes, for which T(w) is like T on the rim."""
+        lu, likely = self._factors(self._rim)[2], []
+        for pair in pairs:
+            x = multiply(self.projection.q, pair.right.T + 0j)
+            if lengths(lu.solve(multiply(self.function(pair.zero.value), x))).min() < _PARALLEL:
+                likely.append(pair)
+        return likely
 
     def _factors(self, points: Iterator[complex]) -> tuple[complex, Any, LU]:
         """The first of these points at which T is finite and regular, T there, and its factors."""
@@ -173,7 +184,8 @@ class _Search:
             step = (y * multiply(a, x)).sum() / (y * multiply(slope, x)).sum()
             a = function(w := piece.nearest(np.array([w - np.nan_to_num(step)]))[0])
             x, y = x - lu.solve(multiply(a, x)), y - lu.solve(multiply(a, y, True), True)
-        add(np.hstack([x, y.conj()]), 8 * EPS)
+        if not all(_is_exact(pair, self.tol) for pair in group):  # noise would bring false values
+            add(np.hstack([x, y.conj()]), 8 * EPS)
         fresh = lu.solve(random_columns(function.k, copies + 1, 1 + len(self._probed)))
         add(lu.solve(multiply(slope, unit(fresh))), _LACKING)
         self._probed.append((w, copies))

@@ -131,12 +131,13 @@ def conditions(coordinates: Array) -> Array:
     return np.asarray(np.fmin(np.linalg.norm(inverse, axis=1), 1 / EPS))
 
 
-def multiplicities(inverse: Inverse, ritz: Ritz) -> Array:
-    """Those of the wanted values. Any copies of the last will do, unless the values are too few."""
+def most_copies(inverse: Inverse, ritz: Ritz) -> int:
+    """Of a wanted value. Any copies of the last will do, unless the values are too few."""
     chosen = ritz.has_converged & (ritz.distances <= ritz.reach * (1 + TIE))
     aways = abs(ritz.values[chosen] - inverse.shift)
     roundings = 1e3 * EPS * conditions(ritz.coordinates[:, chosen])
     radii = aways * np.minimum(SHARP + inverse.noise + roundings, 1e-3)
     labels = label_discs(ritz.values[chosen], radii)
     is_inner = ritz.distances[chosen] + 2 * radii < ritz.reach * (1 - TIE)
-    return np.asarray(np.bincount(labels)[labels][is_inner | (ritz.is_wanted.sum() < ritz.count)])
+    is_short = ritz.is_wanted.sum() < ritz.count
+    return int(np.bincount(labels)[labels][is_inner | is_short].max(initial=0))

@@ -19,7 +19,7 @@ from ..._verify.vectors import unit
 from .basis import Basis
 from .inverse import Inverse
 from .placing import better_offset, refit_scale
-from .ritz import DEFECTIVE, Query, Ritz, assess, conditions, is_resolved, multiplicities
+from .ritz import DEFECTIVE, Query, Ritz, assess, conditions, is_resolved, most_copies
 
 _GROWTH_RESTARTS, _MOST_RESTARTS = (4, 8), 12
 _FIRST_COUNT = 24  # the basis for a disc has room for so many values at first
@@ -80,9 +80,9 @@ def search(
         if may_move and refit_scale(inverse, ritz, is_full):
             basis.release()
             return search(inverse, query, transposed, may_move)
-        copies, width = multiplicities(inverse, ritz), basis.top - basis.m
-        is_due = all(basis.steps >= dues.get(number, 0) for number in copies.tolist())
-        if basis.m < n and starts < query.count and (copies >= starts).any():
+        copies, width = most_copies(inverse, ritz), basis.top - basis.m
+        is_due = all(basis.steps >= step for least, step in dues.items() if copies >= least)
+        if basis.m < n and copies >= starts and starts < query.count:
             # The new vectors need about half as long as the first to show what they hold.
             dues[starts], more = 3 * basis.steps // 2, min(starts + 1, query.count - starts)
             size, starts = _make_room(basis, inverse, size + 8 * more, width + more), starts + more
