@@ -21,15 +21,16 @@ from scipy import sparse
 JOBS = [((40, 12, 8), 1, 50), ((40, 12, 8), 2, 100), ((50, 18, 12), 2, 20)]  # cells, degree, count
 
 
-def line(cells):
-    """The integrals of u v, u' v and u' v' for linear elements of length 1."""
-    value, slope = (sparse.diags(w, [0, 1], (cells, cells + 1)) for w in ([0.5, 0.5], [-1.0, 1]))
+def line(weights):
+    """The integrals of u v, u' v and u' v' for linear elements of length 1 with these weights."""
+    shape, roots = (len(weights), len(weights) + 1), sparse.diags(np.sqrt(weights))
+    value, slope = (roots @ sparse.diags(w, [0, 1], shape) for w in ([0.5, 0.5], [-1.0, 1]))
     return value.T @ value + slope.T @ slope / 12, slope.T @ value, slope.T @ slope
 
 
-def block(cells, degree):
+def block(cells, degree, layers=1):
     """A cantilever of trilinear cubes with Poisson's ratio 1/4, and dashpots at its tip."""
-    lines = [line(n) for n in cells]
+    lines = [line(np.ones(n) * weights) for n, weights in zip(cells, (1, 1, layers), strict=True)]
     lines[0] = [a.tocsr()[1:, 1:] for a in lines[0]]
 
     def integral(i, j):

@@ -11,6 +11,7 @@ from scipy import sparse
 import corechase
 from corechase._problem import sparse_factors
 from corechase._problem.factors import Singular
+from corechase._problem.polynomial import multiply
 from corechase._problem.sparse_factors import optional, sparse_lu
 from corechase._solvers import dispatch
 
@@ -166,3 +167,12 @@ def test_show_config_names_the_backend(backend, capsys):
 def test_an_unusable_module_is_passed_over(name, module, monkeypatch):
     monkeypatch.setitem(sys.modules, name, module)
     assert optional.__wrapped__(name) is None
+
+
+@pytest.mark.parametrize("columns", [1, 2, 3, 4, 5, 8, 13])
+@pytest.mark.parametrize("order", "CF")
+def test_a_sparse_product_is_the_dense_one(columns, order, real):
+    rng = np.random.default_rng(columns)
+    a = rng.standard_normal((40, 40)) * (rng.random((40, 40)) < 0.05)
+    x = np.array(rng.standard_normal((40, columns)) * (1 if real else 1 + 2j), order=order)
+    assert np.allclose(multiply(sparse.csr_array(a), x), a @ x, rtol=0, atol=1e-14)

@@ -53,3 +53,12 @@ def test_a_region_is_drawn_with_its_eigenvalues(kind, numbers, count):
     ax.figure.canvas.draw()
     assert ax.get_title() == f"{count} eigenvalues in the {kind}"
     assert ax.lines[0].get_xdata().max() == 4
+
+
+@pytest.mark.parametrize("region", [{"disc": (2, 1.5)}, {"interval": (-np.inf, 3.5)}])
+def test_a_polynomials_region_is_drawn_too(region):
+    ax = corechase.plot_spectrum(corechase.polyeig(np.diag([1, 2, 5]), -np.eye(3), **region))
+    ax.figure.canvas.draw()
+    assert ax.get_title() == f"2 eigenvalues in the {next(iter(region))}"
+    assert ax.lines[0].get_xdata().max() == 3.5
+    assert np.isfinite(ax.get_xlim()).all()

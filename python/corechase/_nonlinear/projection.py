@@ -71,8 +71,11 @@ class Projection:
     def __init__(self, function: SparseFunction) -> None:
         self.function = function
         self.q: Array = np.zeros((function.k, 0), complex, "F")
-        self._pattern: Any = None  # the first value, whose moduli are the units of the terms
-        self._terms: Array = np.zeros((0, 0))  # orthonormal columns of entries
+        self._pattern: Any = None  # the moduli of the first value, which are the terms' units
+        self._terms: Array = np.zeros(
+            (0, 0)
+        )  # columns of entries, each 0 at the pivots before its own
+        self._pivots: list[int] = []  # where each term has its largest entry, which is 1
         self._projected: list[Array] = []
 
     def coordinates(self, x: Array) -> Array:
@@ -103,7 +106,7 @@ class Projection:
         if (factors := self._factors(a)) is None:
             return self._project(a)
         for term in self._terms.T[len(self._projected) :]:
-            entries = term * abs(self._pattern.data)
+            entries = term * self._pattern.data
             self._projected.append(self._project(sparse.csr_array((entries, a.indices, a.indptr))))
         return np.asarray(sum(map(np.multiply, factors, self._projected)))
 
@@ -115,26 +118,24 @@ class Projection:
         if not np.isfinite(a.data).all():
             return None
         if self._pattern is None:
-            self._pattern, self._terms = a, np.zeros((a.nnz, 0), complex)
+            self._pattern, self._terms = abs(a), np.zeros((a.nnz, 0), complex)
         if not all(
             np.array_equal(getattr(a, name), getattr(self._pattern, name))
             for name in ("indptr", "indices")
         ):
             return None
-        rest = (a.data / abs(self._pattern.data) + 0j)[:, None]
+        rest = a.data * (1 / self._pattern.data) + 0j
         rounding, factors = _ROUNDING * max(abs(rest).max(), 1), np.zeros(0, complex)
-        if self._terms.size:
-            factors = np.zeros(self._terms.shape[1], complex)
-            for _ in range(2):
-                parts = multiply(self._terms, rest.conj(), transposed=True).conj()
-                rest, factors = rest - multiply(self._terms, parts), factors + parts[:, 0]
-        if abs(rest).max() <= rounding:
+        if self._pivots:
+            factors = np.linalg.solve(self._terms[self._pivots], rest[self._pivots])
+            rest -= multiply(self._terms, factors[:, None])[:, 0]
+        if abs(rest[pivot := int(abs(rest).argmax())]) <= rounding:
             return factors
-        if self._terms.shape[1] == _MOST_TERMS:
+        if len(self._pivots) == _MOST_TERMS:
             return None
-        length = scipy.linalg.norm(rest)
-        self._terms = np.asfortranarray(np.hstack([self._terms, rest / length]))
-        return np.append(factors, length)
+        self._pivots.append(pivot)
+        self._terms = np.asfortranarray(np.c_[self._terms, rest / rest[pivot]])
+        return np.append(factors, rest[pivot])
 
 
 def lift(pair: Eigenpair, projection: Projection, piece: Piece) -> Eigenpair:

@@ -28,7 +28,7 @@ _NUDGES = (64 * EPS, 1e-11, 1e-7, 1e-3)  # relative changes of P(w), where it is
 
 
 def multiply(a: Any, x: Array, transposed: bool = False) -> Array:
-    """``a @ x`` or ``a.T @ x`` for columns x. A real matrix is not copied for complex columns."""
+    """``a @ x`` or ``a.T @ x`` for columns x. A sparse matrix is square, and none is copied."""
     a = a.T if transposed else a
     if x.dtype.kind == "c" and a.dtype.kind != "c":
         return np.ascontiguousarray(multiply(a, np.ascontiguousarray(x).view(float))).view(complex)
