@@ -12,6 +12,7 @@ import shutil
 import subprocess
 import sys
 import tempfile
+from importlib.util import find_spec
 from pathlib import Path
 
 import corechase
@@ -53,11 +54,13 @@ def reference(name: str) -> str:
 
 
 def example(script: Path, folder: Path) -> str:
-    """The page of a Python example, which is run. Its pictures go into `folder`."""
+    """The page of a Python example, which is run if it can be. Its pictures go into `folder`."""
     source = script.read_text("utf-8")
     with tempfile.TemporaryDirectory() as scratch:
         environment = os.environ | {"MPLBACKEND": "Agg"}
-        output = subprocess.check_output([sys.executable, script], cwd=scratch, env=environment)
+        command, output = [sys.executable, str(script)], b""
+        if "import torch" not in source or find_spec("torch"):
+            output = subprocess.check_output(command, cwd=scratch, env=environment)
         pictures = [Path(shutil.copy(path, folder)) for path in Path(scratch).glob("*.png")]
     summary = re.sub(r"[*_]", r"\\\g<0>", ast.get_docstring(ast.parse(source)) or "")
     shown = "".join(f"\n![The picture that it draws]({path.name})\n" for path in pictures)

@@ -4,6 +4,7 @@ import doctest
 import re
 import subprocess
 import sys
+from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
@@ -56,4 +57,6 @@ def test_page(page, tmp_path):
 
 @pytest.mark.parametrize("script", EXAMPLES, ids=lambda path: path.stem)
 def test_example(script, tmp_path):
+    if "import torch" in script.read_text("utf-8") and not find_spec("torch"):
+        pytest.skip("PyTorch is no dependency")
     run(script, *["--degree", "30"] * (script.stem == "demo"), cwd=tmp_path)

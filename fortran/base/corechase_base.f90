@@ -25,7 +25,7 @@ module corechase_base
 
    integer, parameter, public :: corechase_auto = 0, corechase_chase = 1, corechase_aberth = 2, corechase_dense = 3
 
-   character(len=*), parameter, public :: messages(10) = [character(len=80) :: &
+   character(len=*), parameter, public :: messages(11) = [character(len=80) :: &
       "success", &
       "some eigenpairs miss the promised backward error, or could not be verified", &
       "the iteration did not converge", &
@@ -35,6 +35,7 @@ module corechase_base
       "the problem is too large: d k^2 may be 2^27 at most", &
       "out of memory", &
       "the method is none of auto, chase, aberth and dense", &
+      "a struct has a size below its first member, or a member that is unknown here", &
       "unknown status"]
 
    !> Entries of the monitor array, through which another thread watches and stops a solve.

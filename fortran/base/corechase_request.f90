@@ -9,7 +9,7 @@ module corechase_request
    integer(int64), parameter, public :: unlimited_steps = 2_int64**60
 
    !> The lent routines, by their complex names. Python's lapack.py lists them in this order.
-   integer, parameter, public :: gemm = 1, gesv = 2, gehrd = 3, unghr = 4, hseqr = 5, hegvd = 6, ggev = 7, gges = 8
+   integer, parameter, public :: gemm = 1, gesv = 2, gehrd = 3, unghr = 4, hseqr = 5, hegvd = 6, ggev = 7, gges = 8, gesdd = 9
    !> Up to about this many eigenvalues, the dense method's own loops are as fast as LAPACK.
    integer, parameter, public :: largest_own_size = 500
 
@@ -22,7 +22,7 @@ module corechase_request
    !> The LAPACK that the caller lends, as plain procedure pointers. The library links none itself.
    type, public :: lapack_t
       logical :: is_lent = .false.
-      type(c_funptr) :: routines(gemm:gges, 2) = c_null_funptr   !! real, then complex
+      type(c_funptr) :: routines(gemm:gesdd, 2) = c_null_funptr   !! real, then complex
    end type lapack_t
 
    !> The caller's options for one solve.
@@ -30,6 +30,7 @@ module corechase_request
       integer :: method = corechase_auto
       logical :: refine = .true.                   !! if false, LAPACK must be lent for QZ and for k > 1
       logical :: right = .false., left = .false.   !! the vectors that are wanted
+      logical :: slopes = .false.                  !! these need both vectors, and make them dual
       type(lapack_t) :: lapack
    end type request_t
 
@@ -45,7 +46,7 @@ module corechase_request
 
    !> The results of one solve. The arrays belong to the caller, and those that are not wanted stay null.
    type, public :: answer_t
-      complex(wp), pointer :: values(:) => null(), right(:, :) => null(), left(:, :) => null()
+      complex(wp), pointer :: values(:) => null(), right(:, :) => null(), left(:, :) => null(), slopes(:) => null()
       real(wp), pointer :: errors(:) => null(), conditions(:) => null(), bounds(:) => null()
       integer, pointer :: flags(:) => null()                  !! of each pair
       integer :: all_flags = 0                                !! the union of those

@@ -5,6 +5,9 @@ module corechase_tolerance
    private
    public :: tolerance, goal, limit
 
+   !> The relative change of each entry that an error bound covers. It covers the rounding in P(w) x too.
+   real(wp), parameter, public :: entry_noise = 4*eps
+
 contains
 
    !> The promised backward error at degree d. Rounding an eigenvalue alone costs up to d eps.

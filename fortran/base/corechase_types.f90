@@ -50,8 +50,8 @@ module corechase_types
    end type series_t
 
    !> A k-by-k polynomial Q of degree d with Q_0 and Q_d non-zero, stored as compressed sparse columns.
-   !> Up to a constant factor, the caller's polynomial or one of its diagonal blocks is
-   !> w^lowest R^-1 Q(w^stride / 2^scale_exponent) C^-1, where R and C are diagonal scale factors.
+   !> The caller's polynomial or one of its diagonal blocks is
+   !> 2^common_exponent w^lowest R^-1 Q(w^stride / 2^scale_exponent) C^-1, where R and C are diagonal scale factors.
    type, public :: polynomial_t
       integer :: k = 0, d = 0
       logical :: is_real = .false.
@@ -60,7 +60,7 @@ module corechase_types
       complex(wp), allocatable :: entries(:, :)      !! (0:d, entry)
       real(wp), allocatable :: norms(:, :)           !! (i, 0): 2-norm of Q_i; (i, j): largest entry in its row j, if k > 1
       real(wp) :: reach = 1                          !! beyond this modulus the reversal is evaluated
-      integer :: lowest = 0, stride = 1, scale_exponent = 0
+      integer :: lowest = 0, stride = 1, scale_exponent = 0, common_exponent = 0
       integer, allocatable :: line_exponents(:, :)   !! (k, 2), log2 of the diagonals of R and C; unallocated if both are I
       integer, allocatable :: row_orders(:, :)       !! (k, 2), see find_row_orders; unallocated if not needed
       !> Complex multiplications for the value and derivative of Q at one point, and for the LU of that value.
@@ -91,6 +91,7 @@ module corechase_types
    !> What is known of one eigenpair. Distances are relative to the eigenvalue's modulus.
    type, public :: diagnostics_t
       complex(wp) :: correction = 0          !! the next value is w (1 - correction)
+      complex(wp) :: slope = 0               !! y^H w P'(w) x over the terms' norms and any power of w that reverses P
       real(wp) :: error = 0                  !! the normwise backward error
       real(wp) :: entry_error = 0            !! |y^H P x| over its componentwise bound
       real(wp) :: condition = 0              !! the eigenvalue's relative condition number

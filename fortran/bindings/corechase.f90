@@ -17,19 +17,19 @@ module corechase
 
    !> Solve P(w) x = 0 and y^H P(w) = 0, where P(w) is the sum of coefficients(:, :, i) w^i.
    interface polyeig
-      module procedure :: polyeig_for_real, polyeig_for_complex
+      module procedure :: polyeig_with_real, polyeig_with_complex
    end interface polyeig
 
    !> The roots of the sum of coefficients(i) w^i.
    interface roots
-      module procedure :: roots_for_real, roots_for_complex
+      module procedure :: roots_with_real, roots_with_complex
    end interface roots
 
 contains
 
    !> `polyeig` for complex coefficients. The outputs are usable if the status is corechase_success or corechase_inaccurate.
-   subroutine polyeig_for_complex(coefficients, eigenvalues, status, right, left, backward_errors, workers, conditions, method, &
-                                  error_bounds)
+   subroutine polyeig_with_complex(coefficients, eigenvalues, status, right, left, backward_errors, workers, conditions, method, &
+                                   error_bounds, slopes, method_used)
       complex(wp), intent(in) :: coefficients(:, :, 0:)       !! (k, k, 0:d), ascending powers
       complex(wp), intent(out) :: eigenvalues(:)              !! (d k), by ascending modulus
       integer, intent(out) :: status                          !! one of the corechase_* codes
@@ -40,31 +40,38 @@ contains
       real(wp), intent(out), optional :: conditions(:)        !! (d k)
       integer, intent(in), optional :: method                 !! corechase_auto if absent
       real(wp), intent(out), optional :: error_bounds(:)      !! (d k), radii within which the true eigenvalues lie
+      complex(wp), intent(out), optional :: slopes(:)         !! (d k), y^H P'(w) x; the vectors of copies are then dual
+      integer, intent(out), optional :: method_used           !! the one that gave most values; corechase_auto if none did
       complex(wp), allocatable :: p(:, :, :)
 
       call allocate_copy(shape(coefficients), p, status)
       if (status == corechase_success) p(:, :, :) = coefficients
-      call solve_copy(p, eigenvalues, status, right, left, backward_errors, workers, conditions, method, error_bounds)
-   end subroutine polyeig_for_complex
+      call solve_copy(p, eigenvalues, status, right, left, backward_errors, workers, conditions, method, error_bounds, slopes, &
+                      method_used)
+   end subroutine polyeig_with_complex
 
-   !> `polyeig` for real coefficients, with the arguments of `polyeig_for_complex`. Conjugate eigenvalues are exactly conjugate.
-   subroutine polyeig_for_real(coefficients, eigenvalues, status, right, left, backward_errors, workers, conditions, method, &
-                               error_bounds)
+   !> `polyeig` for real coefficients, with the arguments of `polyeig_with_complex`. Conjugate eigenvalues are exactly conjugate.
+   subroutine polyeig_with_real(coefficients, eigenvalues, status, right, left, backward_errors, workers, conditions, method, &
+                                error_bounds, slopes, method_used)
       real(wp), intent(in) :: coefficients(:, :, 0:)
       complex(wp), intent(out) :: eigenvalues(:)
       integer, intent(out) :: status
       complex(wp), intent(out), optional :: right(:, :), left(:, :)
       real(wp), intent(out), optional :: backward_errors(:), conditions(:), error_bounds(:)
       integer, intent(in), optional :: workers, method
+      complex(wp), intent(out), optional :: slopes(:)
+      integer, intent(out), optional :: method_used
       complex(wp), allocatable :: p(:, :, :)
 
       call allocate_copy(shape(coefficients), p, status)
       if (status == corechase_success) p(:, :, :) = coefficients
-      call solve_copy(p, eigenvalues, status, right, left, backward_errors, workers, conditions, method, error_bounds)
-   end subroutine polyeig_for_real
+      call solve_copy(p, eigenvalues, status, right, left, backward_errors, workers, conditions, method, error_bounds, slopes, &
+                      method_used)
+   end subroutine polyeig_with_real
 
-   !> `roots` for complex coefficients. The arguments without a comment are those of `polyeig_for_complex`.
-   subroutine roots_for_complex(coefficients, values, status, backward_errors, workers, conditions, method, error_bounds)
+   !> `roots` for complex coefficients. The arguments without a comment are those of `polyeig_with_complex`.
+   subroutine roots_with_complex(coefficients, values, status, backward_errors, workers, conditions, method, error_bounds, &
+                                 slopes, method_used)
       complex(wp), intent(in) :: coefficients(0:)             !! (0:d), ascending powers
       complex(wp), intent(out) :: values(:)                   !! (d), by ascending modulus
       integer, intent(out) :: status
@@ -73,28 +80,33 @@ contains
       real(wp), intent(out), optional :: conditions(:)        !! (d)
       integer, intent(in), optional :: method
       real(wp), intent(out), optional :: error_bounds(:)      !! (d)
+      complex(wp), intent(out), optional :: slopes(:)         !! (d)
+      integer, intent(out), optional :: method_used
       complex(wp), allocatable :: p(:, :, :)
 
       call allocate_copy([1, 1, size(coefficients)], p, status)
       if (status == corechase_success) p(1, 1, :) = coefficients
       call solve_copy(p, values, status, backward_errors=backward_errors, workers=workers, conditions=conditions, method=method, &
-                      error_bounds=error_bounds)
-   end subroutine roots_for_complex
+                      error_bounds=error_bounds, slopes=slopes, method_used=method_used)
+   end subroutine roots_with_complex
 
-   !> `roots` for real coefficients, with the arguments of `roots_for_complex`.
-   subroutine roots_for_real(coefficients, values, status, backward_errors, workers, conditions, method, error_bounds)
+   !> `roots` for real coefficients, with the arguments of `roots_with_complex`.
+   subroutine roots_with_real(coefficients, values, status, backward_errors, workers, conditions, method, error_bounds, &
+                              slopes, method_used)
       real(wp), intent(in) :: coefficients(0:)
       complex(wp), intent(out) :: values(:)
       integer, intent(out) :: status
       real(wp), intent(out), optional :: backward_errors(:), conditions(:), error_bounds(:)
       integer, intent(in), optional :: workers, method
+      complex(wp), intent(out), optional :: slopes(:)
+      integer, intent(out), optional :: method_used
       complex(wp), allocatable :: p(:, :, :)
 
       call allocate_copy([1, 1, size(coefficients)], p, status)
       if (status == corechase_success) p(1, 1, :) = coefficients
       call solve_copy(p, values, status, backward_errors=backward_errors, workers=workers, conditions=conditions, method=method, &
-                      error_bounds=error_bounds)
-   end subroutine roots_for_real
+                      error_bounds=error_bounds, slopes=slopes, method_used=method_used)
+   end subroutine roots_with_real
 
    !> The text for a status code. It is empty if it cannot be allocated.
    pure function corechase_message(status) result(message)
@@ -125,7 +137,8 @@ contains
    end subroutine allocate_copy
 
    !> Check the other arguments, solve, and set `status`. Do nothing if `status` reports a failure already.
-   subroutine solve_copy(p, eigenvalues, status, right, left, backward_errors, workers, conditions, method, error_bounds)
+   subroutine solve_copy(p, eigenvalues, status, right, left, backward_errors, workers, conditions, method, error_bounds, slopes, &
+                         method_used)
       use corechase_dispatch, only: chosen_engine, engine_t, full_shape, make_plan
       use corechase_environment, only: allowed_threads, restore_arithmetic, set_arithmetic, state_words
       use corechase_request, only: answer_t, plan_t, request_t
@@ -133,9 +146,10 @@ contains
       complex(wp), allocatable, intent(in) :: p(:, :, :)
       complex(wp), target, intent(out) :: eigenvalues(:)
       integer, intent(inout) :: status
-      complex(wp), target, intent(out), optional :: right(:, :), left(:, :)
+      complex(wp), target, intent(out), optional :: right(:, :), left(:, :), slopes(:)
       real(wp), target, intent(out), optional :: backward_errors(:), conditions(:), error_bounds(:)
       integer, intent(in), optional :: workers, method
+      integer, intent(out), optional :: method_used
       real(wp), parameter :: worth_threads = 1.0e-3_wp   ! seconds; a shorter solve gains nothing from threads
       type(plan_t) :: plan
       type(engine_t) :: engine
@@ -145,12 +159,17 @@ contains
       integer(int64) :: callers_arithmetic(state_words)
       integer :: k, n
 
+      if (present(method_used)) method_used = corechase_auto
       if (status /= corechase_success) return
       k = size(p, 1)
       n = k*(size(p, 3) - 1)
       status = corechase_bad_shape
       if (size(eigenvalues) /= n .or. is_misshapen(right, k, n) .or. is_misshapen(left, k, n)) return
       if (is_misfitting(backward_errors, n) .or. is_misfitting(conditions, n) .or. is_misfitting(error_bounds, n)) return
+      if (present(slopes)) then
+         if (size(slopes) /= n) return
+         answer%slopes => slopes
+      end if
       status = corechase_bad_method
       if (present(method)) request%method = method
       if (all(request%method /= [corechase_auto, corechase_chase, corechase_aberth, corechase_dense])) return
@@ -160,8 +179,9 @@ contains
       if (present(backward_errors)) answer%errors => backward_errors
       if (present(conditions)) answer%conditions => conditions
       if (present(error_bounds)) answer%bounds => error_bounds
-      request%left = present(left)
-      request%right = present(right) .or. present(left) .or. present(conditions)
+      request%slopes = present(slopes)
+      request%left = present(left) .or. present(slopes)
+      request%right = present(right) .or. request%left .or. present(conditions)
       call set_arithmetic(callers_arithmetic)
       run%workers = 0
       if (present(workers)) run%workers = workers
@@ -174,6 +194,7 @@ contains
       call restore_arithmetic(callers_arithmetic)
       status = run%status
       if (status /= corechase_success) return
+      if (present(method_used) .and. any(answer%found > 0)) method_used = maxloc(answer%found, 1)
       if (answer%all_flags /= 0) status = corechase_inaccurate
       if (answer%is_singular) status = corechase_singular
    end subroutine solve_copy

@@ -6,12 +6,13 @@ module corechase_lapack
    use, intrinsic :: iso_c_binding, only: c_f_procpointer
    use corechase_allocation, only: failed
    use corechase_base, only: wp, int64, complex_infinity, is_finite, run_t
-   use corechase_field, only: scalar, parts
+   use corechase_field, only: scalar, parts, conj
    use corechase_numbers, only: reciprocal
-   use corechase_request, only: lapack_t, gehrd, gemm, gesv, gges, ggev, hegvd, hseqr, unghr
+   use corechase_request, only: lapack_t, gehrd, gemm, gesdd, gesv, gges, ggev, hegvd, hseqr, unghr
    implicit none(type, external)
    private
    public :: lapack_product, lapack_inverse, lapack_hessenberg, lapack_eigenvalues, lapack_definite, lapack_qz, lapack_schur
+   public :: lapack_singular_vectors
 
    integer(int64), parameter :: first = 1
    integer, parameter :: panel = 132   ! columns of workspace, enough for the blocked routines
@@ -183,5 +184,30 @@ contains
                                    unused, info)
       has_converged = info == 0
    end function lapack_schur
+
+   !> Overwrite the square `a` with U, and set V, of its singular value decomposition. False if the iteration fails.
+   logical function lapack_singular_vectors(lapack, a, v, run) result(has_converged)
+      type(lapack_t), intent(in) :: lapack
+      complex(scalar), contiguous, intent(inout) :: a(:, :)
+      complex(scalar), contiguous, intent(out) :: v(:, :)
+      type(run_t), intent(inout) :: run
+      procedure(), pointer :: routine
+      complex(scalar), allocatable :: work(:), adjoint(:, :)
+      real(wp), allocatable :: values(:), reals(:)
+      integer(int64), allocatable :: integers(:)
+      integer(int64) :: n, info
+      integer :: stat
+
+      n = size(a, 1)
+      has_converged = .false.
+      allocate (work((6/parts*n + panel)*n), adjoint(n, n), values(n), reals(5*n*(n + 2)), integers(8*n), stat=stat)
+      if (failed(run, stat)) return
+      info = 0
+      call c_f_procpointer(lapack%routines(gesdd, parts), routine)
+      if (parts == 1) call routine("O", n, n, a, n, values, v, n, adjoint, n, work, size(work, 1, int64), integers, info)
+      if (parts == 2) call routine("O", n, n, a, n, values, v, n, adjoint, n, work, size(work, 1, int64), reals, integers, info)
+      v = conj(transpose(adjoint))
+      has_converged = info == 0
+   end function lapack_singular_vectors
 
 end module corechase_lapack

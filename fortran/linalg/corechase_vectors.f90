@@ -28,15 +28,17 @@ contains
    end subroutine normalise
 
    !> Scale x to unit 2-norm, with its entry of largest modulus real and positive.
-   pure subroutine standardise(x, make_real)
+   pure subroutine standardise(x, make_real, turn)
       complex(wp), contiguous, intent(inout) :: x(:)
       logical, intent(in) :: make_real   !! keep only the real part, which for a real matrix is a null vector too
+      complex(wp), intent(out), optional :: turn   !! the factor of modulus 1 that x was multiplied by
       complex(wp) :: phase
       integer :: top
 
       call normalise(x)
       top = maxloc(abs2(x), 1)
       phase = conjg(x(top))
+      if (present(turn)) turn = times(phase, 1/sqrt(abs2(phase)))
       x = x*phase
       x(top)%im = 0
       if (make_real) x%im = 0

@@ -7,7 +7,7 @@ module corechase_pairs
    use corechase_types, only: diagnostics_t, pairs_t
    implicit none(type, external)
    private
-   public :: make_pairs, move_pairs, append_value, copy_pair, list_members, list_values, find_gaps
+   public :: make_pairs, move_pairs, append_value, copy_pair, send_pair, list_members, list_values, find_gaps
 
 contains
 
@@ -62,6 +62,18 @@ contains
          pairs%left(i, to) = pairs%left(i, from)
       end do
    end subroutine copy_pair
+
+   !> As `copy_pair`, from one list to another.
+   pure subroutine send_pair(source, from, pairs, to)
+      type(pairs_t), intent(in) :: source
+      integer, intent(in) :: from, to
+      type(pairs_t), intent(inout) :: pairs
+
+      pairs%values(to) = source%values(from)
+      pairs%diagnostics(to) = source%diagnostics(from)
+      pairs%right(:, to) = source%right(:, from)
+      pairs%left(:, to) = source%left(:, from)
+   end subroutine send_pair
 
    !> Allocate `members` and fill it with the indices `first` to `last`.
    subroutine list_members(first, last, members, run)

@@ -8,12 +8,13 @@ module corechase_chebyshev
    use corechase_folding, only: folded_t, fold, joukowski, to_circle
    use corechase_inverse_iteration, only: find_vectors
    use corechase_measures, only: measure
-   use corechase_numbers, only: max_part, modulus, reciprocal, times
+   use corechase_numbers, only: max_part, modulus, reciprocal, scaled, times
    use corechase_pairs, only: append_value, make_pairs
    use corechase_request, only: answer_t, request_t, flag_inaccurate
+   use corechase_slopes, only: find_slopes
    use corechase_solver, only: solve_and_keep
    use corechase_tolerance, only: tolerance
-   use corechase_types, only: pairs_t, polynomial_t
+   use corechase_types, only: diagnostics_t, pairs_t, polynomial_t
    use corechase_vectors, only: standardise
    implicit none(type, external)
    private
@@ -40,21 +41,26 @@ contains
       type(polynomial_t) :: p
       type(pairs_t) :: pairs
       real(wp), allocatable :: moduli(:)
+      real(wp) :: common_factor
       integer :: d, n, i, stat
 
       d = ubound(coefficients, 3)
-      call solve_palindromic(coefficients, request, p, z, answer, run)
+      ! The middle coefficient in z is doubled, and must not overflow.
+      common_factor = merge(1.0_wp, 0.25_wp, maxval(max_part(coefficients)) < 1.0e300_wp)
+      call solve_palindromic(coefficients, common_factor, request, p, z, answer, run)
       if (run%status /= 0 .or. d == 0) return
       allocate (w(p%k*d), moduli(p%k*d), stat=stat)
       call make_pairs(p%k, p%k*d, request%left, pairs, run)
       if (failed(run, stat)) return
       call fold(z%values, z%bounds, z%flags, p%is_real, w, n, run)
-      if (run%status == 0) call take_pairs(p, d, z, request%right, w(:n), pairs, run)
+      if (run%status == 0) call take_pairs(p, d, z, request, w(:n), pairs, run)
       if (run%status == 0 .and. (request%right .or. request%refine)) call measure_again(p, request%right, w(:n), pairs, run)
       if (run%status /= 0) return
+      if (request%slopes) call find_slopes(p, 2*d, -d, pairs, run)
       do i = 1, n
          associate (own => pairs%diagnostics(i), value => w(i)%value)
-            if (request%left) own%condition = condition_in_w(p, d, value, pairs%right(:, i), pairs%left(:, i), own%condition)
+            if (request%left) call change_variable(p, d, value, pairs%right(:, i), pairs%left(:, i), own)
+            own%slope = times(own%slope, 1/common_factor)
             own%bound = w(i)%bound
             own%flags = iand(w(i)%flags, not(flag_inaccurate))
             ! The tolerance takes two square roots, and is never below the first of these two.
@@ -80,8 +86,9 @@ contains
    end function chebyshev_tolerance
 
    !> Solve the polynomial `p` in z. Of `answer`, only `is_singular` and `found` are set.
-   subroutine solve_palindromic(coefficients, request, p, z, answer, run)
+   subroutine solve_palindromic(coefficients, factor, request, p, z, answer, run)
       complex(wp), contiguous, intent(in) :: coefficients(:, :, 0:)
+      real(wp), intent(in) :: factor   !! of all coefficients
       type(request_t), intent(in) :: request
       type(polynomial_t), intent(out) :: p
       type(doubled_t), target, intent(out) :: z
@@ -89,7 +96,6 @@ contains
       type(run_t), intent(inout) :: run
       complex(wp), allocatable :: palindromic(:, :, :)
       type(answer_t) :: in_z
-      real(wp) :: factor
       integer :: k, d, n, i, stat
 
       k = size(coefficients, 1)
@@ -98,26 +104,24 @@ contains
       allocate (palindromic(k, k, -d:d), z%values(n), z%errors(n), z%conditions(n), z%bounds(n), z%flags(n), &
                 z%right(k, merge(n, 0, request%right)), z%left(k, merge(n, 0, request%left)), stat=stat)
       if (failed(run, stat)) return
-      ! The middle coefficient is doubled, and must not overflow.
-      factor = merge(1.0_wp, 0.25_wp, maxval(max_part(coefficients)) < 1.0e300_wp)
       do i = -d, d
          palindromic(:, :, i) = times(coefficients(:, :, abs(i)), merge(2*factor, factor, i == 0))
       end do
       in_z = answer_t(values=z%values, errors=z%errors, conditions=z%conditions, bounds=z%bounds, flags=z%flags)
       if (request%right) in_z%right => z%right
       if (request%left) in_z%left => z%left
-      call solve_and_keep(palindromic, request, p, in_z, run)
+      call solve_and_keep(palindromic, request, .false., p, in_z, run)
       answer%is_singular = in_z%is_singular
       answer%found = in_z%found/2
    end subroutine solve_palindromic
 
    !> Give each w the pair of its source, at the z of modulus 1 or more. A real problem's real values move to the
    !> front of `w`, and get real vectors.
-   subroutine take_pairs(p, d, z, has_vectors, w, pairs, run)
+   subroutine take_pairs(p, d, z, request, w, pairs, run)
       type(polynomial_t), intent(in) :: p
       integer, intent(in) :: d
       type(doubled_t), intent(in) :: z
-      logical, intent(in) :: has_vectors
+      type(request_t), intent(in) :: request
       type(folded_t), contiguous, intent(inout) :: w(:)
       type(pairs_t), intent(inout) :: pairs   !! empty on entry
       type(run_t), intent(inout) :: run
@@ -138,19 +142,20 @@ contains
             own%error = z%errors(source)
             own%condition = z%conditions(source)
             if (i <= reals) own%radius = z%bounds(source)/modulus(z%values(source))
-            if (has_vectors) pairs%right(:, i) = z%right(:, source)
-            if (has_vectors) pairs%left(:, i) = z%right(:, source)
+            if (request%right) pairs%right(:, i) = z%right(:, source)
+            if (request%right) pairs%left(:, i) = z%right(:, source)
             if (pairs%two_sided) pairs%left(:, i) = z%left(:, source)
          end associate
-         if (i == reals .and. has_vectors .and. p%k > 1) call make_vectors_real(p, d, w(:reals), pairs, run)
+         if (i == reals .and. request%right .and. p%k > 1) call make_vectors_real(p, d, request, w(:reals), pairs, run)
       end do
    end subroutine take_pairs
 
    !> Give real vectors to the pairs, whose w are all real. Those of a multiple value are orthonormal if
    !> it has that many, which may move its copies to one point.
-   subroutine make_vectors_real(p, d, w, pairs, run)
+   subroutine make_vectors_real(p, d, request, w, pairs, run)
       type(polynomial_t), intent(in) :: p
       integer, intent(in) :: d
+      type(request_t), intent(in) :: request
       type(folded_t), contiguous, intent(inout) :: w(:)
       type(pairs_t), intent(inout) :: pairs
       type(run_t), intent(inout) :: run
@@ -161,7 +166,8 @@ contains
          pairs%values(i) = grouping_point(w(i)%value)
       end do
       pairs%has_real_vectors = .true.
-      call separate_vectors(p, pairs, run)
+      if (request%slopes) call separate_vectors(p, pairs, run, request%lapack)
+      if (.not. request%slopes) call separate_vectors(p, pairs, run)
       do i = 1, size(w)
          if (pairs%values(i) /= grouping_point(w(i)%value)) then
             moved = real(joukowski(pairs%values(i)), wp)
@@ -207,21 +213,25 @@ contains
       if (run%status == 0) call measure(p, pairs, members(:m), run)
    end subroutine measure_again
 
-   !> The condition number of w, from that of its z by the chain rule. At 1 and -1, z is a double
+   !> The condition number and the slope of w, from those of its z by the chain rule. At 1 and -1, z is a double
    !> eigenvalue, so the second derivative of `p` takes the place of the first.
-   pure real(wp) function condition_in_w(p, d, w, x, y, in_z) result(condition)
+   pure subroutine change_variable(p, d, w, x, y, own)
       type(polynomial_t), intent(in) :: p
       integer, intent(in) :: d
       complex(wp), intent(in) :: w, x(p%k), y(p%k)
-      real(wp), intent(in) :: in_z
+      type(diagnostics_t), intent(inout) :: own
       complex(wp) :: slope, z
       real(wp) :: weight, total
       integer :: degree, entry, i, j
 
-      condition = 2*in_z
-      if (.not. is_finite(w)) return
+      if (.not. is_finite(w)) then
+         own%condition = 2*own%condition
+         own%slope = scaled(own%slope, d - 2)
+         return
+      end if
       z = to_circle(w)
-      condition = in_z*(modulus(z - reciprocal(z))/2/merge(1.0_wp, modulus(w), w == 0))
+      own%condition = own%condition*(modulus(z - reciprocal(z))/2/merge(1.0_wp, modulus(w), w == 0))
+      own%slope = own%slope*reciprocal(1 - reciprocal(z)**2)
       if (.not. is_at_end(d, w)) return
       total = sum(p%norms(:, 0))
       slope = 0
@@ -234,9 +244,10 @@ contains
             end do
          end do
       end do
-      condition = infinity
-      if (slope /= 0) condition = 1/modulus(slope)
-   end function condition_in_w
+      own%condition = infinity
+      if (slope /= 0) own%condition = 1/modulus(slope)
+      own%slope = scaled(times(slope, sign(total/2, w%re)), p%common_exponent)
+   end subroutine change_variable
 
    !> True if w is 1 or -1, to within the rounding of a series of degree d.
    pure logical function is_at_end(d, w)

@@ -4,7 +4,8 @@ module corechase_delivery
    use corechase_base, only: wp, complex_infinity, eps, infinity, int64, is_finite, run_t
    use corechase_null_vectors, only: append_zero_or_infinite
    use corechase_numbers, only: is_finite_nonzero, scaled
-   use corechase_request, only: answer_t, flag_inaccurate, flag_out_of_range
+   use corechase_request, only: answer_t, request_t, flag_inaccurate, flag_out_of_range
+   use corechase_slopes, only: find_slopes
    use corechase_sorting, only: sort_order
    use corechase_tolerance, only: limit
    use corechase_types, only: pairs_t, polynomial_t
@@ -17,19 +18,21 @@ contains
 
    !> Add the zero and infinite eigenvalues to the measured `pairs` of the whole polynomial `p`, and
    !> write all to the arrays that `answer` points to.
-   subroutine deliver(p, d, counts, is_refined, pairs, answer, run)
+   subroutine deliver(p, d, counts, request, is_dual, pairs, answer, run)
       type(polynomial_t), intent(in) :: p
       integer, intent(in) :: d            !! the caller's degree
       integer, intent(in) :: counts(2)    !! how many zero and how many infinite eigenvalues to add
-      logical, intent(in) :: is_refined   !! the backward errors are promised
+      type(request_t), intent(in) :: request
+      logical, intent(in) :: is_dual      !! the null vectors of P_0 are to be dual, even without slopes
       type(pairs_t), intent(inout) :: pairs
       type(answer_t), intent(inout) :: answer
       type(run_t), intent(inout) :: run
       real(wp), allocatable :: moduli(:)
       integer :: i, stat
 
-      call append_zero_or_infinite(p, .false., counts(1), p%lowest > 0, pairs, run)
-      call append_zero_or_infinite(p, .true., counts(2), p%lowest + p%d < d, pairs, run)
+      call append_zero_or_infinite(p, .false., counts(1), p%lowest > 0, is_dual, request%lapack, pairs, run)
+      call append_zero_or_infinite(p, .true., counts(2), p%lowest + p%d < d, request%slopes, request%lapack, pairs, run)
+      if (request%slopes .and. run%status == 0) call find_slopes(p, d, 0, pairs, run)
       allocate (moduli(pairs%count), stat=stat)
       if (failed(run, stat)) return
       if (p%scale_exponent /= 0) call undo_scaling(p%scale_exponent, pairs)
@@ -37,7 +40,7 @@ contains
          associate (own => pairs%diagnostics(i))
             moduli(i) = abs(pairs%values(i))
             own%bound = absolute_bound(own%bound, moduli(i), answer%is_singular)
-            if (is_refined .and. .not. own%error <= limit(d)) own%flags = ior(own%flags, flag_inaccurate)
+            if (request%refine .and. .not. own%error <= limit(d)) own%flags = ior(own%flags, flag_inaccurate)
          end associate
       end do
       call write_sorted(p%is_real, pairs, moduli, answer, run)
@@ -51,8 +54,12 @@ contains
       type(answer_t), intent(inout) :: answer
       type(run_t), intent(inout) :: run
       integer, allocatable :: order(:)
+      complex(wp) :: turns(2)
+      logical :: has_slopes, has_real_vectors
       integer :: last, side, i, j, stat
 
+      turns = 1
+      has_slopes = associated(answer%slopes)
       allocate (order(pairs%count), stat=stat)
       if (failed(run, stat)) return
       call sort_order(moduli, order)
@@ -60,14 +67,18 @@ contains
       do i = 1, pairs%count
          j = order(i)
          associate (diagnostics => pairs%diagnostics(j))
-            if (associated(answer%right)) call standardise(pairs%right(:, j), is_real .and. .not. diagnostics%mirrored)
-            if (associated(answer%left)) call standardise(pairs%left(:, j), is_real .and. .not. diagnostics%mirrored)
+            has_real_vectors = is_real .and. .not. diagnostics%mirrored
+            if (associated(answer%right) .or. has_slopes) call standardise(pairs%right(:, j), has_real_vectors, turns(1))
+            if (associated(answer%left) .or. has_slopes) call standardise(pairs%left(:, j), has_real_vectors, turns(2))
+            if (has_slopes .and. is_finite(diagnostics%slope)) diagnostics%slope = diagnostics%slope*(turns(1)*conjg(turns(2)))
+            if (has_slopes .and. has_real_vectors) diagnostics%slope%im = 0
             answer%all_flags = ior(answer%all_flags, diagnostics%flags)
             do side = 1, merge(2, 1, diagnostics%mirrored)
                last = last + 1
                answer%values(last) = mirror(pairs%values(j), side)
                if (associated(answer%right)) answer%right(:, last) = mirror(pairs%right(:, j), side)
                if (associated(answer%left)) answer%left(:, last) = mirror(pairs%left(:, j), side)
+               if (has_slopes) answer%slopes(last) = mirror(diagnostics%slope, side)
                if (associated(answer%errors)) answer%errors(last) = diagnostics%error
                if (associated(answer%conditions)) answer%conditions(last) = diagnostics%condition
                if (associated(answer%bounds)) answer%bounds(last) = diagnostics%bound

@@ -25,15 +25,18 @@ module corechase_dispatch
    use corechase_eigenspaces_generic, only: multiple_distance
    use corechase_counts_generic, only: unrounded_bits
    use corechase_staircase_generic, only: rank_noise
-   use corechase_measures_generic, only: entry_noise, is_settled, isolation, sharp
+   use corechase_measures_generic, only: is_settled, isolation, sharp
+   use corechase_mirrors_generic, only: fixed_point, image, is_definite, match_images
    use corechase_plan_generic, only: make_plan
    use corechase_polynomial_generic, only: full_shape
+   use corechase_symmetry_generic, only: are_mirrored
    implicit none(type, external)
    private
    public :: best_level, chosen_level, chosen_engine
    ! These gain nothing from wider vectors, so the generic copy serves every processor.
    public :: chebyshev_tolerance, cost_terms, expand, full_shape, make_plan, norm_exponent, sample
-   public :: accurate, entry_noise, is_settled, isolation, multiple_distance, rank_noise, sharp, unrounded_bits
+   public :: accurate, is_settled, isolation, multiple_distance, rank_noise, sharp, unrounded_bits
+   public :: are_mirrored, fixed_point, image, is_definite, match_images
 
    character(len=*), parameter :: names(3) = [character(len=8) :: "generic"//c_null_char, "avx2"//c_null_char, &
                                               "avx512"//c_null_char]

@@ -5,14 +5,17 @@ module corechase_solver
    use corechase_delivery, only: deliver
    use corechase_eigenspaces, only: separate_vectors
    use corechase_lifting, only: couple_vectors, lift
+   use corechase_mirrors, only: inversion, real_axis, unit_circle
    use corechase_pairs, only: make_pairs, move_pairs
    use corechase_plan, only: make_plan
    use corechase_polishing, only: from_bounds, polish
    use corechase_polynomial, only: finite_nonzero_count
    use corechase_preparation, only: prepare_block, zero_and_infinite_counts
+   use corechase_reflection, only: reflect
    use corechase_request, only: answer_t, plan_t, request_t
    use corechase_rings, only: tabulate
    use corechase_scaling, only: gather_whole
+   use corechase_symmetry, only: find_mirrors
    use corechase_types, only: pairs_t, polynomial_t
    use corechase_unrefined, only: solve_unrefined
    use corechase_values, only: find_values
@@ -32,34 +35,48 @@ contains
       type(run_t), intent(inout) :: run
       type(polynomial_t) :: p
 
-      call solve_and_keep(coefficients, request, p, answer, run)
+      call solve_and_keep(coefficients, request, .true., p, answer, run)
    end subroutine solve
 
    !> As `solve`, but also return the whole polynomial on which the pairs were measured.
-   subroutine solve_and_keep(coefficients, request, p, answer, run)
+   subroutine solve_and_keep(coefficients, request, keeps_symmetry, p, answer, run)
       complex(wp), contiguous, intent(in) :: coefficients(:, :, 0:)
       type(request_t), intent(in) :: request
+      logical, intent(in) :: keeps_symmetry
       type(polynomial_t), intent(out) :: p   !! its variable is scaled only if the end coefficients differ in size
       type(answer_t), intent(inout) :: answer
       type(run_t), intent(inout) :: run
       type(pairs_t) :: pairs
-      integer :: counts(2)
+      logical :: mirrors(real_axis:inversion), is_dual
+      integer :: counts(2), mirror
 
       if (all(coefficients == 0)) run%status = corechase_singular
       if (.not. all(is_finite(coefficients))) run%status = corechase_not_finite
       if (run%stopped()) return
+      is_dual = request%slopes
       if (request%refine) then
-         call solve_blocks(coefficients, request, p, pairs, counts, answer, run)
+         mirrors = .false.
+         if (keeps_symmetry) call find_mirrors(coefficients, mirrors)
+         ! Dual vectors of a Hermitian problem are orthogonal in its mass matrix, which is wanted without left ones too.
+         is_dual = is_dual .or. (request%right .and. any(mirrors(:unit_circle)))
+         call solve_blocks(coefficients, request, is_dual, p, pairs, counts, answer, run)
+         ! The pairs of a real problem stand for their conjugates, which leaves two mirrors.
+         if (p%is_real) mirrors(real_axis) = .false.
+         do mirror = real_axis, merge(unit_circle, inversion, p%is_real)
+            if (run%status /= 0 .or. answer%is_singular) exit
+            if (mirrors(mirror)) call reflect(p, mirror, request%lapack, pairs, run)
+         end do
       else
          call solve_unrefined(coefficients, request, p, pairs, counts, answer, run)
       end if
-      call deliver(p, ubound(coefficients, 3), counts, request%refine, pairs, answer, run)
+      call deliver(p, ubound(coefficients, 3), counts, request, is_dual, pairs, answer, run)
    end subroutine solve_and_keep
 
    !> Find the finite non-zero eigenpairs of the whole polynomial `p` block by block, and count the zero and infinite ones.
-   subroutine solve_blocks(coefficients, request, p, pairs, counts, answer, run)
+   subroutine solve_blocks(coefficients, request, is_dual, p, pairs, counts, answer, run)
       complex(wp), contiguous, intent(in) :: coefficients(:, :, 0:)
       type(request_t), intent(in) :: request
+      logical, intent(in) :: is_dual   !! make the vectors of copies dual
       type(polynomial_t), intent(out) :: p
       type(pairs_t), intent(out) :: pairs
       integer, intent(out) :: counts(2)
@@ -92,8 +109,10 @@ contains
          call tabulate(p, run)
          if (run%status == 0) call couple_vectors(p, blocks, pairs, run)
          call polish(p, pairs, 1, .true., from_bounds, run)
-         if (request%right .and. run%status == 0) call separate_vectors(p, pairs, run)
       end if
+      if (run%status /= 0 .or. p%k == 1) return
+      if (is_dual) call separate_vectors(p, pairs, run, request%lapack)
+      if (request%right .and. .not. (is_dual .or. is_whole)) call separate_vectors(p, pairs, run)
    end subroutine solve_blocks
 
    !> Find and verify the finite non-zero eigenpairs of a prepared block. Start again if Aberth's

@@ -63,6 +63,7 @@ contains
       end do
       centre = max((top + min(height(p, 0), height(p, p%d)))/2, top - largest_entry)
       if (abs(centre) <= harmless_range .and. top <= largest_entry) centre = 0
+      p%common_exponent = centre
       do j = 1, merge(p%k, 0, centre /= 0 .or. p%scale_exponent /= 0 .or. allocated(p%line_exponents))
          do entry = p%starts(j), p%starts(j + 1) - 1
             offset = line_exponent(p, entry, j) - centre

@@ -5,10 +5,11 @@ module corechase_bounds
    use corechase_eigenspaces, only: multiple_distance, separate_vectors
    use corechase_elimination, only: factors_t, factorise, make_factors, solve
    use corechase_entrywise, only: entries_t, evaluate_entries, multiply_entries, multiply_moduli
-   use corechase_measures, only: entry_noise, is_settled, isolation
+   use corechase_measures, only: is_settled, isolation
    use corechase_neighbours, only: line_t, scan_t, next_neighbour, scan_from, sort_along_line
    use corechase_numbers, only: abs1, modulus, modulus_bound
    use corechase_powers, only: short_sum
+   use corechase_tolerance, only: entry_noise
    use corechase_types, only: diagnostics_t, pairs_t, polynomial_t, clustered, isolated, merged, resolved, unverified
    implicit none(type, external)
    private

@@ -9,11 +9,12 @@ module corechase_determinant_check
    use corechase_elimination, only: factors_t, factorise, make_factors, solve
    use corechase_entrywise, only: entries_t, evaluate_entries, expand_entries, multiply_moduli
    use corechase_inverse_iteration, only: find_determinants
-   use corechase_measures, only: entry_noise, measure
+   use corechase_measures, only: measure
    use corechase_multipole, only: log_distances
    use corechase_numbers, only: abs1, direction, golden, modulus, times
    use corechase_pairs, only: append_value, list_members, list_values, make_pairs
    use corechase_sorting, only: sort_order
+   use corechase_tolerance, only: entry_noise
    use corechase_types, only: diagnostics_t, pairs_t, polynomial_t, tree_t, merged, undetermined
    implicit none(type, external)
    private

@@ -2,11 +2,13 @@
 module corechase_eigenspaces
    use corechase_allocation, only: failed
    use corechase_base, only: wp, run_t
+   use corechase_duals, only: make_dual_at
    use corechase_inverse_iteration, only: span_eigenspace
    use corechase_measures, only: isolation, measure
    use corechase_neighbours, only: line_t, scan_t, next_neighbour, scan_around, sort_along_line
    use corechase_numbers, only: abs1, is_finite_nonzero, modulus
-   use corechase_pairs, only: find_gaps, list_members, make_pairs
+   use corechase_pairs, only: find_gaps, list_members, make_pairs, send_pair
+   use corechase_request, only: lapack_t
    use corechase_tolerance, only: goal
    use corechase_types, only: pairs_t, polynomial_t, merged
    use corechase_vectors, only: orthonormalise
@@ -21,10 +23,11 @@ contains
 
    !> Find the groups of measured pairs whose values coincide within their radii, and give each group orthonormal
    !> vectors if those meet the tolerance. A conjugate pair may become two real values. The gaps are set too.
-   subroutine separate_vectors(p, pairs, run)
+   subroutine separate_vectors(p, pairs, run, dual_by)
       type(polynomial_t), intent(in) :: p
       type(pairs_t), intent(inout) :: pairs
       type(run_t), intent(inout) :: run
+      type(lapack_t), intent(in), optional :: dual_by   !! if present, the right and left vectors become dual too
       logical, allocatable :: is_waiting(:)   ! the pair has a close neighbour, and is in no group yet
       integer, allocatable :: group(:), ranks(:)
       type(line_t) :: line
@@ -63,7 +66,7 @@ contains
                end do
             end associate
          end do
-         call separate_group(p, pairs, group(:last), run)
+         call separate_group(p, pairs, group(:last), run, dual_by)
       end do
       call find_gaps(pairs, run)
    end subroutine separate_vectors
@@ -76,11 +79,12 @@ contains
 
    !> Try the group's own vectors, and then new ones at one value. If neither meet the tolerance, the
    !> eigenvalue is defective, or the group holds several and is cut in two.
-   recursive subroutine separate_group(p, pairs, group, run)
+   recursive subroutine separate_group(p, pairs, group, run, dual_by)
       type(polynomial_t), intent(in) :: p
       type(pairs_t), intent(inout) :: pairs
       integer, contiguous, intent(inout) :: group(:)
       type(run_t), intent(inout) :: run
+      type(lapack_t), intent(in), optional :: dual_by
       integer, parameter :: attempts = 3
       integer, allocatable :: everyone(:)
       type(pairs_t) :: trial
@@ -97,6 +101,7 @@ contains
       call orthonormalise(trial%left(:, :trial%count), run, pairs%has_real_vectors)
       associate (own => trial%diagnostics(:trial%count), values => trial%values(:trial%count))
          do attempt = 1, attempts
+            if (present(dual_by)) call make_dual_at(p, dual_by, trial, run)
             call measure(p, trial, everyone, run)
             if (run%stopped()) return
             if (all(own%has_small_error)) exit
@@ -104,8 +109,8 @@ contains
             if (attempt > 1 .and. any(own%error > multiple_distance)) return
             if (attempt == attempts) then
                best = cut_group(pairs%values, group)
-               if (best < size(group)) call separate_group(p, pairs, group(:best), run)
-               if (best < size(group)) call separate_group(p, pairs, group(best + 1:), run)
+               if (best < size(group)) call separate_group(p, pairs, group(:best), run, dual_by)
+               if (best < size(group)) call separate_group(p, pairs, group(best + 1:), run, dual_by)
                return
             end if
             best = minloc(own%condition, 1)
@@ -121,10 +126,7 @@ contains
       do i = 1, trial%count
          if (i > size(group)) pairs%count = pairs%count + 1
          best = merge(pairs%count, group(min(i, size(group))), i > size(group))
-         pairs%values(best) = trial%values(i)
-         pairs%diagnostics(best) = trial%diagnostics(i)
-         pairs%right(:, best) = trial%right(:, i)
-         pairs%left(:, best) = trial%left(:, i)
+         call send_pair(trial, i, pairs, best)
       end do
    end subroutine separate_group
 

@@ -9,14 +9,12 @@ module corechase_measures
    use corechase_numbers, only: abs1, modulus, modulus_bound, reciprocal
    use corechase_powers, only: evaluate_fast, evaluate_scalar, sum_powers, tabulate_powers
    use corechase_sharing, only: share
-   use corechase_tolerance, only: limit
+   use corechase_tolerance, only: entry_noise, limit
    use corechase_types, only: diagnostics_t, pairs_t, polynomial_t
    implicit none(type, external)
    private
    public :: measure, is_settled
 
-   !> The relative change of each entry that an error bound covers. It covers the rounding in P(w) x too.
-   real(wp), parameter, public :: entry_noise = 4*eps
    !> A value with a radius this small is not worth improving.
    real(wp), parameter, public :: sharp = 1.0e-9_wp
    !> A first-order radius is valid if the next value is this many radii away.
@@ -33,7 +31,7 @@ module corechase_measures
 
 contains
 
-   !> Set the members' errors, condition, correction, radius and noise. Their vectors must have unit length.
+   !> Set the members' errors, slope, condition, correction, radius and noise. Their vectors must have unit length.
    subroutine measure(p, pairs, members, run)
       type(polynomial_t), intent(in) :: p
       type(pairs_t), intent(inout) :: pairs
@@ -162,6 +160,7 @@ contains
       own%has_small_error = own%error <= limit(d)
       value = cmplx(products%value(lane, 1), products%value(lane, 2), wp)
       slope = cmplx(products%slope(lane, 1), products%slope(lane, 2), wp)
+      own%slope = merge(d*value - slope, slope, points%reversed(lane))
       own%blur = products%blur(lane)
       own%entry_error = modulus_bound(value)/max(products%bound(lane) + own%blur/entry_noise, tiny(eps))
       own%condition = infinity

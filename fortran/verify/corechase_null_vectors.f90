@@ -2,12 +2,14 @@
 module corechase_null_vectors
    use corechase_allocation, only: failed
    use corechase_base, only: wp, complex_infinity, infinity, run_t
+   use corechase_duals, only: make_dual
    use corechase_inverse_iteration, only: find_vectors
    use corechase_measures, only: measure
    use corechase_numbers, only: modulus
    use corechase_pairs, only: append_value, copy_pair, list_members
    use corechase_polynomial, only: expand_coefficient
    use corechase_ranks, only: find_null_space, value_noise
+   use corechase_request, only: lapack_t
    use corechase_types, only: null_space_t, pairs_t, polynomial_t
    use corechase_vectors, only: orthonormalise
    implicit none(type, external)
@@ -18,11 +20,13 @@ contains
 
    !> Append `count` measured pairs at zero or infinity, with null vectors of P_0 or P_d. If there
    !> are fewer null vectors than pairs, the vectors repeat and the condition number is infinite.
-   subroutine append_zero_or_infinite(p, at_infinity, count, is_absent, pairs, run)
+   subroutine append_zero_or_infinite(p, at_infinity, count, is_absent, is_dual, lapack, pairs, run)
       type(polynomial_t), intent(in) :: p
       logical, intent(in) :: at_infinity
       integer, intent(in) :: count
       logical, intent(in) :: is_absent   !! the caller's coefficient is zero, and P does not hold it
+      logical, intent(in) :: is_dual     !! make the vectors dual for the first derivative that does not vanish on them
+      type(lapack_t), intent(in) :: lapack
       type(pairs_t), intent(inout) :: pairs
       type(run_t), intent(inout) :: run
       integer :: before, nullity, i
@@ -40,10 +44,11 @@ contains
             pairs%right(i, before + i) = 1
             pairs%left(:, before + i) = pairs%right(:, before + i)
          end do
+         if (is_dual) call turn(p, merge(p%d, 0, at_infinity), lapack, before + 1, before + nullity, pairs, run)
       else
-         call find_null_vectors(p, merge(p%d, 0, at_infinity), before, pairs, nullity, run)
-         if (run%status /= 0) return
+         call find_null_vectors(p, merge(p%d, 0, at_infinity), is_dual, lapack, before, pairs, nullity, run)
       end if
+      if (run%status /= 0) return
       do i = 1, count
          call copy_pair(pairs, before + 1 + mod(i - 1, nullity), before + i)
          if (nullity < count) pairs%diagnostics(before + i)%condition = infinity
@@ -51,9 +56,11 @@ contains
    end subroutine append_zero_or_infinite
 
    !> Give the first pairs after `before` an orthonormal basis, and measure them.
-   subroutine find_null_vectors(p, power, before, pairs, nullity, run)
+   subroutine find_null_vectors(p, power, is_dual, lapack, before, pairs, nullity, run)
       type(polynomial_t), intent(in) :: p
       integer, intent(in) :: power, before
+      logical, intent(in) :: is_dual
+      type(lapack_t), intent(in) :: lapack
       type(pairs_t), intent(inout) :: pairs
       integer, intent(out) :: nullity
       type(run_t), intent(inout) :: run
@@ -61,7 +68,7 @@ contains
       real(wp), allocatable :: bound(:, :)
       integer, allocatable :: members(:)
       type(null_space_t) :: space
-      integer :: missing, last, i, stat
+      integer :: missing, last, chain, i, stat
 
       nullity = 1
       allocate (a(p%k, p%k), bound(p%k, p%k), stat=stat)
@@ -79,6 +86,8 @@ contains
          pairs%left(:, before + 1:last) = conjg(space%left(:, :nullity))
          call orthonormalise(pairs%right(:, before + 1:last), run)
          call orthonormalise(pairs%left(:, before + 1:last), run)
+         chain = (pairs%count - before)/nullity
+         if (is_dual .and. chain <= p%d) call turn(p, abs(power - chain), lapack, before + 1, last, pairs, run)
          call measure(p, pairs, members, run)
          missing = 0
          do i = before + 1, last
@@ -90,5 +99,22 @@ contains
       call find_vectors(p, pairs, members(:missing), run)
       call measure(p, pairs, members(:missing), run)
    end subroutine find_null_vectors
+
+   !> Make the orthonormal vectors of the pairs from `first` to `last` dual for the coefficient of w^power.
+   subroutine turn(p, power, lapack, first, last, pairs, run)
+      type(polynomial_t), intent(in) :: p
+      integer, intent(in) :: power, first, last
+      type(lapack_t), intent(in) :: lapack
+      type(pairs_t), intent(inout) :: pairs
+      type(run_t), intent(inout) :: run
+      complex(wp), allocatable :: entries(:)
+      integer :: stat
+
+      if (last == first) return
+      allocate (entries(size(p%rows)), stat=stat)
+      if (failed(run, stat)) return
+      entries(:) = p%entries(power, :)
+      call make_dual(p, entries, lapack, pairs%right(:, first:last), pairs%left(:, first:last), run)
+   end subroutine turn
 
 end module corechase_null_vectors

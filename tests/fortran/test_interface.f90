@@ -58,6 +58,13 @@ program test_interface
    call expect("short error bounds", status == corechase_bad_shape)
    call roots([2.0_wp, -3.0_wp, 1.0_wp], w(:2), status, conditions=errors)
    call expect("long conditions", status == corechase_bad_shape)
+   call roots([2.0_wp, -3.0_wp, 1.0_wp], w(:2), status, slopes=w(3:4), method=corechase_dense, method_used=i)
+   call expect("slopes", status == corechase_success .and. all(abs(w(3:4) - [-1, 1]) < 1.0e-13_wp) .and. i == corechase_dense)
+   call roots([2.0_wp, -3.0_wp, 1.0_wp], w(:2), status, slopes=w(3:))
+   call expect("long slopes", status == corechase_bad_shape)
+   p(:, :, :2) = reshape([3, 1, 1, 2, 0, -1, 1, 0, 5, 2, 2, 7], [2, 2, 3])
+   call polyeig(p(:, :, :2), w(:4), status)
+   call expect("stable rotor", status == corechase_success .and. all(w(:4)%re == 0))
    call roots([2.0_wp, -3.0_wp, 1.0_wp], w(:2), status, method=4)
    call expect("unknown method", status == corechase_bad_method .and. index(corechase_message(status), "method") > 0)
 

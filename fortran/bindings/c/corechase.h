@@ -11,6 +11,10 @@
 
 #include <stddef.h>
 
+#define CORECHASE_VERSION_MAJOR 0
+#define CORECHASE_VERSION_MINOR 4
+#define CORECHASE_VERSION_PATCH 0
+
 #ifdef __cplusplus
 #include <complex>
 typedef std::complex<double> corechase_complex;
@@ -28,7 +32,8 @@ enum corechase_status {
     CORECHASE_SINGULAR = 5,
     CORECHASE_TOO_LARGE = 6,
     CORECHASE_OUT_OF_MEMORY = 7,
-    CORECHASE_BAD_METHOD = 8
+    CORECHASE_BAD_METHOD = 8,
+    CORECHASE_BAD_STRUCT = 9 /* its size is not set, or it has a member that this version lacks */
 };
 
 enum corechase_method { CORECHASE_AUTO = 0, CORECHASE_CHASE = 1, CORECHASE_ABERTH = 2, CORECHASE_DENSE = 3 };
@@ -38,6 +43,7 @@ struct corechase_options {
     size_t size;
     int is_complex; /* the coefficients are corechase_complex, not double */
     int method, workers;
+    int : 32; /* never read, since programs leave garbage here; later members follow it */
 };
 
 struct corechase_outputs {
@@ -45,6 +51,8 @@ struct corechase_outputs {
     corechase_complex *eigenvalues, *right, *left;
     double *backward_errors, *conditions;
     double *error_bounds; /* radii of discs round the eigenvalues, which hold one true eigenvalue each */
+    corechase_complex *slopes; /* y^H P'(w) x; with these, the vectors of a multiple eigenvalue are dual */
+    int *method; /* one int: the method that gave most of the values, or CORECHASE_AUTO if none was needed */
 };
 
 /* The general entry point. With NULL for `options`, the coefficients are real and the rest the defaults. */

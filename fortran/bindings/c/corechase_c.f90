@@ -12,34 +12,40 @@ contains
 
    !> All d k eigenvalues of a real k-by-k polynomial of degree d, and whichever other outputs are not NULL.
    integer(c_int) function solve_real(k, d, coefficients, eigenvalues, right, left, backward_errors, conditions, &
-                                       error_bounds, method, workers) result(status) bind(c, name="corechase_fortran_real")
+                                       error_bounds, slopes, method_used, method, workers) &
+      result(status) bind(c, name="corechase_fortran_real")
       integer(c_int), value :: k, d, method, workers
       real(c_double), intent(in), optional :: coefficients(k, k, 0:d)
-      complex(c_double_complex), intent(out), optional :: eigenvalues(d*k), right(k, d*k), left(k, d*k)
+      complex(c_double_complex), intent(out), optional :: eigenvalues(d*k), right(k, d*k), left(k, d*k), slopes(d*k)
       real(c_double), intent(out), optional :: backward_errors(d*k), conditions(d*k), error_bounds(d*k)
+      integer(c_int), intent(out), optional :: method_used
       complex(c_double_complex) :: no_values(0)
 
       status = admit(k, d, present(coefficients) .and. (present(eigenvalues) .or. d == 0))
       if (status /= corechase_success) return
-      if (d == 0) call polyeig(coefficients, no_values, status, method=method)
+      if (d == 0) call polyeig(coefficients, no_values, status, method=method, method_used=method_used)
       if (d == 0) return
-      call polyeig(coefficients, eigenvalues, status, right, left, backward_errors, workers, conditions, method, error_bounds)
+      call polyeig(coefficients, eigenvalues, status, right, left, backward_errors, workers, conditions, method, error_bounds, &
+                   slopes, method_used)
    end function solve_real
 
    !> All d k eigenvalues of a complex k-by-k polynomial of degree d, and whichever other outputs are not NULL.
    integer(c_int) function solve_complex(k, d, coefficients, eigenvalues, right, left, backward_errors, conditions, &
-                                          error_bounds, method, workers) result(status) bind(c, name="corechase_fortran_complex")
+                                          error_bounds, slopes, method_used, method, workers) &
+      result(status) bind(c, name="corechase_fortran_complex")
       integer(c_int), value :: k, d, method, workers
       complex(c_double_complex), intent(in), optional :: coefficients(k, k, 0:d)
-      complex(c_double_complex), intent(out), optional :: eigenvalues(d*k), right(k, d*k), left(k, d*k)
+      complex(c_double_complex), intent(out), optional :: eigenvalues(d*k), right(k, d*k), left(k, d*k), slopes(d*k)
       real(c_double), intent(out), optional :: backward_errors(d*k), conditions(d*k), error_bounds(d*k)
+      integer(c_int), intent(out), optional :: method_used
       complex(c_double_complex) :: no_values(0)
 
       status = admit(k, d, present(coefficients) .and. (present(eigenvalues) .or. d == 0))
       if (status /= corechase_success) return
-      if (d == 0) call polyeig(coefficients, no_values, status, method=method)
+      if (d == 0) call polyeig(coefficients, no_values, status, method=method, method_used=method_used)
       if (d == 0) return
-      call polyeig(coefficients, eigenvalues, status, right, left, backward_errors, workers, conditions, method, error_bounds)
+      call polyeig(coefficients, eigenvalues, status, right, left, backward_errors, workers, conditions, method, error_bounds, &
+                   slopes, method_used)
    end function solve_complex
 
    !> A pointer to the static, null-terminated text for a status code.

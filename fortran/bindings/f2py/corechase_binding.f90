@@ -6,6 +6,7 @@ module corechase_binding
    private
    public :: spread_over_places, instruction_sets, allowed_threads, has_room, memory, set_arithmetic, restore_arithmetic
    public :: plan, cost_terms, constants, error_levels, chebyshev_tolerances, settled
+   public :: mirror_signs, match_images, definite_group
    public :: solve, backward_errors, sample, multiply_sparse
    public :: norm_exponent, chase, schur, reorder, expand
 
@@ -102,7 +103,8 @@ contains
 
    !> The constants of the structure and verify stages, in the order of Python's `rules`.
    subroutine constants(values)
-      use corechase_dispatch, only: accurate, entry_noise, isolation, multiple_distance, rank_noise, sharp, unrounded_bits
+      use corechase_dispatch, only: accurate, isolation, multiple_distance, rank_noise, sharp, unrounded_bits
+      use corechase_tolerance, only: entry_noise
       real(wp), intent(out) :: values(7)
 
       values = [accurate, entry_noise, isolation, multiple_distance, sharp, rank_noise, real(unrounded_bits, wp)]
@@ -141,6 +143,51 @@ contains
       end do
    end subroutine settled
 
+   !> Whether n entries allow a mirror with the sign 1, and with -1. `opposites` has those of the transposes.
+   subroutine mirror_signs(mirror, terms, n, entries, opposites, signs)
+      use corechase_dispatch, only: are_mirrored
+      integer, intent(in) :: mirror, terms, n
+      complex(wp), intent(in) :: entries(terms, n), opposites(terms, n)
+      logical, intent(out) :: signs(2)
+      integer :: i
+
+      signs = .true.
+      do i = 1, n
+         call are_mirrored(mirror, entries(:, i), opposites(:, i), signs)
+      end do
+   end subroutine mirror_signs
+
+   !> The groups and sources of n values with relative bounds, counted from 1, and the point that each source gives.
+   subroutine match_images(mirror, n, values, bounds, groups, sources, targets, status)
+      use corechase_base, only: run_t
+      use corechase_dispatch, only: fixed_point, image, match => match_images
+      integer, intent(in) :: mirror, n
+      complex(wp), intent(in) :: values(n)
+      real(wp), intent(in) :: bounds(n)
+      integer, intent(out) :: groups(n), sources(n), status
+      complex(wp), intent(out) :: targets(n)
+      type(run_t) :: run
+      integer :: i
+
+      call match(mirror, values, bounds, groups, sources, run)
+      targets = values
+      do i = 1, n
+         if (sources(i) > 0) targets(i) = merge(fixed_point(mirror, values(i)), image(mirror, values(sources(i))), sources(i) == i)
+      end do
+      status = run%status
+   end subroutine match_images
+
+   !> Whether m values that are their own images lie on the curve; see `is_definite` in corechase_mirrors.
+   subroutine definite_group(m, g, sizes, width, d, is_on_curve)
+      use corechase_dispatch, only: is_definite
+      integer, intent(in) :: m, d
+      complex(wp), intent(inout) :: g(m, m)
+      real(wp), intent(in) :: sizes(m), width
+      logical, intent(out) :: is_on_curve
+
+      is_on_curve = is_definite(g, sizes, width, d)
+   end subroutine definite_group
+
    !> y = A x for the arrays of a square matrix in CSR form. The first index of x and y is the column's.
    subroutine multiply_sparse(k, width, n, starts, indices, entries, x, y)
       use corechase_sparse, only: multiply_rows
@@ -156,7 +203,7 @@ contains
    !> `numbers` is NumPy's array of coefficients, with two reals for a complex entry, and `lapack` holds the addresses
    !> of the lent routines. Each pair gets the `flags` that corechase_request lists.
    subroutine solve(width, k, terms, m, numbers, is_chebyshev, method, refine, sides, lapack, workers, monitor, &
-                    values, right, left, errors, bounds, conditions, flags, iterations, is_singular, outcome)
+                    values, right, left, errors, bounds, conditions, slopes, flags, iterations, is_singular, outcome)
       use corechase_base, only: corechase_aberth, run_t
       use corechase_dispatch, only: chosen_engine, engine_t
       use corechase_request, only: answer_t, request_t
@@ -166,12 +213,13 @@ contains
       integer, intent(in) :: width, k, terms, m, method, sides, workers
       real(wp), intent(in) :: numbers(width, k, terms, m)
       logical, intent(in) :: is_chebyshev, refine
-      integer(int64), intent(in) :: lapack(16)
+      integer(int64), intent(in) :: lapack(18)
       integer, target, intent(inout) :: monitor(2)
       complex(wp), target, intent(out) :: values(k*(terms - 1), m), right(k*min(sides, 1), k*(terms - 1), m)
       complex(wp), target, intent(out) :: left(k*max(sides - 1, 0), k*(terms - 1), m)
       real(wp), target, intent(out) :: errors(k*(terms - 1), m), bounds(k*(terms - 1), m)
       real(wp), target, intent(out) :: conditions(k*(terms - 1)*max(sides - 1, 0), m)
+      complex(wp), target, intent(out) :: slopes(k*(terms - 1)*max(sides - 1, 0), m)
       integer, target, intent(out) :: flags(k*(terms - 1), m)
       integer(int64), intent(out) :: iterations(m)
       logical, intent(out) :: is_singular(m)
@@ -186,7 +234,7 @@ contains
 
       engine = chosen_engine(k*(terms - 1)*merge(2, 1, is_chebyshev))
       if (is_chebyshev) engine%solve => engine%solve_chebyshev
-      request = request_t(method, refine, right=sides > 0, left=sides > 1, lapack=import_lapack(lapack))
+      request = request_t(method, refine, right=sides > 0, left=sides > 1, slopes=sides > 1, lapack=import_lapack(lapack))
       outcome = 0
       allocate (p(k, k, terms), stat=stat)
       call run%note_allocation(stat)
@@ -197,6 +245,7 @@ contains
          if (request%right) answer%right => right(:, :, i)
          if (request%left) answer%left => left(:, :, i)
          if (request%left) answer%conditions => conditions(:, i)
+         if (request%left) answer%slopes => slopes(:, i)
          call import_coefficients(numbers(:, :, :, i), p)
          call engine%solve(p, request, answer, run)
          iterations(i) = merge(run%steps, run%shifts, maxloc(answer%found, 1) == corechase_aberth)
@@ -291,7 +340,7 @@ contains
       integer, intent(in) :: k, twice_d, rows, tracked(rows), workers
       complex(wp), intent(in) :: blocks(k, k, twice_d)
       logical, intent(in) :: is_real, frobenius
-      integer(int64), intent(in) :: lapack(16)
+      integer(int64), intent(in) :: lapack(18)
       integer, target, intent(inout) :: monitor(2)
       complex(wp), intent(out) :: cosines(k*twice_d/2, 2, 2*k), phases(k*twice_d/2 + 1), values(k*twice_d/2)
       real(wp), intent(out) :: sines(k*twice_d/2, 2, 2*k)

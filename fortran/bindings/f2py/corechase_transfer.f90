@@ -1,7 +1,7 @@
 !> Coefficients and triangular Schur forms, from and to the plain arrays that Python keeps.
 module corechase_transfer
    use corechase_base, only: wp, int64, run_t
-   use corechase_request, only: lapack_t, gges
+   use corechase_request, only: lapack_t, gesdd
    use corechase_types, only: form_t
    implicit none(type, external)
    private
@@ -11,7 +11,7 @@ contains
 
    !> The lent routines from their addresses, the real ones first. Zeros mean that none is lent.
    type(lapack_t) function import_lapack(addresses) result(lapack)
-      integer(int64), intent(in) :: addresses(gges, 2)
+      integer(int64), intent(in) :: addresses(gesdd, 2)
       integer :: routine, field
 
       lapack%is_lent = all(addresses /= 0)

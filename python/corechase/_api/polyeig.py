@@ -43,7 +43,7 @@ def polyeig(
         matrices one by one. A plain 0 among them is the zero matrix. An array of shape
         (..., d + 1, k, k) is a stack of problems.
     left : bool
-        Also find left eigenvectors and condition numbers.
+        Also find left eigenvectors, condition numbers and slopes.
     method : {"auto", "chase", "aberth", "dense"}
         Core chasing takes O(d^2 k^3) time, and the dense method O(d^3 k^3). Aberth's iteration
         takes O(d^2 k^3 + d k^4), and from degree 1,000 on about O(d k^3 log d + d k^4). "auto"
@@ -140,6 +140,7 @@ def polyeig(
         method=solution.method,
         iterations=solution.iterations if solution.iterations.ndim else int(solution.iterations),
         error_bound=solution.bounds,
+        slope=solution.slopes if left else None,
         _region=request.region and (request.region.kind, *request.region.numbers),
     )
 

@@ -49,6 +49,10 @@ class PolyeigResult(_Eigenpairs):
         ``sum(|w|^i ||P_i||_2) / |w y^H P'(w) x|``. Times `backward_error` it estimates the
         relative error of a simple eigenvalue. For w = 0 the factor w is left out, and it refers to
         the absolute error; for w = inf, to that of 1 / w. Needs ``left=True``.
+    slope : (n,) complex ndarray or None
+        ``y^H P'(w) x``; at infinity, the same for the reversal at 0. The vectors of a semisimple
+        eigenvalue are dual, so the residue of ``P(z)^-1`` is the sum of ``x y^H / slope`` over its
+        copies. Needs ``left=True``, and a result that was stored before version 0.4 has None.
     method : str
         ``"chase"``, ``"aberth"``, ``"dense"`` or ``"arnoldi"``, whichever gave most of the values.
     iterations : int
@@ -68,6 +72,7 @@ class PolyeigResult(_Eigenpairs):
     method: str
     iterations: int | Array
     error_bound: Array | None = None  # the defaults serve pickles that lack these
+    slope: Array | None = None
     _region: tuple[str, complex, complex] | None = field(default=None, repr=False)
 
     @property

@@ -11,8 +11,8 @@ from .._runtime.environment import has_room
 from .._typing import Array
 
 # In the order of Fortran's lapack_t.
-_REAL = ("dgemm", "dgesv", "dgehrd", "dorghr", "dhseqr", "dsygvd", "dggev", "dgges")
-_COMPLEX = ("zgemm", "zgesv", "zgehrd", "zunghr", "zhseqr", "zhegvd", "zggev", "zgges")
+_REAL = ("dgemm", "dgesv", "dgehrd", "dorghr", "dhseqr", "dsygvd", "dggev", "dgges", "dgesdd")
+_COMPLEX = ("zgemm", "zgesv", "zgehrd", "zunghr", "zhseqr", "zhegvd", "zggev", "zgges", "zgesdd")
 _BLAS_BYTES = 2**27  # a few of the buffers that OpenBLAS maps for a thread, on its first call
 NONE = np.zeros(len(_REAL + _COMPLEX), np.int64)
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from .._fortran import corechase_binding as binding
 from .._typing import Array
+from .binding import check
 
 # Fortran's `structure` and `verify` folders give the reason for each.
 ACCURATE: float  # the relative accuracy of a value that the entries determine
@@ -36,3 +37,15 @@ def error_levels(degree: int) -> ErrorLevels:
 def is_settled(radii: Array, noises: Array, corrections: Array) -> Array:
     """Which pairs need no refinement if their backward errors pass. All three are relative."""
     return np.asarray(binding.settled(radii, noises, corrections) if len(radii) else [], bool)
+
+
+def match_images(mirror: int, w: Array, bounds: Array) -> tuple[Array, Array, Array]:
+    """From relative bounds: each value's group, its source or -1, and where that would move it."""
+    groups, sources, targets, status = binding.match_images(mirror, w, bounds)
+    check(status)
+    return groups, sources - 1, targets
+
+
+def is_definite(slopes: Array, sizes: Array, width: float, degree: int) -> bool:
+    """Whether X^H P' X proves that a group of this relative width lies on its mirror's curve."""
+    return bool(binding.definite_group(np.array(slopes, complex, order="F"), sizes, width, degree))

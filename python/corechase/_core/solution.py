@@ -10,7 +10,7 @@ import numpy as np
 from .._problem.regions import Piece
 from .._typing import Array
 
-_PER_PAIR = ("values", "right", "left", "errors", "bounds", "conditions", "status")
+_PER_PAIR = ("values", "right", "left", "errors", "bounds", "conditions", "slopes", "status")
 _PER_PROBLEM = ("iterations", "is_singular")
 
 
@@ -34,6 +34,7 @@ class Solution:
     errors: Array  # the backward errors
     bounds: Array  # the absolute error bounds
     conditions: Array  # meaningful only with the left vectors
+    slopes: Array  # y^H P'(w) x; likewise
     status: Array  # the bits of `Status`
     iterations: Array  # one count for each problem
     is_singular: Array  # for each problem: det P is identically zero
@@ -78,7 +79,7 @@ def chain(stacks: list[Solution], shape: tuple[int, ...]) -> Solution:
 def no_pairs(k: int, wants_left: bool) -> Solution:
     """What a search gives that finds nothing."""
     right, left = np.zeros((0, k), complex), np.zeros((0, k * wants_left), complex)
-    figures = np.zeros(0), np.zeros(0), np.zeros(0), np.zeros(0, int)
+    figures = np.zeros(0), np.zeros(0), np.zeros(0), np.zeros(0, complex), np.zeros(0, int)
     return Solution(right[:, 0], right, left, *figures, np.asarray(0), np.asarray(False), "arnoldi")
 
 

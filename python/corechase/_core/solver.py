@@ -57,7 +57,7 @@ def solve_in_full(p: Array, request: Request) -> Solution:
     else:
         check_entries(p, request.descending)
         arrays = _solve_in_threads(solve_slice, flat, request)
-    values, right, left, errors, bounds, conditions, status, iterations, singular, found = arrays
+    values, right, left, errors, bounds, conditions, slopes, status, steps, singular, found = arrays
     totals, shape = dict(zip(_METHODS, map(sum, found.T.tolist()), strict=True)), (*stack, n)
     return Solution(
         values=values.reshape(shape),
@@ -66,8 +66,9 @@ def solve_in_full(p: Array, request: Request) -> Solution:
         errors=errors.reshape(shape),
         bounds=bounds.reshape(shape),
         conditions=conditions.reshape(shape) if request.left else np.zeros(shape),
+        slopes=slopes.reshape(shape) if request.left else np.zeros(shape, complex),
         status=status.reshape(shape),
-        iterations=iterations.reshape(stack),
+        iterations=steps.reshape(stack),
         is_singular=singular.reshape(stack),
         method=max(totals, key=lambda name: (totals[name], name == request.method)),
     )

@@ -20,6 +20,7 @@ from .._input.request import Request
 from .._problem.polynomial import Polynomial
 from .._runtime.workers import Workers
 from .._typing import Array
+from .._verify.reflection import keep_symmetry
 from .chebyshev.solver import solve_chebyshev
 from .krylov.ritz import Query
 from .krylov.solver import estimate_seconds, most_values, solve_nearest
@@ -93,8 +94,9 @@ def _solve_by_krylov(p: Coefficients, request: Request, count: int) -> Solution 
             request.progress(reported, count)
 
     try:
+        polynomial = Polynomial(p, request.factorize)
         query = Query(count, complex(request.near), request.left, report)
-        solution = solve_nearest(Polynomial(p, request.factorize), query)
+        solution = keep_symmetry(polynomial, solve_nearest(polynomial, query))
         if len(solution.values) < count:
             raise ConvergenceError(
                 f"Arnoldi's method found only {len(solution.values)} of the {count} eigenvalues "

@@ -14,6 +14,7 @@ from .._solvers.krylov.cover import Cover
 from .._solvers.krylov.ritz import Query
 from .._solvers.krylov.solver import solve_nearest
 from .._typing import Array
+from .._verify.reflection import keep_symmetry
 
 _INNER = 0.8  # an expected value must lie within this share of a searched disc
 _NEWTON_STEPS = 4
@@ -58,7 +59,7 @@ class Searcher:
             if not has_fallback(p):
                 raise
             return self.nearest(p, self.total), None
-        solution = cover.solution()
+        solution = keep_symmetry(polynomial, cover.solution())
         nearest = abs(targets[:, None] - solution.values).argmin(axis=1)
         if has_fallback(p) and solution.status[nearest].any():
             return self.nearest(p, self.total), None

@@ -94,6 +94,14 @@ def measure(p: Polynomial, w: Array, x: Array, y: Array) -> Pairs:
     return Pairs(w.copy(), x, y, errors, slopes, radii, noises, corrections)
 
 
+def find_slopes(p: Polynomial, w: Array, x: Array, y: Array) -> Array:
+    """``y^H P'(w) x`` for each column. Here y is not held as its conjugate."""
+    slopes, step = np.empty(len(w), complex), 1 + _BLOCK_ENTRIES // p.k
+    for block in (np.s_[first : first + step] for first in range(0, len(w), step)):
+        slopes[block] = np.einsum("ij,ij->j", y[:, block].conj(), p.apply(w[block], x[:, block])[1])
+    return slopes
+
+
 def measure_block(p: Polynomial, pairs: Pairs) -> Pairs:
     """Bound close pairs together, by Gershgorin's theorem on P's projection on their vectors."""
     w, x, y = pairs.values, pairs.right, pairs.left

@@ -9,7 +9,7 @@ from .._problem.polynomial import Polynomial, multiply
 from .._typing import Array
 from .groups import label_discs, members
 from .pairs import Pairs, measure, measure_block, with_conjugates
-from .vectors import dominant_span, inverse_iteration, span, unit
+from .vectors import dominant_span, inverse_iteration, make_dual, span, unit
 
 _CORRECTIONS = 3
 _COLUMNS = 24  # so many at a time need little memory
@@ -135,9 +135,8 @@ def _as_semisimple(p: Polynomial, lu: LU, group: Pairs, is_real: bool) -> Pairs 
         return None
     w = group.values.real + 0j if is_real else group.values
     x = span(group.right, is_real) + 0j
-    trial = correct(
-        p, lu, measure(p, w, x, x if p.is_symmetric else span(group.left, is_real) + 0j)
-    )
+    y = x if p.is_symmetric else span(group.left, is_real) + 0j
+    trial = correct(p, lu, measure(p, w, *make_dual(x, y, p.apply(w, x)[1])))
     return measure_block(p, trial) if trial.meet_goal(p).all() else None
 
 

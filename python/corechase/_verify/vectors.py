@@ -4,6 +4,7 @@ import numpy as np
 import scipy.linalg
 
 from .._problem.factors import LU
+from .._problem.polynomial import multiply
 from .._typing import Array
 
 
@@ -49,3 +50,22 @@ def lengths(columns: Array) -> Array:
 def unit(columns: Array) -> Array:
     """The columns divided by their lengths."""
     return np.asarray(columns / lengths(columns)[..., None, :])
+
+
+def make_dual(x: Array, y: Array, images: Array) -> tuple[Array, Array]:
+    """Turn orthonormal columns so that ``y.T @ A @ x`` is diagonal, where `images` is ``A @ x``.
+
+    If y is x, for a symmetric A, it stays so (Takagi).
+    """
+    g, m = np.nan_to_num(multiply(y.T, images)), x.shape[1]
+    g = g if g.imag.any() else g.real
+    if y is not x:
+        u, _, vh = scipy.linalg.svd(g)
+        return multiply(x, vh.conj().T + 0j), multiply(y, u.conj() + 0j)
+    if g.dtype.kind == "f":
+        turn = scipy.linalg.eigh(g)[1] + 0j
+    else:
+        parts = scipy.linalg.eigh(np.block([[g.real, g.imag], [g.imag, -g.real]]))[1][:, m:]
+        turn = span(parts[:m] - 1j * parts[m:])
+    x = multiply(x, turn)
+    return x, x

@@ -11,7 +11,7 @@ from .._problem.polynomial import Polynomial, random_columns
 from .._runtime.floats import with_positive_peaks
 from .._typing import Array
 from .groups import label_linked, members
-from .pairs import Pairs, join, measure, with_conjugates
+from .pairs import Pairs, find_slopes, join, measure, with_conjugates
 from .refinement import correct, rayleigh_ritz, settle
 from .vectors import inverse_iteration, span
 from .zeros import split_off_zeros
@@ -108,7 +108,7 @@ def infinite_pairs(p: Polynomial, count: int, wants_left: bool) -> Solution:
     chosen = np.resize(np.flatnonzero(errors <= max(errors.min(), error_levels(p.d).limit)), count)
     zeros = np.zeros(count)
     pairs = Pairs(zeros + 0j, x[:, chosen], y[:, chosen], errors[chosen], *[zeros] * 4)
-    solution = as_solution(p, pairs, wants_left)
+    solution = as_solution(reversal, pairs, wants_left)
     solution.values[:] = np.inf
     return solution
 
@@ -132,6 +132,7 @@ def as_solution(p: Polynomial, pairs: Pairs, wants_left: bool) -> Solution:
         errors=pairs.errors,
         bounds=pairs.radii,
         conditions=np.where(relative_slopes > 0, p.weights(w) / relative_slopes, np.inf),
+        slopes=find_slopes(p, w, pairs.right, left) if wants_left else 0 * w,
         status=Status.UNVERIFIED * ~is_accepted | Status.INACCURATE * ~is_accurate,
         iterations=np.asarray(0),
         is_singular=np.asarray(False),

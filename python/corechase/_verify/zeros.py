@@ -14,7 +14,7 @@ from .._problem.factors import LU
 from .._problem.polynomial import Polynomial, multiply, random_columns
 from .._typing import Array
 from .pairs import Pairs
-from .vectors import dominant_span, span, unit
+from .vectors import dominant_span, make_dual, span, unit
 
 _VECTOR_ERROR = 1e-13  # of null vectors in balanced units; its square remains in Y^T P_0 X
 _STEPS = 3  # of Newton's method for null vectors
@@ -60,6 +60,7 @@ def split_off_zeros(p: Polynomial, lu: LU, pairs: Pairs) -> tuple[Pairs, Array]:
     if chains and (p.d == 1 or _nullity_on(p, 2, x, y, dx, dy)):
         m = max(m, int(len(may_vanish) * nullity // rank))
     is_other[may_vanish[moduli[may_vanish].argsort(kind="stable")[:m]]] = False
+    x, y = make_dual(x, y, multiply(p.coefficients[int(np.clip(m // nullity, 1, p.d))], x))
     errors = np.maximum(p.errors(np.zeros(()), x), p.errors(np.zeros(()), y, transposed=True))
     slope = scipy.linalg.svdvals(multiply(y.T, multiply(p.coefficients[1], x)))[-1]
     chosen, zeros = np.arange(m) % nullity, np.zeros(m)

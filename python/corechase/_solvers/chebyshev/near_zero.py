@@ -61,9 +61,8 @@ def solve_near_zero(
     The arrays have no axis for a stack. The backward errors are still to be measured.
     """
     unit = 2.0 ** -int(np.log2(len(c) - 1))
-    c = times_power_of_two(
-        c, min(0, 1000 - np.frexp(max_parts(c, (0, 1, 2)))[1] - len(c).bit_length())
-    )
+    power = min(0, 1000 - np.frexp(max_parts(c, (0, 1, 2)))[1] - len(c).bit_length())
+    c = times_power_of_two(c, power)
     weights = _taylor_weights(len(c), unit)
     taylor, sizes = np.tensordot(weights, c, 1), np.tensordot(abs(weights), abs(c), 1)
     # Rounding in this sum would move an exact zero.
@@ -89,9 +88,9 @@ def solve_near_zero(
     near.bounds = np.where(radii == 0, 0, np.where(is_valid, np.fmin(unit * wider, from_z), from_z))
     near.status |= Status.UNVERIFIED * is_apart[rows, columns]
     size = np.linalg.norm(c, 2, axis=(1, 2)).sum()
-    first_order = size / (pairs.slopes * np.where(u == 0, 1 / unit, abs(u)))
+    first_order = size / (abs(pairs.slopes) * np.where(u == 0, 1 / unit, abs(u)))
     near.conditions = np.where(np.isinf(near.conditions), np.inf, first_order)
-    near.values = unit * u
+    near.values, near.slopes = unit * u, near.slopes / unit / 2.0**power
     return near
 
 

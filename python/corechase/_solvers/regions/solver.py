@@ -16,6 +16,7 @@ from ..._problem.polynomial import Polynomial
 from ..._problem.regions import Piece
 from ..._runtime.workers import Workers
 from ..._verify.groups import hulls
+from ..._verify.reflection import keep_symmetry
 from ..krylov.cover import MARGIN, Cover
 from ..krylov.ritz import TIE, Query
 from ..krylov.solver import most_values, search_and_verify
@@ -48,7 +49,7 @@ def solve_region(p: Polynomial, request: Request) -> Solution:
     survey = _Survey(p, whole, known, request)
     with Workers(request.executor, p) as workers:
         survey.run(workers)
-    solution = survey.cover.solution()
+    solution = keep_symmetry(p, survey.cover.solution())
     solution.gaps = survey.gaps(solution)
     if request.progress is not None:
         found = int(np.count_nonzero(request.region.whole.depth(solution.values) >= 0))

@@ -1,0 +1,122 @@
+"""Slopes and dual vectors, against dense products and the inverse of P."""
+
+import numpy as np
+import pytest
+from models import chain, membrane
+from numpy.polynomial import chebyshev, polynomial
+from scipy import sparse
+from truth import gaussian, unitary
+
+import corechase
+
+
+def slopes(p, result, basis=polynomial):
+    derive, evaluate = (
+        (chebyshev.chebder, chebyshev.chebval)
+        if basis is chebyshev
+        else (polynomial.polyder, polynomial.polyval)
+    )
+    columns = zip(
+        result.eigenvalues, result.eigenvectors.T, result.left_eigenvectors.T, strict=True
+    )
+    return np.array(
+        [y.conj() @ (p[-2] if np.isinf(w) else evaluate(w, derive(p))) @ x for w, x, y in columns]
+    )
+
+
+def assert_diagonal(a, share=1e-9):
+    sizes = np.sqrt(abs(a.diagonal()))
+    assert np.allclose(abs(a) / np.outer(sizes, sizes), np.eye(len(a)), rtol=0, atol=share)
+
+
+@pytest.mark.parametrize("scale", [1, 2.0**-300, 1e40])
+@pytest.mark.parametrize(("k", "d"), [(1, 9), (3, 1), (4, 5), (2, 60)])
+def test_the_slope_is_the_product(k, d, scale, real, method):
+    p = scale * gaussian(k, k, d, real) * (30 if d < 10 else 1) ** np.arange(d + 1.0)[:, None, None]
+    result = corechase.polyeig(p, left=True, method=method)
+    assert np.allclose(result.slope, slopes(p, result), rtol=1e-10, atol=0)
+    assert not (real and result.slope[result.eigenvalues.imag == 0].imag.any())
+
+
+@pytest.mark.parametrize("options", [{}, {"refine": False, "method": "chase"}])
+@pytest.mark.parametrize("ends", ["singular", "zero"])
+def test_the_slope_at_zero_and_infinity(ends, options):
+    p = gaussian(0, 4, 3) * 8 ** np.arange(4.0)[:, None, None]
+    p[[0, -1], :, : 2 if ends == "singular" else 4] = 0
+    result = corechase.polyeig(p, left=True, **options)
+    assert np.isinf(result.eigenvalues[-1])
+    assert np.allclose(result.slope, slopes(p, result), rtol=1e-8, atol=1e-12)
+
+
+def test_the_slope_at_high_degree():
+    c = np.r_[-2.0, np.zeros(2999), 1] + np.r_[0, 1, np.zeros(2999)]
+    result = corechase.polyeig(c, left=True)
+    assert np.allclose(result.slope, 3000 * result.eigenvalues**2999 + 1, rtol=1e-9, atol=0)
+
+
+@pytest.mark.parametrize("k", [1, 3])
+def test_the_slope_of_a_chebyshev_series(k, real):
+    p = gaussian(k, k, 7, real)
+    result = corechase.polyeig(p, left=True, basis="chebyshev")
+    assert np.allclose(result.slope, slopes(p, result, chebyshev), rtol=1e-9, atol=0)
+
+
+def test_the_slope_of_a_chebyshev_series_at_its_ends_and_near_zero():
+    p = chebyshev.chebfromroots([-1, 1, 2.0**-30, 0.5, 3])[:, None, None]
+    result = corechase.polyeig(p, left=True, basis="chebyshev")
+    assert np.allclose(result.slope, slopes(p, result, chebyshev), rtol=1e-6, atol=0)
+
+
+def test_there_is_no_slope_without_left_vectors():
+    assert corechase.polyeig([1, 2]).slope is None
+
+
+@pytest.mark.parametrize(("k", "copies"), [(1, 3), (3, 2), (2, 5), (1, 40)])
+def test_the_residues_add_up_at_multiple_eigenvalues(k, copies, real):
+    n = k * copies
+    left, right = (unitary(seed, n, real) * np.linspace(1, 3, n) for seed in (0, 1))
+    p = left @ np.kron(np.eye(copies), gaussian(k, k, 2, real)) @ right
+    result, z = corechase.polyeig(p, left=True), 0.3 + 0.7j
+    w, x, y = *result, result.left_eigenvectors
+    inverse = np.linalg.inv(polynomial.polyval(z, p))
+    assert np.allclose(x / (result.slope * (z - w)) @ y.conj().T, inverse, rtol=0, atol=1e-9)
+    for vectors in (x, y):
+        assert_diagonal(vectors.conj().T @ vectors * (abs(w[:, None] - w) < 1e-9))
+
+
+def free_parts(k):
+    """Three equal free chains with unequal masses, so that every mode is triple."""
+    a = sparse.block_diag([weight * chain(k, True)[0] for weight in (1, 2, 4)])
+    return a, sparse.diags(np.repeat([1.0, 2, 4], k))
+
+
+@pytest.mark.parametrize("left", [False, True])
+@pytest.mark.parametrize("degree", [1, 2])
+@pytest.mark.parametrize(("k", "count"), [(3, None), (1000, 9)])
+def test_modes_are_orthogonal_in_the_mass(k, count, degree, left):
+    a, m = free_parts(k)
+    q = unitary(0, 9) if k == 3 else sparse.identity(3 * k)
+    a, m = (q.T @ c @ q for c in (a, m))
+    a, m = (a + a.T) / 2, (m + m.T) / 2
+    p = [a, -m] if degree == 1 else [a, 0, m]
+    w, x = corechase.polyeig(p, count=count and count * degree, left=left)
+    x = np.hstack([x[:, w == 0][:, :3], x[:, (w != 0) & (w.imag >= 0)]])
+    assert x.shape[1] == 9
+    assert_diagonal(x.conj().T @ (m @ x), 1e-7)
+
+
+@pytest.mark.usefixtures("arnoldi")
+@pytest.mark.parametrize("kind", ["symmetric", "unsymmetric"])
+def test_the_copies_of_a_large_problem_are_dual(kind):
+    a, rng = membrane(14)[0].toarray(), np.random.default_rng(0)
+    rows = np.diag(rng.uniform(1, 3, 196))
+    columns = rows if kind == "symmetric" else np.diag(rng.uniform(1, 3, 196))
+    p = rows @ np.array([a, 0.1 * a, np.eye(196)]) @ columns
+    p = (p + p.swapaxes(1, 2)) / 2 if kind == "symmetric" else p
+    result = corechase.polyeig(p, count=12, left=True)
+    w, x, y = *result, result.left_eigenvectors
+    assert np.allclose(result.slope, slopes(p, result), rtol=1e-10, atol=0)
+    is_same = abs(w[:, None] - w) < 1e-9
+    assert is_same.sum() > 12
+    assert_diagonal(y.conj().T @ (p[1] @ x + 2 * p[2] @ x * w) * is_same, 1e-7)
+    assert_diagonal(x.conj().T @ x * is_same, 1e-7)
