@@ -9,9 +9,10 @@ from ._api.config import __version__, show_config
 from ._api.nonlinear_eig import nonlinear_eig
 from ._api.plot import plot_spectrum
 from ._api.polyeig import polyeig, polyeigvals
-from ._api.results import NonlinearResult, PolyeigResult, TrackResult
+from ._api.results import NonlinearResult, PolyeigResult, SingularResult, TrackResult
 from ._api.roots import polyroots, roots
 from ._api.schur import SchurForm, schur
+from ._api.singular_eig import singular_eig
 from ._api.solvent import solvent
 from ._api.track import track
 from ._errors import AccuracyWarning, ConvergenceError, SingularPolynomialWarning
@@ -23,6 +24,7 @@ __all__ = [
     "PolyeigResult",
     "SchurForm",
     "SingularPolynomialWarning",
+    "SingularResult",
     "TrackResult",
     "__version__",
     "backward_error",
@@ -34,6 +36,7 @@ __all__ = [
     "roots",
     "schur",
     "show_config",
+    "singular_eig",
     "solvent",
     "track",
 ]

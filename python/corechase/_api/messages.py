@@ -15,12 +15,13 @@ from .._input.request import Request
 from .._nonlinear.records import Doubt
 from .._nonlinear.solver import Outcome
 from .._solvers.chebyshev.basis import tolerances
+from .._solvers.singular.solver import Drops
 from .._typing import Array
 
 _LISTED = 8
 _SINGULAR = (
     "the polynomial is singular (det P is identically zero), so some or all of the returned "
-    "eigenvalues are arbitrary"
+    "eigenvalues are arbitrary; singular_eig finds the true ones"
 )
 _OF_PAIRS = {
     Status.OUT_OF_RANGE: "an eigenvalue is outside the range of double precision",
@@ -113,6 +114,17 @@ def warn_of_solvent(found: Solvent, degree: int) -> None:
     }
     if reasons := [reason for reason, holds in checks.items() if not holds]:
         _warn(f"the solvent may be wrong: {', and '.join(reasons)}")
+
+
+def warn_of_drops(found: Drops) -> None:
+    """Say what `singular_eig` cannot decide at the level of the noise, if anything."""
+    doubts = {
+        f"the rank may be below {found.rank}": not found.is_rank_sure,
+        "eigenvalues may be missing": not found.is_complete,
+        f"{_named(found.doubtful.tolist())} in doubt": found.doubtful.size,
+    }
+    if reasons := [reason for reason, holds in doubts.items() if holds]:
+        _warn(f"{', and '.join(reasons)} at this level of noise; see whether tol is right")
 
 
 def warn_of_function(outcome: Outcome, sides: int, tol: float | None) -> None:

@@ -7,7 +7,7 @@ import numpy as np
 from .._input.options import check_choice
 from .._runtime.environment import in_own_arithmetic
 from .._typing import Array
-from .results import NonlinearResult, PolyeigResult, TrackResult
+from .results import NonlinearResult, PolyeigResult, SingularResult, TrackResult
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -17,7 +17,7 @@ _VISIBLE = 0.003  # of the extent of the spectrum; a smaller disc would hide beh
 
 @in_own_arithmetic
 def plot_spectrum(
-    result: PolyeigResult | NonlinearResult | TrackResult,
+    result: PolyeigResult | NonlinearResult | SingularResult | TrackResult,
     ax: "Axes | None" = None,
     *,
     color: Literal["backward_error", "condition"] = "backward_error",
@@ -30,7 +30,7 @@ def plot_spectrum(
 
     Parameters
     ----------
-    result : PolyeigResult, NonlinearResult or TrackResult
+    result : PolyeigResult, NonlinearResult, SingularResult or TrackResult
         The spectra of a stack are drawn together. A region is drawn with its eigenvalues, and a
         branch as a line through them.
     ax : matplotlib.axes.Axes, optional
@@ -50,9 +50,11 @@ def plot_spectrum(
     >>> corechase.plot_spectrum(corechase.polyeig(P), unit_circle=True).get_title()
     '60 finite and 0 infinite eigenvalues'
     """
-    if not isinstance(result, PolyeigResult | NonlinearResult | TrackResult):
+    if not isinstance(result, PolyeigResult | NonlinearResult | SingularResult | TrackResult):
         kind = type(result).__name__
-        raise TypeError(f"result must come from polyeig, nonlinear_eig or track, not be a {kind}")
+        raise TypeError(
+            f"result must come from polyeig, nonlinear_eig, singular_eig or track, not be a {kind}"
+        )
     check_choice("color", color, ("backward_error", "condition"))
     if getattr(result, color, None) is None:
         raise ValueError("the result has no condition numbers: call polyeig with left=True")
@@ -87,10 +89,12 @@ def plot_spectrum(
             ax.autoscale_view()
     ax.figure.colorbar(points, ax=ax, label=color.replace("_", " "))
     title = f"{len(values)} finite and {np.isinf(result.eigenvalues).sum()} infinite eigenvalues"
-    if not isinstance(result, TrackResult) and result._region:
+    if isinstance(result, PolyeigResult | NonlinearResult) and result._region:
         title = f"{len(values)} eigenvalues in the {result._region[0]}"
         rim = _rim(*result._region, ax.get_xlim())
         ax.plot(rim.real, rim.imag, color="0.6", linewidth=0.8, zorder=0)
+    if isinstance(result, SingularResult):
+        title = f"{len(values)} eigenvalues at rank {result.rank}"
     if isinstance(result, TrackResult):
         title = f"{finite.shape[1]} branches at {len(finite)} parameters"
         branches = np.where(finite, result.eigenvalues, complex(np.nan, np.nan))

@@ -152,3 +152,31 @@ class TrackResult(_Eigenpairs):
     eigenvectors: Array
     backward_error: Array
     error_bound: Array | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class SingularResult(_Eigenpairs):
+    """The points where P loses rank. It unpacks as ``eigenvalues, eigenvectors``.
+
+    Attributes
+    ----------
+    eigenvalues : (n,) complex ndarray
+        Finite, in the order of `polyeig`, each as often as its multiplicity.
+    eigenvectors : (k, n) complex ndarray
+        Columns x with ``P(w) x = 0``, normalised as by `polyeig`, and orthogonal to the null
+        vectors that P has at every point.
+    backward_error : (n,) ndarray
+        As in `PolyeigResult`.
+    error_bound : (n,) ndarray
+        Absolute radii, which cover a change of the coefficients by ``tol`` that keeps their rank.
+    rank : int
+        That of P at almost every point.
+    """
+
+    __module__ = "corechase"
+
+    eigenvalues: Array
+    eigenvectors: Array
+    backward_error: Array
+    error_bound: Array
+    rank: int

@@ -12,6 +12,7 @@ from .limits import check_memory, check_size
 from .scalars import as_coefficient, unwrapped
 
 Coefficients = Array | list[Any]  # of shape (..., d + 1, k, k), or matrices in canonical CSR form
+_RECTANGULAR = "; singular_eig takes rectangular coefficients"
 
 
 def is_series(value: object) -> bool:
@@ -19,19 +20,23 @@ def is_series(value: object) -> bool:
     return hasattr(value, "mapparms")
 
 
-def coefficients(arguments: Sequence[Any]) -> Coefficients:
+def coefficients(arguments: Sequence[Any], is_square: bool = True) -> Coefficients:
     """From one array, one sequence of matrices, or several matrices, whose memory it may share.
 
     One problem with a sparse coefficient stays sparse. The entries are not checked.
     """
     if not arguments:
         raise TypeError("no coefficients were given")
-    p = _from_one(arguments[0]) if len(arguments) == 1 else _from_matrices(arguments)
-    terms, k, _ = shape_of(p)[-3:]
+    p = (
+        _from_one(arguments[0], is_square)
+        if len(arguments) == 1
+        else _from_matrices(arguments, is_square)
+    )
+    terms, m, k = shape_of(p)[-3:]
     if terms == 0:
         raise ValueError("there are no coefficients")
-    if k == 0:
-        raise ValueError("the coefficients are empty: their shape is (0, 0)")
+    if m * k == 0:
+        raise ValueError(f"the coefficients are empty: their shape is {(m, k)}")
     return p
 
 
@@ -42,22 +47,22 @@ def shape_of(p: Coefficients) -> tuple[int, ...]:
 
 def as_dense(p: Coefficients) -> Array:
     """The dense array, if that is not too large."""
-    terms, k, _ = shape_of(p)[-3:]
-    check_size((terms - 1) * k**2, "the polynomial")
+    terms, m, k = shape_of(p)[-3:]
+    check_size((terms - 1) * m * k, "the polynomial")
     if isinstance(p, np.ndarray):
         return p
-    check_memory(16.0 * terms * k**2, "the polynomial")
+    check_memory(16.0 * terms * m * k, "the polynomial")
     return np.stack([a.toarray() for a in p])
 
 
-def _from_one(value: Any) -> Coefficients:
+def _from_one(value: Any, is_square: bool = True) -> Coefficients:
     if is_series(value) or isinstance(value, np.poly1d):
         raise TypeError("for a scalar polynomial object, use polyroots or roots")
     if isinstance(value, np.ndarray) and value.dtype.kind == "O" and value.size:
         if value.size == 1 and getattr(value.flat[0], "dtype", None) == value.dtype:
-            return _from_one(value.flat[0])  # a struct's field that holds a cell array
+            return _from_one(value.flat[0], is_square)  # a struct's field that holds a cell array
         if value.size == 1 and _depth(unwrapped(value)) > 2 and unwrapped(value) is not value:
-            return _from_one(unwrapped(value))
+            return _from_one(unwrapped(value), is_square)
         if any(_depth(cell) > 1 for cell in value.flat):
             if value.size != max(value.shape, default=1):
                 raise ValueError(
@@ -70,7 +75,7 @@ def _from_one(value: Any) -> Coefficients:
             return _from_problems(value)
         # The first coefficient may be a plain 0, or a mistake.
         if any(_depth(item) > 1 for item in (*value[:8], value[-1])):
-            return _from_matrices(value)
+            return _from_matrices(value, is_square)
     if isinstance(value, np.ndarray) and value.ndim > 2:
         check_size((value.shape[-3] - 1) * math.prod(value.shape[-2:]), "the polynomial")
     p = value if sparse.issparse(value) else as_coefficient(value, "the polynomial")
@@ -81,10 +86,10 @@ def _from_one(value: Any) -> Coefficients:
             f"the coefficients must have shape (d + 1, k, k), not {p.shape}; "
             "pass a list of matrices, or the matrices one by one"
         )
-    if p.shape[-1] != p.shape[-2]:
-        hint = ""
+    if is_square and p.shape[-1] != p.shape[-2]:
+        hint = _RECTANGULAR
         if p.shape[-3] == p.shape[-2]:
-            hint = "; the degree seems to be on the last axis: use np.moveaxis(P, -1, -3)"
+            hint = "; the degree seems to be on the last axis: use np.moveaxis(P, -1, -3)" + hint
         raise ValueError(
             f"the coefficients are not square: shape {p.shape} is not (..., d + 1, k, k){hint}"
         )
@@ -112,14 +117,16 @@ def _from_problems(problems: Sequence[Any]) -> Array:
     return np.stack(converted)
 
 
-def _from_matrices(items: Sequence[Any]) -> Coefficients:
-    matrices = [_as_matrix(unwrapped(item), f"coefficient {i}") for i, item in enumerate(items)]
+def _from_matrices(items: Sequence[Any], is_square: bool) -> Coefficients:
+    matrices = [
+        _as_matrix(unwrapped(a), f"coefficient {i}", is_square) for i, a in enumerate(items)
+    ]
     first = next((i for i, a in enumerate(matrices) if a.shape != (1, 1)), 0)
-    k, has_sparse = matrices[first].shape[-1], any(map(sparse.issparse, matrices))
+    size, has_sparse = matrices[first].shape[-2:], any(map(sparse.issparse, matrices))
     for i, a in enumerate(matrices):
-        if a.shape == (1, 1) and k > 1 and not abs(a).sum():
-            matrices[i] = sparse.csr_array((k, k)) if has_sparse else np.zeros((k, k))
-        elif a.shape[-1] != k:
+        if a.shape == (1, 1) != size and not abs(a).sum():
+            matrices[i] = sparse.csr_array(size) if has_sparse else np.zeros(size)
+        elif a.shape[-2:] != size:
             hint = "; only 0 stands for a matrix, so multiply by the identity" * (a.shape == (1, 1))
             raise ValueError(
                 f"coefficient {i} has shape {a.shape}, but coefficient {first} has "
@@ -130,23 +137,26 @@ def _from_matrices(items: Sequence[Any]) -> Coefficients:
         dtype = complex if any(a.dtype.kind == "c" for a in matrices) else float
         return [canonical(a, dtype) for a in matrices]
     try:
-        shape = np.broadcast_shapes((k, k), *set(stacked.values()))
+        shape = np.broadcast_shapes(size, *set(stacked.values()))
     except ValueError as error:
         raise ValueError(f"the stacks of coefficients do not broadcast: {stacked}") from error
-    check_size((len(matrices) - 1) * k**2, "the polynomial")
+    check_size((len(matrices) - 1) * math.prod(size), "the polynomial")
     check_memory(16 * len(matrices) * math.prod(shape), "the polynomial")
     if stacked:
         matrices = [np.broadcast_to(as_coefficient(a, "a coefficient"), shape) for a in matrices]
     return np.stack(matrices, -3)
 
 
-def _as_matrix(item: Any, name: str) -> Any:
+def _as_matrix(item: Any, name: str, is_square: bool) -> Any:
     a = item if sparse.issparse(item) else as_coefficient(item, name)
     a = a.reshape(1, 1) if a.ndim == 0 else a
-    if a.ndim < 2 or a.shape[-1] != a.shape[-2]:
+    if a.ndim < 2 or (is_square and a.shape[-1] != a.shape[-2]):
         is_vector = math.prod(a.shape) == max(a.shape)
         hint = "; for a diagonal one, pass scipy.sparse.diags or numpy.diag of it" * is_vector
-        raise ValueError(f"{name} is not a square matrix: its shape is {a.shape}{hint}")
+        hint += _RECTANGULAR * (a.ndim > 1)
+        raise ValueError(
+            f"{name} is not a {'square ' * is_square}matrix: its shape is {a.shape}{hint}"
+        )
     return a
 
 
@@ -167,12 +177,12 @@ def check_entries(p: Coefficients, descending: bool = False) -> None:
     """Refuse NaN, infinity and the zero polynomial. `descending` is how the caller counts."""
     if bad := _first_not_finite(p):
         (*problem, power, row, column), value = bad
-        terms, k, _ = shape_of(p)[-3:]
+        terms, m, k = shape_of(p)[-3:]
         raise ValueError(
             f"{name_problem(problem)}coefficient {terms - 1 - power if descending else power} "
             f"holds {'NaN' if np.isnan(value) else 'inf'}"
             + f" at entry ({row}, {column})"
-            * (k > 1)
+            * (m * k > 1)
         )
     is_zero = ~np.asarray(
         p.any(axis=(-3, -2, -1)) if isinstance(p, np.ndarray) else any(a.nnz for a in p)
@@ -205,9 +215,9 @@ def replace_bad_problems(p: Array) -> tuple[Array, Array]:
     return p, np.asarray(is_bad)
 
 
-def one_problem(value: Any, caller: str) -> Array:
+def one_problem(value: Any, caller: str, is_square: bool = True) -> Array:
     """Checked coefficients for a function that takes no stacks."""
-    p = as_dense(coefficients([value]))
+    p = as_dense(coefficients([value], is_square))
     if p.ndim > 3:
         raise ValueError(f"{caller} takes one polynomial, not a stack of shape {p.shape}")
     check_entries(p)

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from .._runtime.floats import times_power_of_two
+from .._runtime.floats import max_parts, times_power_of_two
 from .._typing import Array
 
 _STEPS = 12  # each halves the logarithm of a row's or a column's imbalance
@@ -51,14 +51,15 @@ def balance(moduli: Sequence[Any], variable: int | None = None) -> Units:
     # The sum may be as large as 2**500, which leaves room for entries far below the largest.
     top = int((np.frexp(peaks)[1] + powers)[used].max(initial=-1074)) // 2 * 2 - 500
     sizes: Any = reduce(add, (_scaled(moduli[i], powers[i] - top) for i in used.tolist() or [0]))
-    transposed, scales = sizes.T, np.full((2, sizes.shape[0]), 2.0**-250)
+    transposed, scales = sizes.T, [np.full(n, 2.0**-250) for n in sizes.shape]
     for _ in range(_STEPS):
-        sums = scales * [sizes @ scales[1], transposed @ scales[0]]
-        sums[sums == 0] = 1
-        scales /= np.sqrt(sums)
-        if abs(np.log2(sums)).max() < 2:
+        sums = [scales[0] * (sizes @ scales[1]), scales[1] * (transposed @ scales[0])]
+        for scale, own in zip(scales, sums, strict=True):
+            own[own == 0] = 1
+            scale /= np.sqrt(own)
+        if all(own.min() > 1 / 4 and own.max() < 4 for own in sums):
             break
-    rows, columns = np.log2(scales).round().astype(int) - top // 2
+    rows, columns = (np.log2(scale).round().astype(int) - top // 2 for scale in scales)
     return Units(rows, columns, variable)
 
 
@@ -81,3 +82,22 @@ def fit_logarithms(sizes: Array) -> tuple[Array, Array]:
     columns = np.linalg.solve(normal, shares @ logs.sum(axis=1) - logs.sum(axis=0))
     rows = -(logs.sum(axis=1) + pattern @ columns) / counts
     return rows.round().astype(int), columns.round().astype(int)
+
+
+def fit_units(p: Array, variable: int | None = None) -> Units:
+    """For dense coefficients of any shape. The result does not depend on the units given.
+
+    The variable's unit is by default the median at which an entry's first and last term are alike.
+    """
+    logs, powers = np.log2(max_parts(p[..., None], (-1,))), np.arange(len(p))[:, None, None]
+    is_used = p != 0
+    first, last = is_used.argmax(axis=0), len(p) - 1 - is_used[::-1].argmax(axis=0)
+    ends = np.take_along_axis(logs, np.array([first, last]), 0)
+    slopes = ((ends[0] - ends[1]) / (last - first))[is_used.sum(axis=0) > 1]
+    if variable is None:
+        variable = round(np.median(slopes)) if slopes.size else mean_exponent(max_parts(p))
+    peaks = (logs + variable * powers).max(axis=0)
+    rows, columns = fit_logarithms(np.exp2(peaks - (top := round(peaks.max()) - 500)))
+    rough = Units(rows - top, columns, variable)
+    fine = balance([abs(rough.convert(p)).max(axis=0)], 0)
+    return Units(rough.rows + fine.rows, rough.columns + fine.columns, variable)

@@ -1,0 +1,1 @@
+"""The points at which a rectangular or singular polynomial loses rank."""
