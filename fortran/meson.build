@@ -122,6 +122,7 @@ solver_modules = [
   'verify/corechase_verification',
   'verify/corechase_null_vectors',
   'verify/corechase_reflection',
+  'verify/corechase_neighbour_duals',
   'verify/corechase_slopes',
   'solver/corechase_costs',
   'solver/corechase_plan',

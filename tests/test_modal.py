@@ -120,3 +120,26 @@ def test_the_copies_of_a_large_problem_are_dual(kind):
     assert is_same.sum() > 12
     assert_diagonal(y.conj().T @ (p[1] @ x + 2 * p[2] @ x * w) * is_same, 1e-7)
     assert_diagonal(x.conj().T @ x * is_same, 1e-7)
+
+
+@pytest.mark.parametrize("digits", [7, 10, 12])
+@pytest.mark.parametrize("damping", [0, 0.01])
+def test_nearly_double_modes_are_dual(digits, damping, method):
+    ring = np.eye(12) - np.roll(np.eye(12), 1, axis=1)
+    springs = 1 + 10.0**-digits * np.random.default_rng(0).standard_normal(12)
+    a = ring.T * springs @ ring + np.eye(12)
+    p, z = np.array([a, damping * a, np.eye(12)]), 0.3 + 0.7j
+    result = corechase.polyeig(p, left=True, method=method)
+    w, x, y = *result, result.left_eigenvectors
+    inverse = np.linalg.inv(polynomial.polyval(z, p))
+    assert np.allclose(x / (result.slope * (z - w)) @ y.conj().T, inverse, rtol=0, atol=1e-9)
+    if not damping:
+        modes = corechase.polyeig(p, method=method).eigenvectors[:, ::2]
+        assert_diagonal(modes.conj().T @ modes)
+
+
+@pytest.mark.parametrize("k", [8, 9, 36])
+def test_modal_masses_are_positive_where_peaks_tie(k, method):
+    result = corechase.polyeig(chain(k)[0].toarray(), -np.eye(k), left=True, method=method)
+    assert np.array_equal(result.left_eigenvectors, result.eigenvectors)
+    assert np.allclose(result.slope, -1)

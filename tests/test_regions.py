@@ -145,7 +145,8 @@ def test_a_small_problem_is_solved_in_full_and_cut(monkeypatch):
 def test_a_value_that_straddles_the_rim_gives_a_warning():
     p, truth = pencil()
     with pytest.warns(corechase.AccuracyWarning, match="on the rim"):
-        corechase.polyeig(p, interval=(np.sort(truth)[3] * (1 + 2e-14), 0.3))
+        w = corechase.polyeigvals(p, interval=(np.sort(truth)[3] * (1 + 2e-14), 0.3))
+    assert np.allclose(w, np.sort(truth[truth < 0.3])[3:])
 
 
 def test_an_accumulation_point_is_refused_with_an_estimate():

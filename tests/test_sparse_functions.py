@@ -84,3 +84,18 @@ def test_spent_evaluations_give_a_warning():
 def test_a_singular_function_is_refused():
     with pytest.raises(ValueError, match="singular or not finite"):
         corechase.nonlinear_eig(lambda z: sparse.diags(z * np.arange(200.0)), disc=(0, 1))
+
+
+def test_constraints_by_multipliers():
+    """Two membranes that are tied at every node."""
+    (a, squares), one = membrane(9), sparse.identity(81)
+    tie = sparse.hstack([one, -one])
+    truth = np.ravel([np.roots([1, 1, 1.2 * square, square]) for square in squares])
+
+    def function(s):
+        own = (1 + 1.2 * s) / (1 + s) * a + s * s * one
+        return sparse.bmat([[sparse.block_diag([own, own]), tie.T], [tie, None]], "csr")
+
+    assert_zeros(
+        function, truth[(truth.imag > 0.1) & (truth.imag < 1.2)], rectangle=(-0.2 + 0.1j, 1.2j)
+    )

@@ -149,3 +149,24 @@ def test_branches_stay_on_the_axis(k, count):
     a, g, m = spinning_chain(k, 0.01)
     result = corechase.track(lambda speed: [a, speed * g, m], np.linspace(0.1, 1, 5), count)
     assert not result.eigenvalues.real.any()
+
+
+def assembled(k):
+    """A chain with entries that should have cancelled, and hold unequal rounding."""
+    noise = 1e-16 * np.random.default_rng(0).uniform(-1, 1, (2, k - 2))
+    return chain(k)[0] + sparse.diags(noise, [-2, 2])
+
+
+def test_rounding_from_the_assembly_keeps_the_symmetry(method):
+    spin = np.eye(20, k=1) - np.eye(20, k=-1)
+    assert not corechase.polyeigvals(assembled(20), spin, np.eye(20), method=method).real.any()
+
+
+@pytest.mark.usefixtures("arnoldi")
+def test_an_assembled_model_is_hermitian():
+    a, one, truth = assembled(500), sparse.identity(500), chain(500)[1]
+    assert not corechase.polyeigvals(a, 0, one, count=10).real.any()
+    result = corechase.polyeig(a, -one, interval=(-np.inf, 0.01), left=True)
+    assert np.allclose(result.eigenvalues, truth[truth < 0.01])
+    assert np.allclose(result.slope, -1)
+    assert residuals(np.array([a.toarray(), -np.eye(500)]), *result).max() <= tolerance([a, one])

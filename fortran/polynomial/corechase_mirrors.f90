@@ -10,7 +10,7 @@ module corechase_mirrors
    use corechase_numbers, only: abs1, is_finite_nonzero, modulus, reciprocal
    implicit none(type, external)
    private
-   public :: image, fixed_point, match_images, is_definite
+   public :: image, fixed_point, match_images, join_discs, is_definite
 
    !> They take w to conj(w), -conj(w), 1 / conj(w), -w and 1 / w. The first three have the curve of their name.
    integer, parameter, public :: real_axis = 1, imaginary_axis = 2, unit_circle = 3, negation = 4, inversion = 5

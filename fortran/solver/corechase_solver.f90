@@ -6,6 +6,7 @@ module corechase_solver
    use corechase_eigenspaces, only: separate_vectors
    use corechase_lifting, only: couple_vectors, lift
    use corechase_mirrors, only: inversion, real_axis, unit_circle
+   use corechase_neighbour_duals, only: part_neighbours
    use corechase_pairs, only: make_pairs, move_pairs
    use corechase_plan, only: make_plan
    use corechase_polishing, only: from_bounds, polish
@@ -60,12 +61,13 @@ contains
          ! Dual vectors of a Hermitian problem are orthogonal in its mass matrix, which is wanted without left ones too.
          is_dual = is_dual .or. (request%right .and. any(mirrors(:unit_circle)))
          call solve_blocks(coefficients, request, is_dual, p, pairs, counts, answer, run)
-         ! The pairs of a real problem stand for their conjugates, which leaves two mirrors.
-         if (p%is_real) mirrors(real_axis) = .false.
          do mirror = real_axis, merge(unit_circle, inversion, p%is_real)
             if (run%status /= 0 .or. answer%is_singular) exit
+            ! The pairs of a real problem stand for their conjugates, so the real axis concerns only their left vectors.
+            if (p%is_real .and. mirror == real_axis .and. .not. request%left) cycle
             if (mirrors(mirror)) call reflect(p, mirror, request%lapack, pairs, run)
          end do
+         if (is_dual .and. p%k > 1 .and. run%status == 0) call part_neighbours(p, mirrors(:unit_circle), pairs, run)
       else
          call solve_unrefined(coefficients, request, p, pairs, counts, answer, run)
       end if

@@ -92,6 +92,8 @@ contains
             members(last) = owners(i)
             sources(last) = owners(origins(i))
             is_allowed = sources(last) > 0 .and. pairs%diagnostics(owners(i))%flags == 0
+            ! Separately found vectors could get different phases, and a slope the wrong sign.
+            is_needed = is_needed .or. (pairs%two_sided .and. p%k > 1)
             is_needed = is_needed .or. values(i) /= merge(fixed_point(mirror, values(i)), image(mirror, values(origins(i))), &
                                                           origins(i) == i)
          end if

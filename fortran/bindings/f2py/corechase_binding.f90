@@ -143,17 +143,18 @@ contains
       end do
    end subroutine settled
 
-   !> Whether n entries allow a mirror with the sign 1, and with -1. `opposites` has those of the transposes.
-   subroutine mirror_signs(mirror, terms, n, entries, opposites, signs)
+   !> Whether n entries allow a mirror with the sign 1, and with -1. Each comes with its opposite, and with the
+   !> diagonal entries of its row and its column.
+   subroutine mirror_signs(mirror, terms, n, entries, signs)
       use corechase_dispatch, only: are_mirrored
       integer, intent(in) :: mirror, terms, n
-      complex(wp), intent(in) :: entries(terms, n), opposites(terms, n)
+      complex(wp), intent(in) :: entries(terms, 4, n)
       logical, intent(out) :: signs(2)
       integer :: i
 
       signs = .true.
       do i = 1, n
-         call are_mirrored(mirror, entries(:, i), opposites(:, i), signs)
+         call are_mirrored(mirror, entries(:, 1, i), entries(:, 2, i), entries(:, 3, i), entries(:, 4, i), signs)
       end do
    end subroutine mirror_signs
 

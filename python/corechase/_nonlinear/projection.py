@@ -22,6 +22,7 @@ from .vectors import Eigenpair
 
 _LEAST_SIZE = 150  # a smaller T is quicker dense
 _MOST_TERMS = 12
+_NEW = 0.1  # the subspace must hold all but this share of a constrained direction
 _ROUNDING = 16 * EPS  # of an entry, as a sum of terms
 
 
@@ -41,6 +42,7 @@ class SparseFunction:
         units = balance([moduli], 0)
         self.rows, self.columns = (np.ldexp(1.0, e.astype(np.intc))[:, None] for e in units[:2])
         self._orders: dict[int, Array] = {}
+        self.first, self.is_multiplier = self._balanced(first), moduli.diagonal()[:, None] == 0
 
     def __call__(self, z: complex) -> Any:
         """In CSR form."""
@@ -52,6 +54,9 @@ class SparseFunction:
             raise ValueError(
                 f"T changes its shape, from {(self.k, self.k)} to {np.shape(value)} at {z}"
             )
+        return self._balanced(value)
+
+    def _balanced(self, value: Any) -> Any:
         a = canonical(sparse.csr_array(value), complex if np.iscomplexobj(value) else float)
         entries = a.data * self.rows.repeat(np.diff(a.indptr)) * self.columns[a.indices, 0]
         return sparse.csr_array((entries, a.indices, a.indptr), a.shape)
@@ -82,23 +87,31 @@ class Projection:
         """``Q^H x``."""
         return multiply(self.q, x.conj(), transposed=True).conj()
 
-    def _novelty(self, x: Array) -> tuple[Array, Array]:
-        """The singular vectors and values of what Q lacks of these columns, made of length 1."""
-        x = unit(x + 0j)
-        for _ in range(2 if self.q.size else 0):
-            x = x - multiply(self.q, self.coordinates(x))
-        u, sizes, _ = scipy.linalg.svd(np.nan_to_num(x), full_matrices=False)
-        return u, sizes
-
     def add(self, x: Array, least: float) -> bool:
-        """Take in what the columns have beyond the share `least`, and say if there was any."""
-        u, sizes = self._novelty(x)
-        if not (sizes > least).any():
-            return False
+        """Take in what the columns have beyond the share `least`, and say if there was any.
+
+        A multiplier of a constraint would make the projection singular without the direction that
+        it constrains, so that comes too (Rozza and Veroy).
+        """
+        x, size, is_multiplier = unit(x + 0j), self.q.size, self.function.is_multiplier
+        self._append(x * ~is_multiplier, least)
+        if is_multiplier.any() and (new := self._append(x * is_multiplier, least)).size:
+            a = self.function.first
+            partners = np.hstack([multiply(a, new), multiply(a, new.conj(), True).conj()])
+            self._append(unit(partners * ~is_multiplier), _NEW)
+        return self.q.size > size
+
+    def _append(self, x: Array, least: float) -> Array:
+        """Append and give the singular vectors of what Q lacks, whose values exceed `least`."""
+        for bar in (least, 0):
+            for _ in range(2 if self.q.size and x.size else 0):
+                x = x - multiply(self.q, self.coordinates(x))
+            u, sizes, _ = scipy.linalg.svd(np.nan_to_num(x), full_matrices=False)
+            if not (x := np.asarray(u[:, sizes > bar])).size:
+                return x
         check_memory(48.0 * (self.q.size + x.size), "the subspace for a sparse T")
-        u = self._novelty(u[:, sizes > least])[0]
-        self.q, self._projected = np.asfortranarray(np.hstack([self.q, u])), []
-        return True
+        self.q, self._projected = np.asfortranarray(np.hstack([self.q, x])), []
+        return x
 
     def __call__(self, z: complex) -> Array:
         """A small dense matrix."""

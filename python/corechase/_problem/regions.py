@@ -170,5 +170,7 @@ def _two_numbers(kind: str, value: Any, may_be_infinite: bool) -> tuple[complex,
         raise TypeError(f"the {kind} must be two numbers, not {value!r}")
     a, b = map(complex, items)
     if np.isnan([a, b]).any() or (np.isinf([a, b]).any() and not may_be_infinite):
-        raise ValueError(f"the {kind} is infinite or holds NaN: {value!r}")
+        raise ValueError(
+            f"the {kind} {'is infinite or ' * (not may_be_infinite)}holds NaN: {value!r}"
+        )
     return a, b

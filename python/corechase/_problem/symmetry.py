@@ -9,10 +9,13 @@ import numpy as np
 from scipy import sparse
 
 from .._fortran import corechase_binding as binding
+from .._input.conversion import canonical
 from .._typing import Array
+from .balancing import largest
 from .polynomial import Polynomial
 
 _CHUNK = 2**15  # entries that are compared at a time
+_MARGIN = 1e-15  # between the backward errors that pass and that are promised
 
 
 class Mirror(IntEnum):
@@ -25,28 +28,48 @@ class Mirror(IntEnum):
     INVERSION = 5
 
 
-def find_mirrors(p: Polynomial) -> list[Mirror]:
-    """Without those that follow from conjugation. The diagonal mostly rules out all at once."""
+def find_mirrors(p: Polynomial, wanted: list[Mirror] | None = None) -> list[Mirror]:
+    """By default, all that conjugation does not give. The diagonal mostly rules those out."""
     used = [i for i, a in enumerate(p.coefficients) if (a.data if p.is_sparse else a).any()]
     terms = p.coefficients[used[0] : used[-1] + 1]
-    mirrors = [Mirror.IMAGINARY_AXIS, Mirror.UNIT_CIRCLE] if p.is_real else list(Mirror)
-    diagonals = np.array([a.diagonal() for a in terms])
-    if mirrors := [m for m in mirrors if _allows(m, diagonals, np.arange(p.k))]:
-        entries, opposites = _aligned([sparse.csr_array(a) for a in terms])
-    return [m for m in mirrors if _allows(m, entries, opposites)]
+    mirrors = wanted or list(Mirror)[slice(1, 3) if p.is_real else slice(5)]
+    diagonals, lines = np.array([a.diagonal() for a in terms]).T, np.arange(p.k)
+    if mirrors := [m for m in mirrors if _allows(m, diagonals, lines, diagonals, lines)]:
+        entries, opposites, columns = _aligned([sparse.csr_array(a) for a in terms])
+    return [m for m in mirrors if _allows(m, entries, opposites, diagonals, columns)]
 
 
-def _allows(mirror: Mirror, entries: Array, opposites: Array) -> bool:
+def symmetrised(p: Polynomial) -> Polynomial:
+    """P, or its Hermitian part if the rest is rounding, as the assembly of a model leaves it.
+
+    That rest moves no simple value to first order, and must fit into the backward error's margin.
+    """
+    if p.is_symmetric or p.is_hermitian:
+        return p
+    for a, moduli in zip(p.coefficients, p.moduli, strict=True):
+        if abs(a - a.conj().T).sum(axis=1).max() > 2 * _MARGIN * largest(moduli):
+            return p
+    if not find_mirrors(p, [Mirror.REAL_AXIS]):
+        return p
+    halves = [a / 2 + a.conj().T / 2 for a in p.coefficients]
+    return Polynomial([canonical(a, a.dtype) if p.is_sparse else a for a in halves], p.factorize)
+
+
+def _allows(
+    mirror: Mirror, entries: Array, opposites: Array, diagonals: Array, columns: Array
+) -> bool:
     signs = np.ones(2, bool)
     for own in (np.s_[i : i + _CHUNK] for i in range(0, len(opposites), _CHUNK)):
-        signs &= binding.mirror_signs(mirror, entries[:, own], entries[:, opposites[own]]) != 0
+        others = opposites[own]
+        four = entries[own], entries[others], diagonals[columns[others]], diagonals[columns[own]]
+        signs &= binding.mirror_signs(mirror, np.stack(four, axis=1).T) != 0
         if not signs.any():
             return False
     return True
 
 
-def _aligned(terms: list[Any]) -> tuple[Array, Array]:
-    """A row of entries for each term in one symmetric pattern, and the index of each's opposite."""
+def _aligned(terms: list[Any]) -> tuple[Array, Array, Array]:
+    """The terms of each entry in a symmetric pattern, the index of its opposite, and its column."""
 
     def places(a: Any) -> Array:
         k = a.shape[0]
@@ -59,4 +82,4 @@ def _aligned(terms: list[Any]) -> tuple[Array, Array]:
     for row, a in zip(entries, terms, strict=True):
         row[np.searchsorted(keys, places(a)) if a.nnz < len(keys) else np.s_[:]] = a.data
     pattern.data = np.arange(pattern.nnz)
-    return entries, pattern.T.tocsr().data
+    return entries.T, pattern.T.tocsr().data, pattern.indices

@@ -18,6 +18,7 @@ from .._input.conversion import (
 from .._input.limits import MAX_ENTRIES
 from .._input.request import Request
 from .._problem.polynomial import Polynomial
+from .._problem.symmetry import symmetrised
 from .._runtime.workers import Workers
 from .._typing import Array
 from .._verify.reflection import keep_symmetry
@@ -94,7 +95,7 @@ def _solve_by_krylov(p: Coefficients, request: Request, count: int) -> Solution 
             request.progress(reported, count)
 
     try:
-        polynomial = Polynomial(p, request.factorize)
+        polynomial = symmetrised(Polynomial(p, request.factorize))
         query = Query(count, complex(request.near), request.left, report)
         solution = keep_symmetry(polynomial, solve_nearest(polynomial, query))
         if len(solution.values) < count:
@@ -136,7 +137,7 @@ def _solve_round_region(p: Coefficients, request: Request) -> Solution:
     if _gives_nan(p, request):
         return _solve_all(p, request)
     try:
-        solution = solve_region(Polynomial(p, request.factorize), request)
+        solution = solve_region(symmetrised(Polynomial(p, request.factorize)), request)
     except (ConvergenceError, Unsuited) as error:
         if has_fallback(p):
             return _solve_all(p, request)

@@ -26,7 +26,7 @@ def keep_nearest(solution: Solution, count: int, near: complex) -> Solution:
 
 
 def keep_inside(solution: Solution, whole: Piece) -> Solution:
-    """The pairs of one problem in a region, by modulus. A value exactly on the rim is inside.
+    """The pairs of one problem in a region, by modulus. One whose disc meets the rim is inside.
 
     A value lies on an interval if its disc meets it. One without a bound casts doubt on its place.
     """
@@ -34,10 +34,10 @@ def keep_inside(solution: Solution, whole: Piece) -> Solution:
     radii, depths = np.where(is_bounded, solution.bounds, ACCURATE * abs(w)), whole.depth(w)
     heights = abs(w.imag) * whole.is_interval
     is_level = np.isfinite(w) & (heights <= radii)
-    inside = np.flatnonzero(is_level & (depths >= 0))
+    inside = np.flatnonzero(is_level & (depths >= -radii))
     kept = solution.take(inside[np.argsort(abs(w[inside]), kind="stable")])
     kept.on_rim = tuple(w[is_level & (depths != 0) & (abs(depths) < radii)].tolist())
     is_near = np.maximum(-depths, heights) <= _UNBOUNDED * abs(w)
-    is_doubtful = np.isfinite(w) & ~is_bounded & is_near & ~(is_level & (depths >= 0))
+    is_doubtful = np.isfinite(w) & ~is_bounded & is_near & ~(is_level & (depths >= -radii))
     kept.gaps += tuple(whole.around(z, _UNBOUNDED * abs(z)) for z in whole.nearest(w[is_doubtful]))
     return kept

@@ -9,6 +9,7 @@ from .._errors import ConvergenceError
 from .._input.conversion import Coefficients
 from .._input.request import Request
 from .._problem.polynomial import Polynomial
+from .._problem.symmetry import symmetrised
 from .._solvers.dispatch import has_fallback, solve
 from .._solvers.krylov.cover import Cover
 from .._solvers.krylov.ritz import Query
@@ -42,7 +43,7 @@ class Searcher:
         """All values, or those round the branches."""
         if not self.is_partial or self.last is None:
             return self.nearest(p, self.size if self.is_partial else self.total), None
-        polynomial = Polynomial(p)
+        polynomial = symmetrised(Polynomial(p))
         targets = _expected_values(polynomial, self.last)
         return self.pursue(p, polynomial, Cover(polynomial.is_real), targets, self.last.right.T)
 

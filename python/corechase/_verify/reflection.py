@@ -19,7 +19,8 @@ def keep_symmetry(p: Polynomial, solution: Solution) -> Solution:
         w = solution.values.copy()
         bounds = np.where(solution.status, np.inf, solution.bounds / abs(w))
         groups, sources, targets = match_images(mirror, w, bounds)
-        for own in members(groups, (sources >= 0) & (targets != w)):
+        # Separately found left vectors could get other phases, and a slope the wrong sign.
+        for own in members(groups, (sources >= 0) & ((targets != w) | bool(solution.left.size))):
             is_fixed = sources[own[0]] == own[0]
             if is_fixed and len(own) > 1 and not _is_on_curve(p, mirror, solution, own):
                 continue

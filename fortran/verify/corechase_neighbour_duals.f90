@@ -1,0 +1,143 @@
+!> Dual vectors for eigenvalues that are close, but distinct.
+!>
+!> Exact vectors give y_i^H D x_j = 0, where D is P's divided difference between the two values. Vectors that were found one
+!> by one miss that by their backward error over the gap. Taking that much of a neighbour out of each costs only a like error.
+module corechase_neighbour_duals
+   use corechase_allocation, only: failed
+   use corechase_base, only: wp, eps, infinity, run_t
+   use corechase_entrywise, only: entries_t, evaluate_entries, multiply_entries
+   use corechase_measures, only: measure
+   use corechase_mirrors, only: fixed_point, join_discs, real_axis, unit_circle
+   use corechase_numbers, only: is_finite_nonzero, modulus, scaled, times
+   use corechase_pairs, only: list_members, make_pairs, send_pair
+   use corechase_types, only: pairs_t, polynomial_t, merged
+   use corechase_vectors, only: normalise
+   implicit none(type, external)
+   private
+   public :: part_neighbours
+
+   real(wp), parameter :: near = 1.0e-6_wp     ! values that are relatively further apart have dual vectors to 1e-8
+   real(wp), parameter :: dual = 1.0e-11_wp    ! a share of a neighbour that is not worth taking out
+
+contains
+
+   !> Improve the vectors of the whole polynomial's close pairs, whose gaps are set, where their backward errors allow it.
+   subroutine part_neighbours(p, curves, pairs, run)
+      type(polynomial_t), intent(in) :: p
+      logical, intent(in) :: curves(real_axis:unit_circle)   !! the mirrors of P, on whose curves both vectors are equal
+      type(pairs_t), intent(inout) :: pairs
+      type(run_t), intent(inout) :: run
+      real(wp), allocatable :: radii(:)
+      integer, allocatable :: roots(:), next(:), group(:)
+      integer :: n, m, first, i, stat
+
+      n = pairs%count
+      if (all(pairs%diagnostics(:n)%gap > near)) return
+      allocate (radii(n), roots(n), next(n), group(n), stat=stat)
+      if (failed(run, stat)) return
+      radii(:) = merge(min(near, 1.0e-3_wp/p%d)/2*modulus(pairs%values(:n)), 0.0_wp, is_finite_nonzero(pairs%values(:n)))
+      call join_discs(pairs%values(:n), radii, roots, next, run)
+      do first = 1, n
+         if (run%stopped()) return
+         m = 0
+         i = merge(first, 0, roots(first) == first)
+         do while (i > 0)
+            m = m + 1
+            group(m) = i
+            associate (own => pairs%diagnostics(i))
+               if (own%status == merged .or. .not. own%bound < infinity .or. radii(i) == 0) exit
+            end associate
+            i = next(i)
+         end do
+         if (i == 0 .and. m > 1 .and. m <= p%k) call part_group(p, curves, group(:m), pairs, run)
+      end do
+   end subroutine part_neighbours
+
+   !> Each step takes half of each neighbour's share out of the right vectors, and half out of the left ones.
+   subroutine part_group(p, curves, group, pairs, run)
+      type(polynomial_t), intent(in) :: p
+      logical, intent(in) :: curves(real_axis:unit_circle)
+      integer, contiguous, intent(in) :: group(:)
+      type(pairs_t), intent(inout) :: pairs
+      type(run_t), intent(inout) :: run
+      integer, parameter :: most_steps = 5
+      complex(wp), allocatable :: g(:, :), x(:, :), y(:, :)
+      integer, allocatable :: everyone(:)
+      type(pairs_t) :: trial
+      logical :: is_on_curve, is_dual
+      integer :: m, mirror, step, i, j, stat
+
+      m = size(group)
+      call make_pairs(p%k, m, pairs%two_sided, trial, run)
+      call list_members(1, m, everyone, run)
+      allocate (g(m, m), x(p%k, m), y(p%k, m), stat=stat)
+      if (failed(run, stat)) return
+      trial%count = m
+      do j = 1, m
+         call send_pair(pairs, group(j), trial, j)
+      end do
+      ! Copies are dual already.
+      if (all(modulus(trial%values/trial%values(1) - 1) <= 4*eps)) return
+      is_on_curve = .false.
+      do mirror = real_axis, unit_circle
+         x(1, :) = scaled(trial%values, p%scale_exponent)
+         is_on_curve = is_on_curve .or. (curves(mirror) .and. all(modulus(fixed_point(mirror, x(1, :))/x(1, :) - 1) <= 2*eps))
+      end do
+      do step = 1, most_steps
+         if (is_on_curve) trial%left(:, :) = trial%right
+         call project_differences(p, trial, g, run)
+         if (run%stopped()) return
+         x(:, :) = trial%right
+         y(:, :) = trial%left
+         is_dual = .true.
+         do j = 1, m
+            do i = 1, m
+               if (i == j .or. modulus(g(i, j)) <= dual*min(modulus(g(i, i)), modulus(g(j, j)))) cycle
+               is_dual = .false.
+               trial%right(:, j) = trial%right(:, j) - x(:, i)*(g(i, j)/(2*g(i, i)))
+               trial%left(:, i) = trial%left(:, i) - y(:, j)*conjg(g(i, j)/(2*g(j, j)))
+            end do
+         end do
+         if (is_dual) exit
+         do j = 1, m
+            call normalise(trial%right(:, j))
+            call normalise(trial%left(:, j))
+         end do
+      end do
+      if (step == 1 .or. .not. is_dual) return
+      call measure(p, trial, everyone, run)
+      do j = 1, merge(m, 0, run%status == 0 .and. all(trial%diagnostics%has_small_error))
+         call send_pair(trial, j, pairs, group(j))
+      end do
+   end subroutine part_group
+
+   !> g(i, j) = y_i^H D x_j up to a common factor, with the mean of the slopes at both values for D.
+   subroutine project_differences(p, pairs, g, run)
+      type(polynomial_t), intent(in) :: p
+      type(pairs_t), intent(in) :: pairs
+      complex(wp), contiguous, intent(out) :: g(:, :)
+      type(run_t), intent(inout) :: run
+      complex(wp), allocatable :: image(:), adjoint(:)
+      type(entries_t) :: at
+      integer :: i, j, stat
+
+      g = 0
+      allocate (image(p%k), adjoint(p%k), stat=stat)
+      if (failed(run, stat)) return
+      do j = 1, pairs%count
+         associate (w => pairs%values(j))
+            call evaluate_entries(p, w, at, run)
+            if (run%status /= 0) return
+            ! Beyond the unit circle the slopes are those of the reversal.
+            if (modulus(w) > 1) at%slopes(:) = at%slopes*(-times(w, 1/modulus(w))**p%d)
+         end associate
+         call multiply_entries(p, at%slopes, .false., pairs%right(:, j), image)
+         call multiply_entries(p, at%slopes, .true., pairs%left(:, j), adjoint)
+         do i = 1, pairs%count
+            g(i, j) = g(i, j) + dot_product(pairs%left(:, i), image)
+            g(j, i) = g(j, i) + dot_product(adjoint, pairs%right(:, i))
+         end do
+      end do
+   end subroutine project_differences
+
+end module corechase_neighbour_duals
