@@ -7,7 +7,8 @@ import pytest
 from numpy.polynomial import polynomial
 from scipy import sparse
 from scipy.optimize import linear_sum_assignment
-from truth import assert_conjugate_structure, gaussian
+from scipy.signal import tf2ss
+from truth import assert_conjugate_structure, gaussian, unitary
 
 import corechase
 
@@ -125,7 +126,7 @@ def test_a_doubtful_rank_gives_a_warning():
 
 def test_a_doubtful_value_gives_a_warning():
     p = np.array([polynomial.polyfromroots(r) for r in ([1, -2], [1 + 1e-5, -3])]).T[:, :, None]
-    with pytest.warns(corechase.AccuracyWarning, match=r"eigenvalue 1\S* is in doubt"):
+    with pytest.warns(corechase.AccuracyWarning, match=r"whether the rank drops at 1"):
         assert not corechase.singular_eig(p, tol=1e-6).eigenvalues.size
 
 
@@ -180,3 +181,46 @@ def test_polyeig_points_here():
         corechase.polyeig(np.ones((2, 3)), np.ones((2, 3)))
     with pytest.warns(corechase.SingularPolynomialWarning, match="singular_eig"):
         corechase.polyeig(np.ones((2, 2)), np.ones((2, 2)))
+
+
+def uncontrollable(seed, hidden):
+    """[A - w I, B] in mixed coordinates, where B cannot reach the block `hidden`."""
+    n, rng = len(hidden) + 4, np.random.default_rng(seed)
+    a = rng.standard_normal((n, n + 1))
+    a[4:], q = np.pad(hidden, ((0, 0), (4, 1))), unitary(seed, n)
+    return q @ np.array([a, -np.eye(n, n + 1)]) @ unitary(seed + 1, n + 1)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_many_zeros(seed):
+    assert (
+        corechase.singular_eig(uncontrollable(seed, np.zeros((20, 20)))).eigenvalues.tolist()
+        == [0] * 20
+    )
+
+
+@pytest.mark.parametrize("noise", [0, 1e-10])
+@pytest.mark.parametrize("chain", [2, 3])
+@pytest.mark.parametrize("seed", range(8))
+def test_jordan_blocks_of_unequal_sizes(seed, chain, noise):
+    p = uncontrollable(seed, np.eye(chain + 1) + np.diag(np.arange(chain) > 0, 1))
+    p += noise * np.random.default_rng(seed).standard_normal(p.shape)
+    assert_found(corechase.singular_eig(p, 10 * noise or None), np.ones(chain + 1), 0.1)
+
+
+@pytest.mark.parametrize(("poles", "zero", "outputs"), [(13, -1000, 1), (7, -1000, 2)])
+def test_a_far_zero_at_a_high_relative_degree(poles, zero, outputs):
+    a, b, c, d = tf2ss([1, -zero], np.poly(-np.arange(1.0, poles + 1)))
+    pencil = np.block([[a, b], *[[c, d]] * outputs])
+    result = corechase.singular_eig(
+        [pencil, -np.eye(*pencil.shape) * (np.arange(poles + 1) < poles)]
+    )
+    assert result.rank == poles + 1
+    assert_found(result, [zero], 1e-6)
+
+
+@pytest.mark.parametrize("seed", range(15))
+def test_a_square_system_has_no_false_far_zero(seed):
+    (a, b, c, d), q = tf2ss([1, 3.5], [1, 6, 11, 6]), unitary(seed, 3)
+    pencil = np.block([[q.T @ a @ q, q.T @ b], [c @ q, d]])
+    assert_found(corechase.singular_eig([pencil, -np.diag([1, 1, 1, 0])]), [-3.5])

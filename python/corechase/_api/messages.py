@@ -118,13 +118,14 @@ def warn_of_solvent(found: Solvent, degree: int) -> None:
 
 def warn_of_drops(found: Drops) -> None:
     """Say what `singular_eig` cannot decide at the level of the noise, if anything."""
+    places = _listed(f"{w:.6g}" for w in found.doubtful.tolist())
     doubts = {
         f"the rank may be below {found.rank}": not found.is_rank_sure,
         "eigenvalues may be missing": not found.is_complete,
-        f"{_named(found.doubtful.tolist())} in doubt": found.doubtful.size,
+        f"it is in doubt whether the rank drops at {places}": places,
     }
     if reasons := [reason for reason, holds in doubts.items() if holds]:
-        _warn(f"{', and '.join(reasons)} at this level of noise; see whether tol is right")
+        _warn(f"{', and '.join(reasons)}, at the level of noise that tol sets")
 
 
 def warn_of_function(outcome: Outcome, sides: int, tol: float | None) -> None:

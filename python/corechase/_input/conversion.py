@@ -83,8 +83,8 @@ def _from_one(value: Any, is_square: bool = True) -> Coefficients:
         return p[:, None, None]
     if p.ndim < 3 or not isinstance(p, np.ndarray):
         raise ValueError(
-            f"the coefficients must have shape (d + 1, k, k), not {p.shape}; "
-            "pass a list of matrices, or the matrices one by one"
+            f"the coefficients must have shape (d + 1, {'k' if is_square else 'm'}, k), not "
+            f"{p.shape}; pass a list of matrices, or the matrices one by one"
         )
     if is_square and p.shape[-1] != p.shape[-2]:
         hint = _RECTANGULAR

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
+from scipy.optimize import linear_sum_assignment
 
 from .._runtime.floats import max_parts, times_power_of_two
 from .._typing import Array
@@ -101,3 +102,19 @@ def fit_units(p: Array, variable: int | None = None) -> Units:
     rough = Units(rows - top, columns, variable)
     fine = balance([abs(rough.convert(p)).max(axis=0)], 0)
     return Units(rough.rows + fine.rows, rough.columns + fine.columns, variable)
+
+
+def favour_matching(p: Array, units: Units) -> Units:
+    """Change the units until no entry exceeds those of the heaviest matching (Olschowka, Neumaier).
+
+    Along a chain of entries, the small imbalances that `balance` leaves would multiply.
+    """
+    logs = np.log2(abs(units.convert(p)).max(axis=0))
+    rows, columns = linear_sum_assignment(np.maximum(logs, -1e6), maximize=True)
+    rows, columns = (a[logs[rows, columns] > -np.inf] for a in (rows, columns))
+    slacks, shifts = logs[rows, columns][:, None] - logs[rows], np.zeros(logs.shape[1])
+    for _ in rows:
+        shifts = np.minimum(shifts, (shifts[columns, None] + slacks).min(axis=0))
+    lifts = np.nan_to_num(-(logs + shifts).max(axis=1), posinf=0)
+    lifts, shifts = lifts.round().astype(int), shifts.round().astype(int)
+    return Units(units.rows + lifts, units.columns + shifts, units.variable)

@@ -25,25 +25,37 @@ class Values(NamedTuple):
 
 
 def confirm(sampler: Sampler, candidates: list[Array], level: float) -> Values:
-    """From the values of each projection, for a relative noise `level`.
-
-    A false value of one projection may fall on a true one, so the lower count of copies holds.
-    """
-    w = np.concatenate(candidates)
+    """From the values of each projection, for a relative noise `level`."""
     sources = np.repeat(np.arange(len(candidates)), list(map(len, candidates)))
-    w, drops, radii = _refined(sampler, w, level)
-    is_kept = drops <= DOUBT * level
-    for i in np.flatnonzero(is_kept & (ISOLATION * radii > abs(w)) & (abs(w) > 1)):
-        is_kept[i] = sampler.enclose(w[i], abs(w[i]) / 1e3, 1, level + drops[i]) < np.inf
-    w, sources = w[is_kept], sources[is_kept]
-    labels = _label_copies(sampler, w, drops[is_kept], radii[is_kept])
-    counts = [np.bincount(labels, sources == i) for i in range(len(candidates))]
-    means, copies = _means(labels, w), np.min(counts, axis=0).astype(int).clip(1)
+    w, drops, radii = _refined(sampler, np.concatenate(candidates), level)
+    is_near = drops <= DOUBT * level
+    for i in np.flatnonzero(is_near & (radii > level**0.6 * abs(w))):
+        circle = sampler.enclose(w[i], level + drops[i])
+        radii[i] = min(radii[i], circle) if circle < np.inf else np.inf
+    kept = np.flatnonzero(is_near & (radii < np.inf))
+    kept = kept[_of_one_source(w[kept], 2 * radii[kept], sources[kept])]
+    w, labels = w[kept], _label_copies(sampler, w[kept], drops[kept], radii[kept])
+    means, copies = _means(labels, w), np.bincount(labels)
     if sampler.is_real:
         is_upper, is_lower = (np.bincount(labels, side * w.imag >= 0) > 0 for side in (1, -1))
         means.imag[is_lower] = 0
         means, copies = means[is_upper], copies[is_upper]
     return _bounded(sampler, means, copies, level)
+
+
+def _of_one_source(w: Array, radii: Array, sources: Array) -> Array:
+    """Of discs that meet, keep one projection's. The one with more may have a false value there."""
+    points = np.c_[w.real, w.imag]
+    met = KDTree(points).query_ball_point(points, 2 * radii)
+    links = np.array([(i, j) for i, others in enumerate(met) for j in others], int).reshape(-1, 2)
+    labels = _label_links(links, len(w))
+    first, second = (np.bincount(labels, sources == i) for i in (0, 1))
+    return np.asarray(sources == ((first == 0) | ((second > 0) & (second < first)))[labels])
+
+
+def _label_links(links: Array, n: int) -> Array:
+    graph = sparse.csr_matrix((np.ones(len(links)), tuple(links.T)), (n, n))
+    return np.asarray(connected_components(graph, directed=False)[1])
 
 
 def _refined(sampler: Sampler, w: Array, level: float) -> tuple[Array, Array, Array]:
@@ -67,12 +79,11 @@ def _label_copies(sampler: Sampler, w: Array, drops: Array, radii: Array) -> Arr
         np.maximum.at(reaches, labels, radii)
         np.maximum.at(heights, labels, floors)
         pairs = np.unique(np.sort(_nearest_two(means)[1], axis=1), axis=0)
-        pairs = pairs[abs(np.diff(means[pairs])[:, 0]) <= ISOLATION * reaches[pairs].min(axis=1)]
+        pairs = pairs[abs(np.diff(means[pairs])[:, 0]) <= ISOLATION * reaches[pairs].max(axis=1)]
         ridges = sampler.drops(means[pairs].mean(axis=1))
         if not (links := pairs[ridges <= _RIDGE * heights[pairs].max(axis=1)]).size:
             break
-        graph = sparse.csr_matrix((np.ones(len(links)), tuple(links.T)), (n, n))
-        labels = connected_components(graph, directed=False)[1][labels]
+        labels = _label_links(links, n)[labels]
     return labels
 
 
@@ -86,7 +97,7 @@ def _bounded(sampler: Sampler, w: Array, copies: Array, level: float) -> Values:
     drops = sampler.drops(w)
     bounds = 2 * (level + drops) / slopes
     for i in np.flatnonzero(~is_isolated):
-        bounds[i] = sampler.enclose(w[i], level * (abs(w[i]) + level), copies[i], level + drops[i])
+        bounds[i] = sampler.enclose(w[i], level + drops[i])
         if copies[i] > 1 and bounds[i] < np.inf:
             copies[i] = np.clip(sampler.most_within(w[i], 2 * bounds[i]), 1, copies[i])
         if abs(w[i]) <= bounds[i] < 1 and sampler.drops(np.zeros(1))[0] <= level:

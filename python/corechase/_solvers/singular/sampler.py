@@ -7,12 +7,12 @@ import numpy as np
 
 from ..._core.binding import sample
 from ..._core.rules import error_levels
-from ..._runtime.floats import max_parts
+from ..._runtime.floats import EPS, max_parts
 from ..._typing import Array
 
 _HELD_ENTRIES = 2**21
+_SMALL = 0.05  # over the degree: a relative radius whose eighth power is negligible
 _CIRCLE = np.exp(2j * np.pi * (np.arange(8) + 0.37) / 8)
-_MOST_WIDENINGS = 60
 
 
 class Sampler:
@@ -80,14 +80,13 @@ class Sampler:
             steps[own] /= (rates**2).sum(axis=1)
         return drops, slopes, np.nan_to_num(steps, posinf=0, neginf=0), bases
 
-    def enclose(self, w: complex, radius: float, copies: int, level: float) -> float:
+    def enclose(self, w: complex, level: float) -> float:
         """The radius of a circle that no change by `level` lets an eigenvalue cross, or inf."""
-        for _ in range(_MOST_WIDENINGS):
-            if radius > 4 * max(abs(w), 1):
-                break
+        radius = max(level * abs(w), EPS**2)
+        while radius <= 4 * max(abs(w), 1):
             if (least := self.drops(w + radius * _CIRCLE).min()) > 2 * level:
                 return radius
-            radius *= np.clip((2.2 * level / least) ** (1 / copies), 1.5, 30)
+            radius *= 2 if least > level / 8 else 4
         return np.inf
 
     def most_within(self, w: complex, radius: float) -> int:
@@ -98,11 +97,12 @@ class Sampler:
         volumes = (np.log2(self.singular_values(z)[:, : self.rank]) + weights[:, None]).sum(axis=1)
         return round(float(np.diff(volumes.reshape(2, -1).mean(axis=1))[0]))
 
-    def null_spaces(self, w: complex, radius: float, level: float) -> tuple[Array, int]:
+    def null_spaces(self, w: complex, bound: float, level: float) -> tuple[Array, int]:
         """Rows that span the null space at w, and how many of the first it has only there.
 
         The others are analytic in w, so they are their own mean on a small circle.
         """
+        radius = max(2 * bound, _SMALL * (abs(w) or 1) / self.shape[0])
         ((_, a, _),) = self(np.r_[w, w + radius * _CIRCLE])
         _, sizes, vh = np.linalg.svd(a)
         extra = max(int(np.count_nonzero(sizes[0, : self.rank] <= level)), 1)

@@ -4,16 +4,18 @@ A random projection to the rank keeps the eigenvalues, and adds arbitrary values
 those at which the whole of P loses rank, to within its noise.
 """
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
+from ..._core.rules import ACCURATE
 from ..._core.solution import Solution
 from ..._core.solver import solve_in_full
 from ..._input.request import Request
-from ..._problem.balancing import Units, fit_units
+from ..._problem.balancing import Units, favour_matching, fit_units
 from ..._problem.polynomial import random_columns
-from ..._runtime.floats import EPS, times_power_of_two, with_positive_peaks
+from ..._runtime.floats import times_power_of_two, with_positive_peaks
 from ..._typing import Array
 from ..._verify.vectors import span, unit
 from .grouping import DOUBT, Values, confirm
@@ -47,15 +49,12 @@ def solve_singular(p: Array, tol: float | None) -> Drops:
     heights = sampler.singular_values(_generic_points(sampler.norms)).max(axis=0)
     rank = sampler.rank = max(int(np.count_nonzero(heights > level)), 1)
     is_sure = bool(heights[rank - 1] > DOUBT * level)
-    if m == k == rank and not tol:
-        full = solve_in_full(p, Request(right=True))
-        full = full.take(np.flatnonzero(np.isfinite(full.values)))
-        figures = full.values, full.right, full.bounds, full.errors
-        return Drops(rank, *figures, is_rank_sure=is_sure and not full.is_singular, regular=full)
+    if m == k and not tol and (regular := _solve_regular(p, sampler, units)):
+        return regular._replace(is_rank_sure=is_sure or rank < k)
     found = _solve_in_units(sampler, units, level)
     parts = [found, *([] if tol else _look_further(inner, sampler, units, level, found))]
     if zeros := rank * used[0]:
-        lasting = sampler.null_spaces(0, EPS**0.25, level)[0][::-1][: k - rank]
+        lasting = sampler.null_spaces(0, 0, level)[0][::-1][: k - rank]
         rest = np.linalg.qr(np.ldexp(1.0, units.columns)[:, None] * lasting.T, "complete")[0]
         vectors = np.resize(rest.T[k - rank :], (zeros, k))
         parts.append(Drops(rank, np.zeros(zeros), vectors, np.zeros(zeros)))
@@ -67,6 +66,24 @@ def solve_singular(p: Array, tol: float | None) -> Drops:
     errors = Sampler(inner / abs(inner).max()).residuals(w, x) * ~((w == 0) & (zeros > 0))
     x = with_positive_peaks(x.T).T
     return found._replace(values=w, vectors=x, bounds=bounds, errors=errors, is_rank_sure=is_sure)
+
+
+def _solve_regular(p: Array, sampler: Sampler, units: Units) -> Drops | None:
+    """The finite values of a full solve, without those that rounding has made of infinite ones.
+
+    That solve judges each entry by its own size, so sharp values show a rank that the norms hide.
+    """
+    full, k = solve_in_full(p, Request(right=True)), p.shape[1]
+    is_kept = np.isfinite(full.values)
+    is_sharp = (full.bounds <= ACCURATE * abs(full.values))[is_kept].all()
+    if full.is_singular or not (sampler.rank == k or is_sharp):
+        return None
+    for i in np.flatnonzero(is_kept & (full.bounds > abs(full.values) / 2)):
+        w = full.values[i] / 2.0**units.variable
+        is_kept[i] = sampler.enclose(w, sampler.rounding) < np.inf
+    full = full.take(np.flatnonzero(is_kept))
+    doubtful = full.values[full.bounds > _VAGUE * abs(full.values)]
+    return Drops(k, full.values, full.right, full.bounds, full.errors, doubtful, regular=full)
 
 
 def _solve_in_units(sampler: Sampler, units: Units, level: float) -> Drops:
@@ -81,31 +98,35 @@ def _solve_in_units(sampler: Sampler, units: Units, level: float) -> Drops:
     return Drops(sampler.rank, w, x, bounds, doubtful=doubtful, is_complete=is_complete)
 
 
-def _look_further(p: Array, near: Sampler, units: Units, level: float, known: Drops) -> list[Drops]:
+def _look_further(
+    p: Array, sampler: Sampler, units: Units, level: float, known: Drops
+) -> Iterator[Drops]:
     """The values so far out that P seems singular there, but only in the units that suit the rest.
 
     Entries of unequal degrees cause that. Their rounding is small in any units, and noise is not.
     """
-    is_low = near.drops(2.0**_FAR * np.exp(1j)) <= level**0.75
-    if not is_low.any() or _FAR[is_low][0] * len(p) > 1000:
-        return []
-    further = fit_units(p, units.variable + int(_FAR[is_low][0]))
-    if np.ptp(further.rows - units.rows) + np.ptp(further.columns - units.columns) < _FAR[0]:
-        return []
-    sampler = Sampler(further.convert(p))
-    sampler.rank = near.rank
-    _, w, x, bounds, *_ = _solve_in_units(sampler, further, level)
+    last = units.variable + min(_FAR[-1], 1000 // len(p))
     edge = (abs(known.values) + known.bounds).max(initial=np.ldexp(1.0, units.variable))
-    is_new = (abs(w) - bounds > edge) & (bounds < _VAGUE * abs(w))
-    return [Drops(near.rank, w[is_new], x[is_new], bounds[is_new])]
+    while (is_low := sampler.drops(2.0**_FAR * np.exp(1j)) <= level**0.75).any():
+        if (variable := units.variable + int(_FAR[is_low][0])) > last:
+            return
+        before, units = units, favour_matching(p, fit_units(p, variable))
+        if np.ptp(units.rows - before.rows) + np.ptp(units.columns - before.columns) < _FAR[0]:
+            return
+        sampler = Sampler(units.convert(p))
+        sampler.rank = known.rank
+        _, w, x, bounds, *_ = _solve_in_units(sampler, units, level)
+        is_new = (abs(w) - bounds > edge) & (bounds < _VAGUE * abs(w))
+        edge = (abs(w) + bounds)[is_new].max(initial=edge)
+        yield Drops(known.rank, w[is_new], x[is_new], bounds[is_new])
 
 
 def _generic_points(norms: Array) -> Array:
-    """Near the unit circle, and where each end coefficient ceases to lead."""
+    """Near the unit circle, and round where each end coefficient ceases to lead."""
     i, logs = np.arange(1, len(norms)), np.log(norms)
     low, high = (((a[0] - a[1:]) / i).min(initial=0) for a in (logs, logs[::-1]))
-    heights = np.array([low, low / 2, 0, 0, -high / 2, -high])
-    return np.asarray(np.exp(heights + 1j * np.arange(1, 7)))
+    heights = np.array([low - 8, low - 4, low, low / 2, 0, 0, -high / 2, -high, 4 - high])
+    return np.asarray(np.exp(heights + 1j * np.arange(1, 10)))
 
 
 def _candidates(sampler: Sampler, level: float, seed: int) -> tuple[Array, bool]:
@@ -135,8 +156,7 @@ def _with_vectors(
     x = _beyond_lasting(sampler.newton(w)[3], 1, units)[:, 0]
     for i in np.flatnonzero(values.copies > 1):
         point, bound = values.points[i], values.bounds[i]
-        radius = np.sqrt(bound * max(abs(point), EPS**0.25) / sampler.shape[0])
-        basis, extra = sampler.null_spaces(point, max(radius, bound), level)
+        basis, extra = sampler.null_spaces(point, bound, level)
         columns = span(_beyond_lasting(basis[None], extra, units)[0].T, is_real and not point.imag)
         x[owners == i] = np.resize(columns.T, x[owners == i].shape)
     if is_real:
