@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from spy import integer, lend_through
-from truth import assert_promise, distance, gaussian, lapack, unitary
+from truth import assert_promise, distance, gaussian, lapack, tolerance, unitary
 
 import corechase
 from corechase._core import lapack as lent
@@ -62,13 +62,13 @@ def test_small_problems_need_no_lapack(instruction_set, real, calls, k, d, first
 
 
 def test_a_large_problem_goes_to_lapack_without_its_null_spaces(real, calls):
-    p = with_ranks(gaussian(0, 90, 6, real), 70, 80)
+    p = with_ranks(gaussian(0, 90, 12, real), 70, 80)
     dense, chase = (corechase.polyeig(p, method=method) for method in ("dense", "chase"))
-    assert calls == [("hseqr", 510)]
+    assert calls == [("hseqr", 1050)]
     assert (dense.method, dense.iterations) == ("dense", 0)
     assert chase.method == "chase"
     assert chase.iterations > 0
-    assert corechase.backward_error(p, *dense).max() < 1.6e-14
+    assert corechase.backward_error(p, *dense).max() < tolerance(p)
     gaps = abs(dense.eigenvalues[20:-10] - chase.eigenvalues[20:-10])
     assert np.all(gaps <= (dense.error_bound + chase.error_bound)[20:-10])
     assert np.all(dense.error_bound[20:-10] < 1e-6 * abs(dense.eigenvalues[20:-10]))

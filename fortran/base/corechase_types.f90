@@ -58,6 +58,9 @@ module corechase_types
       integer, allocatable :: starts(:)              !! (k + 1), the first entry of each column
       integer, allocatable :: rows(:)                !! the row of each entry, ascending within a column
       complex(wp), allocatable :: entries(:, :)      !! (0:d, entry)
+      !> (k, k, 0:d), for a large and nearly full Q of low degree: its coefficients, real or complex, and bounds on their moduli.
+      real(wp), allocatable :: real_matrices(:, :, :), moduli(:, :, :)
+      complex(wp), allocatable :: complex_matrices(:, :, :)
       real(wp), allocatable :: norms(:, :)           !! (i, 0): 2-norm of Q_i; (i, j): largest entry in its row j, if k > 1
       real(wp) :: reach = 1                          !! beyond this modulus the reversal is evaluated
       integer :: lowest = 0, stride = 1, scale_exponent = 0, common_exponent = 0

@@ -5,6 +5,7 @@ module corechase_dense_algebra
    use corechase_base, only: wp, eps, run_t
    use corechase_field, only: scalar, abs1, abs2, conj
    use corechase_francis, only: first_to_deflate
+   use corechase_inner_product, only: inner_product
    use corechase_lapack, only: lapack_eigenvalues, lapack_hessenberg, lapack_inverse, lapack_product
    use corechase_numbers, only: scale_factor
    use corechase_request, only: lapack_t, largest_own_size
@@ -148,28 +149,6 @@ contains
       end do
    end subroutine balance
 
-   !> x^H y, in partial sums that the compiler may keep in vector lanes.
-   pure complex(scalar) function inner_product(n, x, y)
-      integer, intent(in) :: n
-      complex(scalar), intent(in) :: x(n), y(n)
-      integer, parameter :: lanes = 8
-      complex(scalar) :: sums(lanes)
-      integer :: i, lane
-
-      sums = 0
-      do i = 0, n - lanes, lanes
-         !GCC$ vector
-         do lane = 1, lanes
-            sums(lane) = sums(lane) + conj(x(i + lane))*y(i + lane)
-         end do
-      end do
-      inner_product = 0
-      do i = n - mod(n, lanes) + 1, n
-         inner_product = inner_product + conj(x(i))*y(i)
-      end do
-      inner_product = inner_product + (((sums(1) + sums(5)) + (sums(3) + sums(7))) + ((sums(2) + sums(6)) + (sums(4) + sums(8))))
-   end function inner_product
-
    !> Overwrite `h` with Q^H h Q, which is upper Hessenberg, by Householder's reflectors I - v v^H.
    subroutine reduce_to_hessenberg(lapack, h, q, run)
       type(lapack_t), intent(in) :: lapack
@@ -177,9 +156,8 @@ contains
       complex(scalar), contiguous, intent(out) :: q(:, :)
       type(run_t), intent(inout) :: run
       complex(scalar), allocatable :: v(:), image(:), subdiagonal(:)
-      complex(scalar) :: phase
-      real(wp) :: length
-      integer :: n, m, p, j, stat
+      integer, parameter :: cached_columns = 6
+      integer :: n, m, first, last, p, j, stat
 
       n = size(h, 1)
       allocate (v(n), image(n), subdiagonal(n), stat=stat)
@@ -191,33 +169,55 @@ contains
          end do
          return
       end if
+      if (n > 2) call make_reflector(1)
+      if (n > 2) call combine(n, n - 1, h(:, 2:), h(2:, 1), image)
       do p = 1, n - 2
          if (run%stopped()) return
          m = n - p
-         v(:m) = h(p + 1:, p)
-         length = sqrt(real(inner_product(m, v, v), wp))
-         phase = 1
-         if (abs2(v(1)) > tiny(eps)) phase = v(1)/sqrt(abs2(v(1)))
-         subdiagonal(p) = -phase*length
-         v(1) = v(1) + phase*length
-         v(:m) = v(:m)*merge(1/sqrt(length*sqrt(abs2(v(1)))), 0.0_wp, length > sqrt(tiny(eps)))
-         h(p + 1:, p) = v(:m)
-         call combine(n, m, h(:, p + 1:), v, image)
-         do j = 1, m
-            call subtract(n, conj(v(j)), image, h(:, p + j))
-            call subtract(m, inner_product(m, v, h(p + 1:, p + j)), v, h(p + 1:, p + j))
+         v(:) = image
+         image(:) = 0
+         ! Each column is changed from both sides, and adds its share to the next step's image, while it is in the cache.
+         do j = p + 1, n
+            call subtract(n, conj(h(j, p)), v, h(:, j))
+            call subtract(m, inner_product(m, h(p + 1:, p), h(p + 1:, j)), h(p + 1:, p), h(p + 1:, j))
+            if (p == n - 2) cycle
+            if (j == p + 1) call make_reflector(j)
+            if (j > p + 1) call subtract(n, -h(j, p + 1), h(:, j), image)
          end do
       end do
       q = 0
-      do p = n, 0, -1
-         if (p < n) q(p + 1, p + 1) = 1
-         if (p > n - 2 .or. p == 0) cycle
-         do j = p + 1, n
-            call subtract(n - p, inner_product(n - p, h(p + 1:, p), q(p + 1:, j)), h(p + 1:, p), q(p + 1:, j))
+      do first = 1, n, cached_columns
+         last = min(first + cached_columns - 1, n)
+         do j = first, last
+            q(j, j) = 1
          end do
+         do p = min(last - 1, n - 2), 1, -1
+            do j = max(first, p + 1), last
+               call subtract(n - p, inner_product(n - p, h(p + 1:, p), q(p + 1:, j)), h(p + 1:, p), q(p + 1:, j))
+            end do
+         end do
+      end do
+      do p = 1, n - 2
          h(p + 1, p) = subdiagonal(p)
          h(p + 2:, p) = 0
       end do
+
+   contains
+
+      !> Replace a column below the diagonal with its reflector's v.
+      subroutine make_reflector(p)
+         integer, intent(in) :: p
+         complex(scalar) :: phase
+         real(wp) :: length
+
+         length = sqrt(real(inner_product(n - p, h(p + 1:, p), h(p + 1:, p)), wp))
+         phase = 1
+         if (abs2(h(p + 1, p)) > tiny(eps)) phase = h(p + 1, p)/sqrt(abs2(h(p + 1, p)))
+         subdiagonal(p) = -phase*length
+         h(p + 1, p) = h(p + 1, p) + phase*length
+         h(p + 1:, p) = h(p + 1:, p)*merge(1/sqrt(length*sqrt(abs2(h(p + 1, p)))), 0.0_wp, length > sqrt(tiny(eps)))
+      end subroutine make_reflector
+
    end subroutine reduce_to_hessenberg
 
    !> The eigenvalues of the Hessenberg matrix `h`, which is destroyed. False if the iteration fails.
@@ -230,7 +230,7 @@ contains
       integer :: found
 
       has_converged = .true.
-      if (lapack%is_lent .and. size(h, 1) > largest_own_size) then
+      if (lapack%is_lent .and. size(h, 1) > 2*largest_own_size) then
          has_converged = lapack_eigenvalues(lapack, h, values, run)
       else
          call first_to_deflate(h, eps, patience, size(values), values, found)

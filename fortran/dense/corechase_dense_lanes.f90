@@ -18,53 +18,61 @@ contains
       logical, intent(in) :: transposed
       real(wp), contiguous, intent(in) :: x(:, :, :)
       real(wp), contiguous, intent(out) :: y(:, :, :)
-      integer, intent(in), optional :: band   !! `a` may be sparse, and no entry is further from the diagonal
+      integer, intent(in), optional :: band   !! no entry is further from the diagonal
       integer :: reach
 
       reach = size(a, 1) + size(a, 2)
       if (present(band)) reach = band
-      if (transposed) call apply_strided(size(a, 2), size(a, 1), size(a, 1), 1, reach, present(band), a, x, y)
-      if (.not. transposed) call apply_strided(size(a, 1), size(a, 2), 1, size(a, 1), reach, present(band), a, x, y)
+      y = 0
+      if (transposed) call add_product(size(a, 2), size(a, 1), size(a, 1), 1, reach, size(a), a, x, y)
+      if (.not. transposed) call add_product(size(a, 1), size(a, 2), 1, size(a, 1), reach, size(a), a, x, y)
    end subroutine apply
 
-   !> Two real rows share each pass over x: two rows of a real matrix, or the parts of one complex row.
-   pure subroutine apply_strided(m, n, down, across, band, is_sparse, a, x, y)
-      integer, value :: m, n, down, across, band
-      logical, value :: is_sparse
-      complex(scalar), intent(in) :: a(0:m*n - 1)
+   !> y <- y + A x, for an m-by-n A with these strides in `a`. Several real rows share each pass over x, and their
+   !> sums stay in registers. The parts of a complex row count as two.
+   pure subroutine add_product(m, n, down, across, band, entries, a, x, y)
+      integer, value :: m, n, down, across, band, entries
+      complex(scalar), intent(in) :: a(0:entries - 1)
       real(wp), intent(in) :: x(2*batch, 0:n - 1)
-      real(wp), intent(out) :: y(2*batch, 0:m - 1)
-      real(wp) :: upper(2*batch), lower(2*batch), first, second
-      integer, parameter :: cached_columns = 64
-      integer :: start, last, next, lane, i, j
+      real(wp), intent(inout) :: y(2*batch, 0:m - 1)
+      integer, parameter :: real_rows = merge(4, 2, width == 8), rows = real_rows/parts
+      real(wp) :: sums(2*batch, real_rows), factor
+      integer :: offsets(rows), cached_columns, start, last, lane, row, i, j
 
-      y = 0
+      ! The processor fetches ahead along a few columns, or far along a row.
+      cached_columns = merge(16, 128, down == 1)
       do start = 0, n - 1, cached_columns
          last = min(start + cached_columns, n) - 1
-         do i = max(start - band, 0)/2*2, min(last + band, m - 1), 3 - parts
-            next = min(i + 1, m - 1)
-            upper = 0
-            lower = 0
-            do j = max(i - band, start), min(next + band, last)
-               first = real(a(i*down + j*across), wp)
-               second = merge(real(a(next*down + j*across), wp), imaginary(a(i*down + j*across)), parts == 1)
-               if (is_sparse .and. abs(first) + abs(second) == 0) cycle
-               !GCC$ vector
-               do lane = 1, 2*batch
-                  upper(lane) = upper(lane) + first*x(lane, j)
-                  lower(lane) = lower(lane) + second*x(lane, j)
+         do i = max(start - band, 0), min(last + band, m - 1), rows
+            do row = 1, rows
+               offsets(row) = min(i + row - 1, m - 1)*down
+            end do
+            sums = 0
+            do j = max(i - band, start), min(i + rows - 1 + band, last)
+               !GCC$ unroll 4
+               do row = 1, real_rows
+                  associate (z => a(offsets(1 + (row - 1)/parts) + j*across))
+                     factor = merge(imaginary(z), real(z, wp), mod(row - 1, parts) == 1)
+                  end associate
+                  !GCC$ vector
+                  do lane = 1, 2*batch
+                     sums(lane, row) = sums(lane, row) + factor*x(lane, j)
+                  end do
                end do
             end do
-            y(:, i) = y(:, i) + upper
-            if (parts == 1 .and. next > i) y(:, next) = y(:, next) + lower
-            if (parts == 2) y(:batch, i) = y(:batch, i) - lower(batch + 1:)
-            if (parts == 2) y(batch + 1:, i) = y(batch + 1:, i) + lower(:batch)
+            do row = 1, min(rows, m - i)
+               y(:, i + row - 1) = y(:, i + row - 1) + sums(:, parts*(row - 1) + 1)
+               if (parts == 1) cycle
+               y(:batch, i + row - 1) = y(:batch, i + row - 1) - sums(batch + 1:, parts*row)
+               y(batch + 1:, i + row - 1) = y(batch + 1:, i + row - 1) + sums(:batch, parts*row)
+            end do
          end do
       end do
-   end subroutine apply_strided
+   end subroutine add_product
 
    !> b <- (H - t I)^-1 b, with each lane's own t, for an upper Hessenberg H. As in Henry's method, rotations of the
    !> columns make the matrix triangular from the right, and each column is used at once, so no factor is stored.
+   !> The rows above a panel of columns wait for all its rotations, whose joint effect is two matrix products.
    pure subroutine solve_shifted(n, h, t, b, work)
       integer, intent(in) :: n
       complex(scalar), intent(in) :: h(n, n)
@@ -72,8 +80,12 @@ contains
       real(wp), intent(inout) :: b(batch, 2, n)
       real(wp), intent(out) :: work(batch, 2, n, 2)   !! the column being carried, then the rotations
       real(wp), dimension(batch, 2) :: shift, c, s, by_h, by_v, old
+      integer, parameter :: panel = 32
+      complex(scalar), parameter :: first_unit(panel + 1) = [1, spread(0, 1, panel)]
+      ! What the panel's columns of H, and then the column that was carried into it, have added to v and to b.
+      real(wp), dimension(batch, 2, panel + 1) :: in_v, in_b
       real(wp) :: least(batch), inverse(batch)
-      integer :: lane, j
+      integer :: top, bottom, lane, i, j
 
       shift(:, 1) = real(t, wp)
       shift(:, 2) = aimag(t)
@@ -84,7 +96,16 @@ contains
             v(:, 2, j) = imaginary(h(j, n))
          end do
          v(:, :, n) = v(:, :, n) - shift
+         top = n
+         bottom = n
          do j = n, 1, -1
+            if (j == top) then
+               bottom = j
+               top = merge(j - panel, 0, j > 3*panel)
+               in_v = 0
+               in_b = 0
+               in_v(:, 1, panel + 1) = 1
+            end if
             s(:, 1) = merge(real(h(j, max(j - 1, 1)), wp), 0.0_wp, j > 1)
             s(:, 2) = merge(imaginary(h(j, max(j - 1, 1))), 0.0_wp, j > 1)
             c = v(:, :, j)
@@ -105,9 +126,20 @@ contains
                b(:, :, 1) = by_v
                exit
             end if
-            call rotate_column(j - 1, h(:, j - 1), c, s, by_h, by_v, work, b)
+            i = max(top, 1)
+            call rotate_column(j - i, h(i:j - 1, j - 1), c, s, by_h, by_v, work(:, :, i:, 1), b(:, :, i:))
             v(:, :, j - 1) = v(:, :, j - 1) - times(c, shift)
             b(:, :, j - 1) = b(:, :, j - 1) + times(by_h, shift)
+            if (top == 0) cycle
+            i = j - top
+            call rotate_column(panel + 2 - i, first_unit, c, s, by_h, by_v, in_v(:, :, i:), in_b(:, :, i:))
+            if (j - 1 > top) cycle
+            do i = 1, top - 1
+               b(:, :, i) = b(:, :, i) + times(in_b(:, :, panel + 1), v(:, :, i))
+               v(:, :, i) = times(in_v(:, :, panel + 1), v(:, :, i))
+            end do
+            call add_product(top - 1, panel, 1, n, n, n*panel, h(:, top:bottom - 1), in_v, work)
+            call add_product(top - 1, panel, 1, n, n, n*panel, h(:, top:bottom - 1), in_b, b)
          end do
          do j = 2, n
             old = b(:, :, j - 1)

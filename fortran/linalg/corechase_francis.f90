@@ -1,10 +1,13 @@
 !> The eigenvalues of a dense Hessenberg matrix, by Francis's double-shift iteration.
 module corechase_francis
    use corechase_base, only: wp
-   use corechase_field, only: scalar, abs1, abs2, conj, narrowed
+   use corechase_field, only: scalar, parts, abs1, abs2, compose, conj, imaginary, narrowed
    implicit none(type, external)
    private
    public :: first_to_deflate, double_shift_column
+
+   !> A window has so many rows, which fill whole vectors of reals.
+   integer, parameter :: reals = 16, window = reals/parts
 
 contains
 
@@ -72,37 +75,109 @@ contains
    end function trailing_eigenvalues
 
    !> Chase the bulge that `column` starts, with reflectors I - tau v v^H, v = (1, v2, v3).
+   !> Rows are slow to change, so the columns beyond a window wait for the product of its reflectors.
    pure subroutine francis_step(h, lo, hi, column)
       complex(scalar), contiguous, intent(inout) :: h(:, :)
       integer, intent(in) :: lo, hi
       complex(scalar), intent(in) :: column(3)
-      complex(scalar) :: x(3), tau, v2, v3, total
+      integer, parameter :: least_waiting = 12
+      complex(scalar) :: x(3), tau, v2, v3, total, u(window, window)
       real(wp) :: beta
-      integer :: row, third, i
+      integer :: first, edge, row, third, i
 
       x = column
-      do row = lo, hi - 1
-         third = min(row + 2, hi)   ! in the last step v3 is zero, and any row will do
-         if (row > lo) x = [h(row, row - 1), h(row + 1, row - 1), h(third, row - 1)*(third - row - 1)]
-         beta = -sign(sqrt(sum(abs2(x))), real(x(1), wp))
-         if (beta == 0) cycle
-         tau = (beta - x(1))/beta
-         total = conj(x(1) - beta)/abs2(x(1) - beta)
-         v2 = x(2)*total
-         v3 = x(3)*total
-         do i = max(row - 1, lo), hi
-            total = conj(tau)*(h(row, i) + conj(v2)*h(row + 1, i) + conj(v3)*h(third, i))
-            h(row, i) = h(row, i) - total
-            h(row + 1, i) = h(row + 1, i) - total*v2
-            h(third, i) = h(third, i) - total*v3
+      do first = lo, hi - 1, window - 2
+         edge = first + window - 1
+         if (hi - edge < least_waiting) edge = hi
+         do i = 1, merge(window, 0, edge < hi)
+            u(:, i) = 0
+            u(i, i) = 1
          end do
-         do i = lo, min(row + 3, hi)
-            total = tau*(h(i, row) + h(i, row + 1)*v2 + h(i, third)*v3)
-            h(i, row) = h(i, row) - total
-            h(i, row + 1) = h(i, row + 1) - total*conj(v2)
-            h(i, third) = h(i, third) - total*conj(v3)
+         do row = first, min(first + window - 3, hi - 1)
+            third = min(row + 2, hi)   ! in the last step v3 is zero, and any row will do
+            if (row > lo) x = [h(row, row - 1), h(row + 1, row - 1), h(third, row - 1)*(third - row - 1)]
+            beta = -sign(sqrt(sum(abs2(x))), real(x(1), wp))
+            if (beta == 0) cycle
+            tau = (beta - x(1))/beta
+            total = conj(x(1) - beta)/abs2(x(1) - beta)
+            v2 = x(2)*total
+            v3 = x(3)*total
+            do i = max(row - 1, lo), edge
+               total = conj(tau)*(h(row, i) + conj(v2)*h(row + 1, i) + conj(v3)*h(third, i))
+               h(row, i) = h(row, i) - total
+               h(row + 1, i) = h(row + 1, i) - total*v2
+               h(third, i) = h(third, i) - total*v3
+            end do
+            if (third > row + 1) then
+               call reflect_columns(min(row + 3, hi) - lo + 1, tau, v2, v3, h(lo:, row), h(lo:, row + 1), h(lo:, third))
+            else
+               do i = lo, hi
+                  total = tau*(h(i, row) + h(i, hi)*v2)
+                  h(i, row) = h(i, row) - total
+                  h(i, hi) = h(i, hi) - total*conj(v2)
+               end do
+            end if
+            if (edge < hi) call reflect_columns(window, tau, v2, v3, u(:, row - first + 1), u(:, row - first + 2), &
+                                                u(:, row - first + 3))
          end do
+         if (edge < hi) call turn_rows(size(h, 1), hi - edge, u, first, h(:, edge + 1:hi))
       end do
    end subroutine francis_step
+
+   pure subroutine reflect_columns(m, tau, v2, v3, a, b, c)
+      integer, value :: m
+      complex(scalar), value :: tau, v2, v3
+      complex(scalar), intent(inout) :: a(m), b(m), c(m)
+      complex(scalar) :: total, c2, c3
+      integer :: i
+
+      ! gfortran does not vectorise a loop that conjugates.
+      c2 = conj(v2)
+      c3 = conj(v3)
+      !GCC$ vector
+      do i = 1, m
+         total = tau*(a(i) + b(i)*v2 + c(i)*v3)
+         a(i) = a(i) - total
+         b(i) = b(i) - total*c2
+         c(i) = c(i) - total*c3
+      end do
+   end subroutine reflect_columns
+
+   !> Multiply a window of the rows of h, from `first` on, by u^H. That is a real matrix on the parts of each column.
+   pure subroutine turn_rows(n, m, u, first, h)
+      integer, value :: n, m, first
+      complex(scalar), intent(in) :: u(window, window)
+      complex(scalar), intent(inout) :: h(n, m)
+      real(wp) :: matrix(reals, reals), new(reals), even, odd
+      integer :: column, lane, i, j
+
+      do j = 1, window
+         do i = 1, window
+            matrix(parts*i, parts*j) = real(u(j, i), wp)
+            if (parts == 1) cycle
+            matrix(parts*i - parts + 1, parts*j - parts + 1) = real(u(j, i), wp)
+            matrix(parts*i, parts*j - parts + 1) = -imaginary(u(j, i))
+            matrix(parts*i - parts + 1, parts*j) = imaginary(u(j, i))
+         end do
+      end do
+      do column = 1, m
+         !GCC$ vector
+         do lane = 1, reals
+            odd = 0
+            even = 0
+            !GCC$ unroll 8
+            do j = 1, reals/2
+               associate (a => h(first + (2*j - 2)/parts, column), b => h(first + (2*j - 1)/parts, column))
+                  odd = odd + real(a, wp)*matrix(lane, 2*j - 1)
+                  even = even + merge(imaginary(b), real(b, wp), parts == 2)*matrix(lane, 2*j)
+               end associate
+            end do
+            new(lane) = odd + even
+         end do
+         do i = 1, window
+            h(first + i - 1, column) = compose(new(parts*(i - 1) + 1), new(parts*i))
+         end do
+      end do
+   end subroutine turn_rows
 
 end module corechase_francis

@@ -3,6 +3,7 @@
 module corechase_norms
    use corechase_allocation, only: failed
    use corechase_base, only: wp, run_t
+   use corechase_inner_product_real_isa, only: inner_product
    use corechase_numbers, only: abs1, abs2, modulus, pseudo_random, scale_factor, times
    use corechase_types, only: polynomial_t
    implicit none(type, external)
@@ -13,6 +14,7 @@ module corechase_norms
    integer, parameter :: lanczos_steps = 24
    !> Below this many coefficients, a loop over them is too short to fill vector lanes.
    integer, parameter :: few_terms = 6
+   real(wp), parameter :: exhausted = 1.0e-10_wp   ! a shorter Lanczos vector is rounding
 
 contains
 
@@ -31,8 +33,54 @@ contains
       do entry = 1, size(p%rows)
          p%norms(:, p%rows(entry)) = max(p%norms(:, p%rows(entry)), abs1(p%entries(:, entry)))
       end do
-      call bidiagonalise(p, run)
+      if (allocated(p%real_matrices)) call bidiagonalise_real(p, run)
+      if (.not. allocated(p%real_matrices)) call bidiagonalise(p, run)
    end subroutine find_norms
+
+   !> As `bidiagonalise`, for real matrices. Each column serves both products of a step while it is in the cache.
+   subroutine bidiagonalise_real(p, run)
+      type(polynomial_t), intent(inout) :: p
+      type(run_t), intent(inout) :: run
+      real(wp), allocatable :: u(:), v(:), next(:)
+      real(wp) :: lengths(0:2*lanczos_steps), factor
+      integer :: steps, step, i, j, stat
+
+      steps = 2*min(p%k, lanczos_steps)
+      allocate (u(p%k), v(p%k), next(p%k), stat=stat)
+      if (failed(run, stat)) return
+      do i = 0, p%d
+         factor = scale_factor(max(maxval(p%norms(i, 1:)), 2.0_wp**(-900)))
+         v(:) = 0
+         do j = 1, p%k
+            next(j) = pseudo_random(j, 0)
+         end do
+         do step = 1, steps, 2
+            if (run%stopped()) return
+            lengths(step - 1) = length_of(next)
+            u(:) = next*merge(1/max(lengths(step - 1), exhausted), 0.0_wp, lengths(step - 1) > 0)
+            next(:) = 0
+            do j = 1, p%k
+               v(j) = factor*inner_product(p%k, p%real_matrices(:, j, i), u) - lengths(step - 1)*v(j)
+               next(:) = next + p%real_matrices(:, j, i)*(factor*v(j))
+            end do
+            lengths(step) = length_of(v)
+            v(:) = v*merge(1/max(lengths(step), exhausted), 0.0_wp, lengths(step) > 0)
+            next(:) = next*merge(1/max(lengths(step), exhausted), 0.0_wp, lengths(step) > 0) - lengths(step)*u
+         end do
+         lengths(steps) = length_of(next)
+         p%norms(i, 0) = largest_singular_value(lengths(1:steps))/factor
+      end do
+
+   contains
+
+      pure real(wp) function length_of(x)
+         real(wp), contiguous, intent(in) :: x(:)
+
+         length_of = sqrt(inner_product(size(x), x, x))
+         if (length_of <= exhausted) length_of = 0
+      end function length_of
+
+   end subroutine bidiagonalise_real
 
    !> Set p%norms(:, 0), by one Lanczos recurrence for each coefficient. The sizes of the rows must be set already.
    subroutine bidiagonalise(p, run)
@@ -114,7 +162,6 @@ contains
    pure subroutine normalise_all(vectors, lengths)
       complex(wp), contiguous, intent(inout) :: vectors(:, :)
       real(wp), contiguous, intent(out) :: lengths(:)
-      real(wp), parameter :: exhausted = 1.0e-10_wp
       integer :: j
 
       lengths = 0

@@ -2,10 +2,12 @@
 module corechase_polynomial
    use corechase_allocation, only: failed
    use corechase_base, only: wp, run_t
+   use corechase_numbers, only: modulus_bound
    use corechase_types, only: polynomial_t
    implicit none(type, external)
    private
-   public :: gather, expand_coefficient, find_entry, is_hermitian, finite_nonzero_count, full_shape, choose_evaluation
+   public :: gather, expand_coefficient, keep_matrices, find_entry, is_hermitian
+   public :: finite_nonzero_count, full_shape, choose_evaluation
 
    !> From this degree on, fast evaluation pays for its tables.
    integer, parameter, public :: fast_degree = 1000
@@ -102,6 +104,27 @@ contains
          end do
       end do
    end subroutine expand_coefficient
+
+   !> Store the final entries as dense matrices too, if matrix products would measure the pairs faster.
+   subroutine keep_matrices(p, run)
+      type(polynomial_t), intent(inout) :: p
+      type(run_t), intent(inout) :: run
+      integer, parameter :: least_size = 12, most_degree = 8
+      integer :: j, entry, stat
+
+      if (p%k < least_size .or. p%d > most_degree .or. 3*real(size(p%rows), wp) < real(p%k, wp)**2) return
+      allocate (p%moduli(p%k, p%k, 0:p%d), source=0.0_wp, stat=stat)
+      if (stat == 0 .and. p%is_real) allocate (p%real_matrices(p%k, p%k, 0:p%d), source=0.0_wp, stat=stat)
+      if (stat == 0 .and. .not. p%is_real) allocate (p%complex_matrices(p%k, p%k, 0:p%d), source=(0.0_wp, 0.0_wp), stat=stat)
+      if (failed(run, stat)) return
+      do j = 1, p%k
+         do entry = p%starts(j), p%starts(j + 1) - 1
+            p%moduli(p%rows(entry), j, :) = modulus_bound(p%entries(:, entry))
+            if (p%is_real) p%real_matrices(p%rows(entry), j, :) = real(p%entries(:, entry), wp)
+            if (.not. p%is_real) p%complex_matrices(p%rows(entry), j, :) = p%entries(:, entry)
+         end do
+      end do
+   end subroutine keep_matrices
 
    !> The index of the entry in this row and column, or 0 if it is zero.
    pure integer function find_entry(p, row, column) result(low)

@@ -12,7 +12,7 @@ module corechase_delivery
    use corechase_vectors, only: standardise
    implicit none(type, external)
    private
-   public :: deliver, write_sorted
+   public :: deliver, write_sorted, mirror
 
 contains
 

@@ -11,6 +11,9 @@ module corechase_dispatch
    use corechase_solver_generic, only: solve_generic => solve
    use corechase_solver_avx2, only: solve_avx2 => solve
    use corechase_solver_avx512, only: solve_avx512 => solve
+   use corechase_batches_generic, only: short_generic => solve_short, is_short
+   use corechase_batches_avx2, only: short_avx2 => solve_short
+   use corechase_batches_avx512, only: short_avx512 => solve_short
    use corechase_backward_error_generic, only: errors_generic => backward_errors, sample
    use corechase_backward_error_avx2, only: errors_avx2 => backward_errors
    use corechase_backward_error_avx512, only: errors_avx512 => backward_errors
@@ -34,7 +37,7 @@ module corechase_dispatch
    private
    public :: best_level, chosen_level, chosen_engine
    ! These gain nothing from wider vectors, so the generic copy serves every processor.
-   public :: chebyshev_tolerance, cost_terms, expand, full_shape, make_plan, norm_exponent, sample
+   public :: chebyshev_tolerance, cost_terms, expand, full_shape, is_short, make_plan, norm_exponent, sample
    public :: accurate, is_settled, isolation, multiple_distance, rank_noise, sharp, unrounded_bits
    public :: are_mirrored, fixed_point, image, is_definite, match_images
 
@@ -49,6 +52,7 @@ module corechase_dispatch
       procedure(schur_generic), pointer, nopass :: labelled_form
       procedure(reorder_generic), pointer, nopass :: reorder
       procedure(vectors_generic), pointer, nopass :: find_vectors
+      procedure(short_generic), pointer, nopass :: solve_short
    end type engine_t
 
    interface
@@ -80,12 +84,12 @@ contains
       select case (chosen_level(n))
       case (3)
          engine = engine_t(solve_avx512, chebyshev_avx512, errors_avx512, chase_avx512, schur_avx512, reorder_avx512, &
-                           vectors_avx512)
+                           vectors_avx512, short_avx512)
       case (2)
-         engine = engine_t(solve_avx2, chebyshev_avx2, errors_avx2, chase_avx2, schur_avx2, reorder_avx2, vectors_avx2)
+         engine = engine_t(solve_avx2, chebyshev_avx2, errors_avx2, chase_avx2, schur_avx2, reorder_avx2, vectors_avx2, short_avx2)
       case default
          engine = engine_t(solve_generic, chebyshev_generic, errors_generic, chase_generic, schur_generic, reorder_generic, &
-                           vectors_generic)
+                           vectors_generic, short_generic)
       end select
    end function chosen_engine
 

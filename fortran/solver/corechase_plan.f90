@@ -3,6 +3,7 @@
 !> It follows from the shape and the pattern of zeros, never from the clock or the threads, so results repeat.
 module corechase_plan
    use corechase_base, only: wp, corechase_aberth, corechase_auto, corechase_chase, corechase_dense, int64
+   use corechase_batches, only: is_short
    use corechase_costs, only: plain_qz, seconds, step_seconds
    use corechase_environment, only: fits_in_memory
    use corechase_request, only: plan_t, request_t, largest_own_size, unlimited_steps
@@ -27,6 +28,7 @@ module corechase_plan
    !> each thread, and for each entry of the dense method's real or complex companion matrix.
    real(wp), parameter :: coefficient_bytes = 200, thread_bytes = 300, dense_bytes(2) = [120, 150]
    real(wp), parameter :: table_bytes = 600   ! more for each entry, with fast evaluation
+   real(wp), parameter :: lanes_gain = 20     ! short polynomials are so much faster with one in each lane
 
 contains
 
@@ -69,6 +71,7 @@ contains
          plan%stall_work = chase*speed
       end if
       if (plan%aberth_steps > 0) plan%seconds = aberth
+      if (is_short(p%k, p%d, request)) plan%seconds = plan%seconds/lanes_gain
    end function make_plan
 
 end module corechase_plan

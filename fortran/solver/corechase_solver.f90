@@ -1,10 +1,12 @@
 !> A whole solve, for every method and language: structure, scale, values, verify.
 module corechase_solver
-   use corechase_base, only: wp, corechase_aberth, corechase_not_finite, corechase_singular, infinity, is_finite, run_t
+   use corechase_base, only: wp, corechase_aberth, corechase_not_finite, corechase_singular, infinity, int64, is_finite, run_t
+   use corechase_batches, only: is_short, most_entries, solve_short
    use corechase_blocks, only: blocks_t, find_blocks
    use corechase_delivery, only: deliver
    use corechase_eigenspaces, only: separate_vectors
    use corechase_lifting, only: couple_vectors, lift
+   use corechase_minors, only: most_degree, most_size
    use corechase_mirrors, only: inversion, real_axis, unit_circle
    use corechase_neighbour_duals, only: part_neighbours
    use corechase_pairs, only: make_pairs, move_pairs
@@ -36,8 +38,51 @@ contains
       type(run_t), intent(inout) :: run
       type(polynomial_t) :: p
 
+      if (is_short(size(coefficients, 1), ubound(coefficients, 3), request)) then
+         if (solve_as_batch(size(coefficients, 1), ubound(coefficients, 3), coefficients, request, answer, run)) return
+      end if
       call solve_and_keep(coefficients, request, .true., p, answer, run)
    end subroutine solve
+
+   !> Give one short polynomial the results that it would have in a batch. False if it is not accepted there.
+   logical function solve_as_batch(k, d, coefficients, request, answer, run) result(is_solved)
+      integer, intent(in) :: k, d
+      complex(wp), intent(in) :: coefficients(k, k, 0:d)
+      type(request_t), intent(in) :: request
+      type(answer_t), intent(inout) :: answer
+      type(run_t), intent(inout) :: run
+      real(wp) :: numbers(2, most_entries), errors(most_degree), bounds(most_degree), conditions(most_degree, 1)
+      complex(wp) :: values(most_degree), slopes(most_degree, 1)
+      complex(wp), target :: vectors(most_size*most_degree, 2)
+      complex(wp), contiguous, pointer :: right(:, :, :), left(:, :, :)
+      integer(int64) :: steps(1)
+      integer :: n, power, i
+
+      n = k*d
+      do power = 0, d
+         do i = 1, k
+            numbers(1, (power*k + i - 1)*k + 1:(power*k + i)*k) = real(coefficients(i, :, power), wp)
+            numbers(2, (power*k + i - 1)*k + 1:(power*k + i)*k) = aimag(coefficients(i, :, power))
+         end do
+      end do
+      right(1:k, 1:n, 1:1) => vectors(:, 1)
+      left(1:merge(k, 0, request%left .or. associated(answer%conditions)), 1:n, 1:1) => vectors(:, 2)
+      call solve_short(2, k, d, 1, numbers, values, right, left, errors, bounds, conditions, slopes, steps, run)
+      is_solved = steps(1) > 0
+      if (.not. is_solved) return
+      run%steps = steps(1)
+      answer%found(corechase_aberth) = n
+      answer%values = values(:n)
+      do i = 1, n
+         if (associated(answer%right)) answer%right(:, i) = vectors((i - 1)*k + 1:i*k, 1)
+         if (associated(answer%left)) answer%left(:, i) = vectors((i - 1)*k + 1:i*k, 2)
+      end do
+      if (associated(answer%errors)) answer%errors = errors(:n)
+      if (associated(answer%bounds)) answer%bounds = bounds(:n)
+      if (associated(answer%conditions)) answer%conditions = conditions(:n, 1)
+      if (associated(answer%slopes)) answer%slopes = slopes(:n, 1)
+      if (associated(answer%flags)) answer%flags = 0
+   end function solve_as_batch
 
    !> As `solve`, but also return the whole polynomial on which the pairs were measured.
    subroutine solve_and_keep(coefficients, request, keeps_symmetry, p, answer, run)
@@ -61,13 +106,14 @@ contains
          ! Dual vectors of a Hermitian problem are orthogonal in its mass matrix, which is wanted without left ones too.
          is_dual = is_dual .or. (request%right .and. any(mirrors(:unit_circle)))
          call solve_blocks(coefficients, request, is_dual, p, pairs, counts, answer, run)
+         if (run%status /= 0) return
+         if (is_dual .and. p%k > 1) call part_neighbours(p, mirrors(:unit_circle), request%lapack, pairs, run)
          do mirror = real_axis, merge(unit_circle, inversion, p%is_real)
             if (run%status /= 0 .or. answer%is_singular) exit
             ! The pairs of a real problem stand for their conjugates, so the real axis concerns only their left vectors.
             if (p%is_real .and. mirror == real_axis .and. .not. request%left) cycle
             if (mirrors(mirror)) call reflect(p, mirror, request%lapack, pairs, run)
          end do
-         if (is_dual .and. p%k > 1 .and. run%status == 0) call part_neighbours(p, mirrors(:unit_circle), pairs, run)
       else
          call solve_unrefined(coefficients, request, p, pairs, counts, answer, run)
       end if

@@ -5,7 +5,7 @@ module corechase_scaling
    use corechase_norms, only: find_norms
    use corechase_numbers, only: floor_log2, log2_of_zero, max_part, scaled
    use corechase_pairs, only: list_members
-   use corechase_polynomial, only: gather, is_hermitian
+   use corechase_polynomial, only: gather, is_hermitian, keep_matrices
    use corechase_symmetrising, only: symmetrise
    use corechase_types, only: polynomial_t
    implicit none(type, external)
@@ -78,7 +78,8 @@ contains
       else
          p%reach = 2**(real(growth, wp)/p%d)
       end if
-      call find_norms(p, run)
+      call keep_matrices(p, run)
+      if (run%status == 0) call find_norms(p, run)
    end subroutine scale_into_range
 
    !> The floor of log2 of the largest entry of P_power, once the scale factors and the scale exponent are applied.

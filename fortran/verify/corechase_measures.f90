@@ -5,6 +5,8 @@ module corechase_measures
    use corechase_allocation, only: failed
    use corechase_arithmetic, only: batch, limbs, load, multiply_add, store
    use corechase_base, only: wp, complex_infinity, eps, infinity, run_t
+   use corechase_dense_lanes_complex_isa, only: apply_complex => apply
+   use corechase_dense_lanes_real_isa, only: apply_real => apply
    use corechase_evaluation, only: points_t, evaluate_size, place
    use corechase_numbers, only: abs1, modulus, modulus_bound, reciprocal
    use corechase_powers, only: evaluate_fast, evaluate_scalar, sum_powers, tabulate_powers
@@ -58,14 +60,14 @@ contains
       type(pairs_t), intent(inout) :: pairs
       integer, contiguous, intent(in) :: members(:)
       type(run_t), intent(inout) :: run
-      real(wp), allocatable :: x(:, :, :), y(:, :, :), image(:, :, :), moduli(:, :, :), powers(:, :, :)
+      real(wp), allocatable :: x(:, :, :), y(:, :, :), work(:, :, :, :), moduli(:, :, :), powers(:, :, :)
       logical, allocatable :: is_zero(:, :)
       type(points_t) :: points
       type(products_t) :: products
       integer :: first, last, lane, i, stat
 
-      allocate (x(batch, limbs, p%k), y(batch, limbs, p%k), image(batch, limbs, p%k), moduli(batch, p%k, 2), is_zero(p%k, 2), &
-                powers(batch, 5, 0:merge(p%d, 0, p%k > 1)), stat=stat)
+      allocate (x(batch, limbs, p%k), y(batch, limbs, p%k), moduli(batch, p%k, 2), is_zero(p%k, 2), &
+                work(batch, limbs, p%k, merge(5, 1, allocated(p%moduli))), powers(batch, 5, 0:merge(p%d, 0, p%k > 1)), stat=stat)
       if (failed(run, stat)) return
       do first = 1, size(members), batch
          last = min(first + batch - 1, size(members))
@@ -82,7 +84,11 @@ contains
             moduli(:, i, 2) = modulus_bound(y(:, 1, i), y(:, 2, i))
             is_zero(i, :) = [all(moduli(:, i, 1) == 0), all(moduli(:, i, 2) == 0)]
          end do
-         call multiply(p, points, x, y, moduli, is_zero, image, powers, products)
+         if (allocated(p%moduli)) then
+            call multiply_matrices(p, points, x, y, moduli, work, powers, products)
+         else
+            call multiply(p, points, x, y, moduli, is_zero, work, powers, products)
+         end if
          do lane = 1, last - first + 1
             call read_products(products, points, lane, p%d, pairs%two_sided, pairs%diagnostics(members(first + lane - 1)))
          end do
@@ -134,6 +140,62 @@ contains
          products%residuals(:, 1) = products%residuals(:, 1) + modulus_bound(image(:, 1, j), image(:, 2, j))*moduli(:, j, 2)
       end do
    end subroutine multiply
+
+   !> The same by a product with each coefficient, which needs no sum for each entry.
+   pure subroutine multiply_matrices(p, points, x, y, moduli, work, powers, products)
+      type(polynomial_t), intent(in) :: p
+      type(points_t), intent(in) :: points
+      real(wp), intent(in) :: x(batch, limbs, p%k), y(batch, limbs, p%k), moduli(batch, p%k, 2)
+      real(wp), intent(out) :: work(batch, limbs, p%k, 5), powers(batch, 5, 0:p%d)
+      type(products_t), intent(out) :: products
+      integer, parameter :: right = 1, left = 2, slope = 3, sizes = 4, part = 5
+      real(wp) :: factors(batch)
+      logical :: is_symmetric
+      integer :: side, i, j
+
+      call evaluate_size(p, 0, points, factors)
+      call tabulate_powers(p%d, points, 1/factors, powers)
+      is_symmetric = p%is_real .and. p%is_hermitian .and. all(x == y)
+      products = products_t(0, 0, 0, 0, 0, 0)
+      work(:, :, :, :sizes) = 0
+      work(:, 1, :, sizes) = moduli(:, :, 1)
+      do i = 0, p%d
+         if (p%norms(i, 0) == 0) cycle
+         call apply_coefficient(p, i, .false., x, work(:, :, :, part))
+         do j = 1, p%k
+            call accumulate(work(:, :, j, right), powers(:, 1:2, i), work(:, :, j, part))
+            call accumulate(work(:, :, j, slope), powers(:, 3:4, i), work(:, :, j, part))
+         end do
+         if (.not. is_symmetric) call apply_coefficient(p, i, .true., y, work(:, :, :, part))
+         do j = 1, p%k
+            call accumulate(work(:, :, j, left), powers(:, 1:2, i), work(:, :, j, part))
+         end do
+         call apply_real(p%moduli(:, :, i), .false., work(:, :, :, sizes), work(:, :, :, part))
+         do j = 1, p%k
+            products%bound = products%bound + powers(:, 5, i)*work(:, 1, j, part)*moduli(:, j, 2)
+         end do
+      end do
+      do j = 1, p%k
+         call accumulate(products%value, work(:, :, j, left), x(:, :, j))
+         call accumulate(products%slope, work(:, :, j, slope), y(:, :, j))
+         do side = right, left
+            products%squares(:, side) = products%squares(:, side) + work(:, 1, j, side)**2 + work(:, 2, j, side)**2
+            products%residuals(:, side) = products%residuals(:, side) &
+                                          + modulus_bound(work(:, 1, j, side), work(:, 2, j, side))*moduli(:, j, 3 - side)
+         end do
+      end do
+   end subroutine multiply_matrices
+
+   pure subroutine apply_coefficient(p, power, transposed, x, image)
+      type(polynomial_t), intent(in) :: p
+      integer, intent(in) :: power
+      logical, intent(in) :: transposed
+      real(wp), intent(in) :: x(batch, limbs, p%k)
+      real(wp), intent(out) :: image(batch, limbs, p%k)
+
+      if (allocated(p%real_matrices)) call apply_real(p%real_matrices(:, :, power), transposed, x, image)
+      if (allocated(p%complex_matrices)) call apply_complex(p%complex_matrices(:, :, power), transposed, x, image)
+   end subroutine apply_coefficient
 
    pure subroutine accumulate(total, a, b)
       real(wp), intent(inout) :: total(batch, limbs)

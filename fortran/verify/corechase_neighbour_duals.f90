@@ -5,32 +5,37 @@
 module corechase_neighbour_duals
    use corechase_allocation, only: failed
    use corechase_base, only: wp, eps, infinity, run_t
+   use corechase_eigenspaces, only: separate_vectors
    use corechase_entrywise, only: entries_t, evaluate_entries, multiply_entries
    use corechase_measures, only: measure
    use corechase_mirrors, only: fixed_point, join_discs, real_axis, unit_circle
    use corechase_numbers, only: is_finite_nonzero, modulus, scaled, times
    use corechase_pairs, only: list_members, make_pairs, send_pair
+   use corechase_request, only: lapack_t
    use corechase_types, only: pairs_t, polynomial_t, merged
    use corechase_vectors, only: normalise
    implicit none(type, external)
    private
    public :: part_neighbours
 
-   real(wp), parameter :: near = 1.0e-6_wp     ! values that are relatively further apart have dual vectors to 1e-8
-   real(wp), parameter :: dual = 1.0e-11_wp    ! a share of a neighbour that is not worth taking out
+   real(wp), parameter, public :: near = 1.0e-6_wp   ! values that are relatively further apart have dual vectors to 1e-8
+   real(wp), parameter :: dual = 1.0e-11_wp          ! a share of a neighbour that is not worth taking out
 
 contains
 
-   !> Improve the vectors of the whole polynomial's close pairs, whose gaps are set, where their backward errors allow it.
-   subroutine part_neighbours(p, curves, pairs, run)
+   !> Improve the vectors of close pairs, where their backward errors allow it. Copies must be dual, and the gaps set.
+   subroutine part_neighbours(p, curves, lapack, pairs, run)
       type(polynomial_t), intent(in) :: p
       logical, intent(in) :: curves(real_axis:unit_circle)   !! the mirrors of P, on whose curves both vectors are equal
+      type(lapack_t), intent(in) :: lapack
       type(pairs_t), intent(inout) :: pairs
       type(run_t), intent(inout) :: run
       real(wp), allocatable :: radii(:)
       integer, allocatable :: roots(:), next(:), group(:)
+      logical :: has_changed
       integer :: n, m, first, i, stat
 
+      has_changed = .false.
       n = pairs%count
       if (all(pairs%diagnostics(:n)%gap > near)) return
       allocate (radii(n), roots(n), next(n), group(n), stat=stat)
@@ -49,16 +54,19 @@ contains
             end associate
             i = next(i)
          end do
-         if (i == 0 .and. m > 1 .and. m <= p%k) call part_group(p, curves, group(:m), pairs, run)
+         if (i == 0 .and. m > 1 .and. m <= p%k) call part_group(p, curves, group(:m), pairs, has_changed, run)
       end do
+      ! Copies that have lost shares of one neighbour are no longer quite orthogonal.
+      if (has_changed) call separate_vectors(p, pairs, run, lapack)
    end subroutine part_neighbours
 
    !> Each step takes half of each neighbour's share out of the right vectors, and half out of the left ones.
-   subroutine part_group(p, curves, group, pairs, run)
+   subroutine part_group(p, curves, group, pairs, has_changed, run)
       type(polynomial_t), intent(in) :: p
       logical, intent(in) :: curves(real_axis:unit_circle)
       integer, contiguous, intent(in) :: group(:)
       type(pairs_t), intent(inout) :: pairs
+      logical, intent(inout) :: has_changed
       type(run_t), intent(inout) :: run
       integer, parameter :: most_steps = 5
       complex(wp), allocatable :: g(:, :), x(:, :), y(:, :)
@@ -81,7 +89,8 @@ contains
       is_on_curve = .false.
       do mirror = real_axis, unit_circle
          x(1, :) = scaled(trial%values, p%scale_exponent)
-         is_on_curve = is_on_curve .or. (curves(mirror) .and. all(modulus(fixed_point(mirror, x(1, :))/x(1, :) - 1) <= 2*eps))
+         if (.not. curves(mirror)) cycle
+         is_on_curve = is_on_curve .or. all(modulus(fixed_point(mirror, x(1, :))/x(1, :) - 1) <= trial%diagnostics%bound)
       end do
       do step = 1, most_steps
          if (is_on_curve) trial%left(:, :) = trial%right
@@ -108,6 +117,7 @@ contains
       call measure(p, trial, everyone, run)
       do j = 1, merge(m, 0, run%status == 0 .and. all(trial%diagnostics%has_small_error))
          call send_pair(trial, j, pairs, group(j))
+         has_changed = .true.
       end do
    end subroutine part_group
 

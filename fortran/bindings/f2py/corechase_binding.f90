@@ -206,7 +206,7 @@ contains
    subroutine solve(width, k, terms, m, numbers, is_chebyshev, method, refine, sides, lapack, workers, monitor, &
                     values, right, left, errors, bounds, conditions, slopes, flags, iterations, is_singular, outcome)
       use corechase_base, only: corechase_aberth, run_t
-      use corechase_dispatch, only: chosen_engine, engine_t
+      use corechase_dispatch, only: chosen_engine, engine_t, is_short
       use corechase_request, only: answer_t, request_t
       use corechase_tasks, only: end_pool
       use corechase_transfer, only: import_coefficients, import_lapack
@@ -227,7 +227,7 @@ contains
       ! `outcome` holds the status, the last problem begun, and how many values each of the three methods found.
       integer(int64), intent(out) :: outcome(5)
       complex(wp), allocatable :: p(:, :, :)
-      type(engine_t) :: engine
+      type(engine_t) :: engine, wide
       type(request_t) :: request
       type(answer_t) :: answer
       type(run_t) :: run
@@ -239,8 +239,19 @@ contains
       outcome = 0
       allocate (p(k, k, terms), stat=stat)
       call run%note_allocation(stat)
+      iterations = 0
+      if (is_short(k, terms - 1, request) .and. m > 1 .and. .not. is_chebyshev) then
+         run = run_t(workers, monitor, status=run%status)
+         wide = chosen_engine()
+         call wide%solve_short(width/k, k, terms - 1, m, numbers, values, right, left, errors, bounds, conditions, slopes, &
+                               iterations, run)
+         flags = 0
+         is_singular = .false.
+         outcome(2 + corechase_aberth) = k*(terms - 1)*count(iterations > 0, kind=int64)
+      end if
       do i = 1, m
          if (run%status /= 0) exit
+         if (iterations(i) > 0) cycle
          run = run_t(workers, monitor, run%pool)
          answer = answer_t(values=values(:, i), errors=errors(:, i), bounds=bounds(:, i), flags=flags(:, i))
          if (request%right) answer%right => right(:, :, i)

@@ -81,6 +81,7 @@ def _search_beside(p: Polynomial, query: Query) -> tuple[Inverse, Found]:
         found = search(inverse, query, may_move=bool(moves_left) and not exhausted)
         if exhausted and not _has_more(found, exhausted[1], inverse):
             return exhausted
+        offset = (inverse.shift - near).real
         is_singular = inverse.noise > _SINGULAR and abs(offset) > abs(near) / 100
         if found.end is End.EXHAUSTED and found.values.size and moves_left:
             # Values that seem infinite from here may be finite, so look again from further off.
