@@ -60,3 +60,8 @@ def test_example(script, tmp_path):
     if "import torch" in script.read_text("utf-8") and not find_spec("torch"):
         pytest.skip("PyTorch is no dependency")
     run(script, *["--degree", "30"] * (script.stem == "demo"), cwd=tmp_path)
+
+
+def test_the_c_header_has_the_version():
+    header = (ROOT / "fortran/bindings/c/corechase.h").read_text("utf-8")
+    assert ".".join(re.findall(r"CORECHASE_VERSION_\w+ (\d+)", header)) == corechase.__version__

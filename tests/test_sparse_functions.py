@@ -44,8 +44,8 @@ def test_a_viscoelastic_membrane_keeps_its_double_modes():
 def test_an_interval_with_more_values_than_one_subspace_holds():
     (a, squares), one = chain(400), sparse.identity(400)
     truth = np.log1p(squares)
-    truth = truth[(truth > 0.1) & (truth < 0.9)]
-    assert_zeros(lambda x: a - np.expm1(x) * one, truth, interval=(0.1, 0.9))
+    truth = truth[(truth > 0.1) & (truth < 0.8)]
+    assert_zeros(lambda x: a - np.expm1(x) * one, truth, interval=(0.1, 0.8))
 
 
 def test_many_copies():

@@ -184,7 +184,7 @@ def _newton_step(p: Polynomial, lu: LU, group: Pairs) -> Pairs:
         ]
         return measure(p, group.values, *map(np.hstack, zip(*found, strict=True)))
     w = np.full(m, group.values.mean())
-    own = p.factorise_beside(w[0], like=lu)
+    own = p.factorise_beside(w[0])
     x, y = inverse_iteration(own, group.right)
     value, slope = (multiply(y.T, a) for a in p.apply(w, x))
     if not (np.isfinite(value).all() and np.isfinite(slope).all()):
