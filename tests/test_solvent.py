@@ -95,6 +95,15 @@ def test_queues_keep_their_digits_near_saturation(excess, d, units):
     assert abs(columns[:, None] * corechase.solvent(p * columns) / columns - truth).max() < 1e-12
 
 
+@pytest.mark.parametrize("switching", [2.0**-14, 2.0**-20, 2.0**-26])
+@pytest.mark.parametrize("slack", [2.0**-10, 2.0**-13, 2.0**-17])
+def test_a_nearly_saturated_queue_whose_phases_switch_slowly(switching, slack):
+    """Only the second phase serves, so the queue comes down in that one."""
+    down, up = np.diag([0, 2.0]), np.diag([2 * (1 - slack), 0])
+    stay = switching * np.array([[-1, 1], [1, -1]]) - down - up
+    assert_solves(np.array([down, stay, up]), np.array([[0, 1.0], [0, 1]]))
+
+
 def side_by_side(*queues):
     ps, truths = zip(*queues, strict=True)
     p = np.array([scipy.linalg.block_diag(*c) for c in zip(*ps, strict=True)])

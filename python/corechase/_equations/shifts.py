@@ -73,8 +73,9 @@ def shift_unit_root(p: Array) -> Shifted | None:
             q[block], offset[block] = move_selected(q[block], 1.0, x)
         if (drift >= 0).any():
             q[block] = move_unselected(q[block], 1.0, span(y[:, drift >= 0], np.isrealobj(p)))
-    # A class with a tiny drift keeps an eigenvalue within the margin, on the side that it tells.
-    margin = -_MARGIN if any(0 < abs(drift) < 100 * _MARGIN for drift in drifts) else _MARGIN
+    # A tiny drift or slow mixing keeps an eigenvalue within the margin. The drift tells its side.
+    telling = np.inf if _is_queue(p) else 100 * _MARGIN
+    margin = -_MARGIN if any(0 < abs(drift) < telling for drift in drifts) else _MARGIN
     floor, ceiling = 1 + margin, 1 - margin
     return Shifted(q, offset, floor * (min(drifts) <= 0), ceiling if max(drifts) >= 0 else np.inf)
 
