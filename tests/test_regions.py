@@ -78,6 +78,32 @@ def test_inertia_counts_a_hermitian_pencil(model, interval):
     assert not assert_all_found(p, truth, interval=interval).eigenvalues.imag.any()
 
 
+def test_an_interval_may_begin_just_above_a_large_null_space():
+    truth = np.r_[np.zeros(1500), 1:2501]
+    assert_all_found([sparse.diags(truth), -sparse.identity(4000)], truth, interval=(0.01, 20.5))
+
+
+def test_an_interval_may_begin_far_below_the_spectrum():
+    stiffness, truth = chain(4000)
+    assert_all_found([stiffness, -sparse.identity(4000)], truth, interval=(-1e4, 4e-5))
+
+
+@pytest.mark.parametrize("options", [{"count": 2}, {"interval": (1, 1e7)}])
+def test_a_mode_that_the_rounding_of_a_fine_beam_hides_gives_a_warning(options):
+    n = 4900
+    units, lines = np.array([1, 1 / n] * 2), 2 * np.arange(n)[:, None] + np.arange(4)
+    bending = [[12, 6, -12, 6], [6, 4, -6, 2], [-12, -6, 12, -6], [6, 2, -6, 4]]
+    inertia = [[156, 22, 54, -13], [22, 4, 13, -3], [54, 13, 156, -22], [-13, -3, -22, 4]]
+    places = lines.repeat(4, 1).ravel(), np.tile(lines, 4).ravel()
+    p = [
+        sparse.csr_array((np.tile(factor * np.outer(units, units) * a, (n, 1)).ravel(), places))
+        for factor, a in ((1e3 * n**3, bending), (-2 / (420 * n), inertia))
+    ]
+    with pytest.warns(corechase.AccuracyWarning):
+        result = corechase.polyeig([a[2:, 2:] for a in p], **options)
+    assert abs(result.eigenvalues[0] - 500 * 1.875104**4) <= result.error_bound[0]
+
+
 def test_inertia_shows_a_value_that_the_searches_lose(monkeypatch):
     def lossy(p, query):
         solution, reach = search(p, query)

@@ -17,6 +17,7 @@ from .pairs import Pairs
 from .vectors import dominant_span, make_dual, span, unit
 
 _VECTOR_ERROR = 1e-13  # of null vectors in balanced units; its square remains in Y^T P_0 X
+_APART = 5e-3  # a mode is seldom so much lower than the next, in terms of the stiffness
 _STEPS = 3  # of Newton's method for null vectors
 _HEAD_BITS = 20  # so many bits of a vector multiply an entry with few bits exactly
 
@@ -65,10 +66,23 @@ def split_off_zeros(p: Polynomial, lu: LU, pairs: Pairs) -> tuple[Pairs, Array]:
     slope = scipy.linalg.svdvals(multiply(y.T, multiply(p.coefficients[1], x)))[-1]
     chosen, zeros = np.arange(m) % nullity, np.zeros(m)
     slopes = np.full(m, slope * (nullity == m), complex)
+    radii = zeros + _doubt(pairs, is_other, 1 + (m > nullity))
     found = Pairs(
-        zeros + 0j, x[:, chosen], y[:, chosen], errors[chosen], slopes, zeros, zeros, zeros
+        zeros + 0j, x[:, chosen], y[:, chosen], errors[chosen], slopes, radii, zeros, zeros
     )
     return found, is_other
+
+
+def _doubt(pairs: Pairs, is_other: Array, chain: int) -> float:
+    """The radius of the zeros, which is 0 if the values that they replace are far below the rest.
+
+    Otherwise the rounding may hide a mode, as it does the first of a very finely meshed beam.
+    """
+    moduli = abs(pairs.values)
+    nearest = moduli[is_other & (moduli > ISOLATION * pairs.radii)].min(initial=np.inf)
+    moved = moduli[~is_other].max(initial=0)
+    radius = np.nan_to_num(pairs.radii[~is_other], posinf=0).max(initial=moved)
+    return float(moved + radius if (moved / nearest) ** chain > _APART else 0)
 
 
 def _uncertainties(p: Polynomial, lu: LU, x: Array, duals: Array, transposed: bool) -> Array:

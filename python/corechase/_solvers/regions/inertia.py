@@ -14,9 +14,10 @@ from ..._problem.balancing import balance, largest
 from ..._problem.polynomial import Polynomial
 from ..._problem.sparse_factors import count_negative
 
-_BEYOND = (1.013e-3, 2.71e-3)  # of its length: an interval is counted a little beyond each end
+_BEYOND = (1.013e-3, 2.71e-3)  # of its length, or of the end: the count goes so far beyond
+_NEAR_ZERO = 1e-9  # of K's ratio to M: an end counts as this large, to clear the noise round 0
 _ROUNDING = 1e-11  # a balanced M with no eigenvalue further below 0 counts as semidefinite
-_INFINITE = 1e8  # of the largest ratio of K to a mass: values beyond this count as infinite
+_INFINITE = 1e8  # of that ratio: values beyond this count as infinite
 _STRIDE, _MOST_STRIDES = 4, 30  # in the search for the end of the spectrum
 
 
@@ -54,14 +55,19 @@ class _Pencil(NamedTuple):
             low = self._end(high if np.isfinite(high) else 0, -1, typical)
         if np.isinf(high):
             high = self._end(low, 1, typical)
-        width = high - low
-        (low, fewer), (high, more) = self._beyond(low, -width), self._beyond(high, width)
+        lengths = np.minimum(high - low, np.maximum(np.abs([low, high]), _NEAR_ZERO * self._ratio))
+        (low, fewer), (high, more) = self._beyond(low, -lengths[0]), self._beyond(high, lengths[1])
         return Census(low, high, more - fewer)
+
+    @property
+    def _ratio(self) -> float:
+        """The largest entry of K over the least mass."""
+        masses = self.mass.diagonal().real
+        return float(largest(abs(self.stiffness)) / masses[masses > 0].min())
 
     def _end(self, start: float, side: int, typical: float) -> float:
         """A point on this side of `start` with no eigenvalue beyond it, and not far too far."""
-        masses = self.mass.diagonal().real
-        far = _INFINITE * max(largest(abs(self.stiffness)) / masses[masses > 0].min(), abs(start))
+        far = _INFINITE * max(self._ratio, abs(start))
         last = self._beyond(side * far, side * far)[1]
 
         def is_enough(distance: float) -> bool:
