@@ -168,6 +168,7 @@ def spoiled(value):
         ([0 * P], ValueError, "all coefficients are zero"),
         ([], TypeError, "no coefficients"),
         ([[]], ValueError, "no coefficients"),
+        ([np.eye(2), np.empty((0, 0)), np.eye(2)], ValueError, "1 is empty; pass 0"),
         ([np.empty((3, 0, 0))], ValueError, "empty"),
         ([np.broadcast_to(1.0, (2**30, 2, 2))], ValueError, "too large"),
         ([scipy.sparse.identity(10**5)] * 2, ValueError, "too large"),

@@ -130,6 +130,12 @@ def test_a_doubtful_value_gives_a_warning():
         assert not corechase.singular_eig(p, tol=1e-6).eigenvalues.size
 
 
+def test_a_wide_bound_gives_a_warning_and_the_value():
+    p = np.array([polynomial.polyfromroots([-1] * 12 + [r]) for r in (2, 3)]).T[:, :, None]
+    with pytest.warns(corechase.AccuracyWarning, match=r"^the error bound is wide for -1\S*, at"):
+        assert np.allclose(corechase.singular_eig(p).eigenvalues, [-1] * 12)
+
+
 def test_a_far_value_beside_a_long_chain_at_infinity():
     chain = np.zeros((2, 7, 8))
     chain[0, :, :7], chain[1, :, :7] = np.diag([-3000, 1, 1, 1, 1, 1, 1]), np.eye(7, k=1)

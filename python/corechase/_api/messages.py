@@ -118,11 +118,16 @@ def warn_of_solvent(found: Solvent, degree: int) -> None:
 
 def warn_of_drops(found: Drops) -> None:
     """Say what `singular_eig` cannot decide at the level of the noise, if anything."""
-    places = _listed(f"{w:.6g}" for w in found.doubtful.tolist())
+    is_given = np.isin(found.doubtful, found.values)
+    places, vague = (
+        _listed(f"{w:.6g}" for w in dict.fromkeys(found.doubtful[own].tolist()))
+        for own in (~is_given, is_given)
+    )
     doubts = {
         f"the rank may be below {found.rank}": not found.is_rank_sure,
         "eigenvalues may be missing": not found.is_complete,
         f"it is in doubt whether the rank drops at {places}": places,
+        f"the error bound is wide for {vague}": vague,
     }
     if reasons := [reason for reason, holds in doubts.items() if holds]:
         _warn(f"{', and '.join(reasons)}, at the level of noise that tol sets")

@@ -149,6 +149,8 @@ def _from_matrices(items: Sequence[Any], is_square: bool) -> Coefficients:
 
 def _as_matrix(item: Any, name: str, is_square: bool) -> Any:
     a = item if sparse.issparse(item) else as_coefficient(item, name)
+    if not math.prod(a.shape[-2:]):
+        raise ValueError(f"{name} is empty; pass 0 for a missing matrix")
     a = a.reshape(1, 1) if a.ndim == 0 else a
     if a.ndim < 2 or (is_square and a.shape[-1] != a.shape[-2]):
         is_vector = math.prod(a.shape) == max(a.shape)
