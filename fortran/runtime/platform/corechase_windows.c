@@ -1,4 +1,6 @@
-/* corechase_platform.h for Windows on x86-64, with MinGW. A job object plays the part of a control group. */
+/* corechase_platform.h for Windows on x86-64, with MinGW. A job object plays the part of a control group.
+ * Windows reports only the innermost job of a process, and has no call that leads to the outer ones.
+ */
 #include <math.h>
 #include <stdlib.h>
 #include <string.h>
