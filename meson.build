@@ -1,7 +1,7 @@
 project(
   'corechase',
   ['c', 'fortran'],
-  version: '0.3.0',
+  version: '0.4.0',
   license: 'BSD-3-Clause',
   meson_version: '>=1.3',
   default_options: ['buildtype=release', 'default_library=both'],

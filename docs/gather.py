@@ -19,6 +19,8 @@ import corechase
 
 ROOT = Path(__file__).resolve().parent.parent
 LANGUAGES = {".py": "python", ".f90": "fortran", ".c": "c", ".h": "c", ".cff": "yaml"}
+NAMES = [name for name in corechase.__all__ if not name.startswith("_")]
+NAMES.sort(key=lambda name: name[0].isupper())
 
 
 def fenced(language: str, text: str) -> str:
@@ -36,6 +38,31 @@ def links(page: Path) -> list[Path]:
     """The files that a page links to, in order."""
     targets = re.findall(r"\]\(([^)#:]+)[)#]", page.read_text("utf-8"))
     return list(dict.fromkeys((page.parent / target).resolve() for target in targets))
+
+
+def with_references(text: str) -> str:
+    """Make a link of all inline code that begins with a public name, outside headings and links."""
+    skipped = r"^```.*?^```+$|^#[^\n]*|\[[^]\n]*\]\("
+    named = rf"`(?:corechase\.)?({'|'.join(NAMES)})\b[^`]*`"
+
+    def link(match: re.Match[str]) -> str:
+        return f"[{match[0]}](/reference/{match[1]}.md)" if match[1] else match[0]
+
+    return re.sub(f"{skipped}|{named}|`[^`]*`", link, text, flags=re.MULTILINE | re.DOTALL)
+
+
+def as_cards(gallery: str, folder: Path) -> str:
+    """Turn each row of the table of examples into a card, with its picture if `folder` has one."""
+    start, end = gallery.index("\n|"), gallery.rindex("|\n") + 1
+    cards = []
+    for row in gallery[start:end].strip().splitlines()[2:]:
+        files, job, call = (cell.strip() for cell in row.strip("|").split("|"))
+        script = Path(re.findall(r"\((.*?)\)", files)[0])
+        picture = folder / script.with_suffix(".png")
+        thumbnail = f"[![]({picture.name})]({script})" if picture.exists() else ""
+        cards.append(f"{thumbnail} {files}\\\n{job}. Calls {call}.")
+    grid = fenced("{container} gallery", "\n\n".join(cards))
+    return gallery[:start] + grid + gallery[end:]
 
 
 def reference(name: str) -> str:
@@ -62,7 +89,7 @@ def example(script: Path, folder: Path) -> str:
         if "import torch" not in source or find_spec("torch"):
             output = subprocess.check_output(command, cwd=scratch, env=environment)
         pictures = [Path(shutil.copy(path, folder)) for path in Path(scratch).glob("*.png")]
-    summary = re.sub(r"[*_]", r"\\\g<0>", ast.get_docstring(ast.parse(source)) or "")
+    summary = with_references(ast.get_docstring(ast.parse(source)) or "")
     shown = "".join(f"\n![The picture that it draws]({path.name})\n" for path in pictures)
     code = fenced("python", source.split('"""', 2)[2])
     printed = f"\nIt prints:\n{fenced('text', output.decode())}" if output else ""
@@ -81,20 +108,16 @@ def gather(site: Path) -> None:
 
     readme, gallery = ROOT / "README.md", ROOT / "examples/README.md"
     rows = re.findall(r"^\| \[.*?\]\((.*?\.md)\) \|", readme.read_text("utf-8"), re.MULTILINE)
-    names = [name for name in corechase.__all__ if not name.startswith("_")]
-    names.sort(key=lambda name: name[0].isupper())
     sidebars = {
-        readme: contents(rows, "Manual") + contents([f"reference/{n}" for n in names], "Reference"),
+        readme: contents(rows, "Manual") + contents([f"reference/{n}" for n in NAMES], "Reference"),
         gallery: contents([path.name for path in links(gallery) if path.parent == gallery.parent]),
     }
-    for name in names:
+    for name in NAMES:
         write(f"reference/{name}.md", reference(name))
     shutil.copytree(ROOT / "docs/figures", site / "docs/figures")
     orphan = "---\norphan: true\n---\n"
     pages = [readme, *(ROOT / row for row in rows)]
-    for page in pages:
-        name = "index.md" if page == readme else name_of(page)
-        write(name, page.read_text("utf-8") + sidebars.get(page, ""))
+    (site / "examples").mkdir()
     for path in {path for page in pages for path in links(page)} - set(pages):
         if path.suffix == ".md":
             write(name_of(path), orphan + path.read_text("utf-8"))
@@ -103,6 +126,12 @@ def gather(site: Path) -> None:
         elif path.suffix != ".png":
             code = fenced(LANGUAGES.get(path.suffix, "text"), path.read_text("utf-8"))
             write(f"{name_of(path)}.md", f"{orphan}# {path.name}\n{code}")
+    for page in pages:
+        text = page.read_text("utf-8")
+        if page.name != "fortran-and-c.md":  # there the same names mean the library's routines
+            text = with_references(text)
+        text = as_cards(text, site / "examples") if page == gallery else text
+        write("index.md" if page == readme else name_of(page), text + sidebars.get(page, ""))
 
 
 if __name__ == "__main__":

@@ -1,9 +1,11 @@
 """Sweep a rotor over its speed, and draw its Campbell diagram.
 
 A shaft on two soft bearings carries discs, which move and tilt in two planes. Spin couples the
-tilts through the gyroscopic matrix G, so that (K + w (C + speed G) + w^2 M) x = 0. A whirl
-frequency that equals the speed is excited by unbalance: that speed is critical.
+tilts through the gyroscopic matrix G, so that $(K + w (C + s G) + w^2 M) x = 0$ at the speed s. A
+whirl frequency that equals the speed is excited by unbalance: that speed is critical.
 """
+
+import itertools
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -32,14 +34,28 @@ G = np.kron([[0, 1], [-1, 0]], np.diag(np.tile([0, polar], nodes)))
 speeds = np.linspace(0, 1500, 151)  # rad/s
 w, X = corechase.track(lambda speed: (K, C + speed * G, M), speeds, count=12)
 assert (w.real < 0).all()
-whirls = w[:, w[0].imag > 0].imag  # each column stays with its mode, also where two cross
+is_upper = w[0].imag > 0
+whirls = w[:, is_upper].imag  # each column stays with its mode, also where two cross
 
-crossings = np.argwhere(np.diff(np.sign(whirls - speeds[:, None]), axis=0))[:, 0]
-print("critical speeds near", speeds[crossings], "rad/s")
-assert len(crossings) >= 2
+# A forward whirl turns as the shaft does, so the gyroscopic term stiffens it.
+is_forward = np.einsum("im,ij,jm->m", X[-1].conj(), G, X[-1]).imag[is_upper] < 0
+assert np.array_equal(is_forward, whirls[-1] > whirls[0])
 
-plt.plot(speeds, whirls)
-plt.plot(speeds, speeds, "k--")
-plt.xlabel("speed (rad/s)")
-plt.ylabel("whirl frequency (rad/s)")
-plt.savefig("campbell.png")
+excess = whirls - speeds[:, None]
+steps, modes = np.nonzero(np.diff(np.sign(excess), axis=0))
+before, after = excess[steps, modes], excess[steps + 1, modes]
+critical = np.sort(speeds[steps] + np.diff(speeds)[steps] * before / (before - after))
+print("critical speeds:", critical.round(1), "rad/s")
+for speed in critical:
+    assert abs(corechase.polyeigvals(K, C + speed * G, M).imag - speed).min() < 0.01
+
+figure, ax = plt.subplots(layout="constrained")
+ax.plot(speeds, whirls[:, is_forward], "C0")[0].set_label("forward whirl")
+ax.plot(speeds, whirls[:, ~is_forward], "C1--")[0].set_label("backward whirl")
+ax.plot(speeds, speeds, "k:", label="unbalance")
+ax.plot(critical, critical, "ko", mfc="none", label="critical speed")
+for speed, offset in zip(critical, itertools.cycle([(-30, 6), (8, -14)])):
+    ax.annotate(f"{speed:.0f}", (speed, speed), offset, textcoords="offset points")
+ax.set(xlabel="speed (rad/s)", ylabel="whirl frequency (rad/s)")
+figure.legend(loc="outside upper center", ncols=4)
+figure.savefig("campbell.png")

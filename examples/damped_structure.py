@@ -1,5 +1,6 @@
-"""Frequencies, damping ratios and mode shapes of a shear building: M x'' + C x' + K x = 0."""
+"""Frequencies, damping ratios and mode shapes of a shear building: $M x'' + C x' + K x = 0$."""
 
+import matplotlib.pyplot as plt
 import numpy as np
 
 import corechase
@@ -23,3 +24,11 @@ zeta = (a / omega + b * omega) / 2
 shapes = np.sin(np.outer(np.arange(1, floors + 1), angles))
 assert np.allclose(w, omega * (-zeta + 1j * np.sqrt(1 - zeta**2)), rtol=1e-11, atol=0)
 assert np.allclose(abs((shapes * X).sum(axis=0)), np.linalg.norm(shapes, axis=0), rtol=1e-11)
+
+figure, ax = plt.subplots(layout="constrained")
+for value, shape in zip(w[:4], X.T.real, strict=False):
+    label = f"{abs(value) / (2 * np.pi):.2f} Hz, {-value.real / abs(value):.1%}"
+    ax.plot(np.r_[0, shape / shape[-1]], np.arange(floors + 1), "o-", markersize=3, label=label)
+ax.set(xlabel="sway, relative to the roof", ylabel="floor", yticks=range(0, floors + 1, 5))
+figure.legend(loc="outside right upper", title="frequency, damping")
+figure.savefig("damped_structure.png")

@@ -1,5 +1,6 @@
 """A parameter sweep, and a band of a large model, on a Dask cluster."""
 
+import matplotlib.pyplot as plt
 import numpy as np
 from dask.distributed import Client, LocalCluster
 from scipy import sparse
@@ -27,3 +28,9 @@ if __name__ == "__main__":
     modes = np.linalg.eigvalsh(line.toarray())
     modes = np.sort(np.add.outer(modes, modes), axis=None)
     assert np.allclose(band, modes[(modes > 0.5) & (modes < 1.1)])
+
+    figure, ax = plt.subplots(layout="constrained")
+    ax.plot(dampings, abs(w[:, ::2].imag) / (2 * np.pi), label=["in phase", "in opposition"])
+    ax.set(xlabel="damping (N s/m)", ylabel="damped frequency (Hz)")
+    ax.legend()
+    figure.savefig("dask_sweep.png")

@@ -1,8 +1,10 @@
-"""The modes of a feedback delay network, the usual artificial reverberator.
+r"""The modes of a feedback delay network, the usual artificial reverberator.
 
-With delays m_i and feedback matrix A, its poles are the finite eigenvalues of diag(z^m_i) - A.
+With delays $m_i$ and feedback matrix A, its poles are the finite eigenvalues of
+$\mathrm{diag}(z^{m_i}) - A$.
 """
 
+import matplotlib.pyplot as plt
 import numpy as np
 import scipy.linalg
 
@@ -30,3 +32,8 @@ states = np.eye(delays.sum(), k=-1)
 states[ends - delays] = 0
 states[np.ix_(ends - delays, ends - 1)] = A
 assert abs(poles[:, None] - np.linalg.eigvals(states)).min(axis=0).max() < 1e-10
+
+figure, ax = plt.subplots(layout="constrained")
+ax.hist(np.diff(hertz), bins=30)
+ax.set(xlabel="distance to the next mode (Hz)", ylabel="modes", title="How evenly it rings")
+figure.savefig("delay_network.png")

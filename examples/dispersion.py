@@ -1,7 +1,7 @@
 """The dispersion diagram of shear waves in a plate of two layers, with group velocities.
 
-Finite elements across the thickness give (K - f^2 M + q^2 B) x = 0 for the wavenumber q at the
-angular frequency f. With the left vector y, the group velocity df/dq is q y^H B x / (f y^H M x).
+Finite elements across the thickness give $(K - f^2 M + q^2 B) x = 0$ for the wavenumber q at the
+angular frequency f. With the left vector y, the group velocity is $q y^H B x / (f y^H M x)$.
 """
 
 import matplotlib.pyplot as plt
@@ -22,7 +22,7 @@ for i in range(elements):
 
 
 def plate(f):
-    """A pencil in q^2."""
+    """A pencil in q²."""
     return K - f**2 * M, B
 
 

@@ -1,9 +1,10 @@
-"""The matrix G of a Markov chain of M/G/1 type.
+r"""The matrix G of a Markov chain of M/G/1 type.
 
-A_i holds the probabilities of a step up by i - 1 levels, and G those of the phase in which the
-chain first comes down by one. It is the solution of G = sum(A_i G^i) with the smallest eigenvalues.
+$A_i$ holds the probabilities of a step up by i - 1 levels, and G those of the phase in which the
+chain first comes down by one. It solves $G = \sum A_i G^i$, and has the smallest eigenvalues.
 """
 
+import matplotlib.pyplot as plt
 import numpy as np
 
 import corechase
@@ -23,3 +24,9 @@ for _ in range(500):
     expected = sum(a @ np.linalg.matrix_power(expected, i) for i, a in enumerate(A))
 assert abs(G - expected).max() < 1e-12
 assert abs(G.sum(axis=1) - 1).max() < 1e-12  # the queue is stable, so it does come down
+
+ax = corechase.plot_spectrum(corechase.polyeig(P), unit_circle=True)
+own = np.linalg.eigvals(G)
+ax.plot(own.real, own.imag, "ro", markersize=9, mfc="none", label="those of G")
+ax.legend()
+plt.savefig("queue_matrix.png")

@@ -1,6 +1,6 @@
 """The whispering-gallery resonances of a dielectric disc of radius 1.
 
-A wave of angular order m is J_m(n k r) inside and the outgoing H_m(k r) outside. Its value and
+A wave of angular order m is $J_m(n k r)$ inside and the outgoing $H_m(k r)$ outside. Its value and
 slope are continuous at r = 1 only for complex wavenumbers k, whose imaginary part is the leakage.
 """
 

@@ -4,6 +4,7 @@ from functools import reduce
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+import matplotlib.pyplot as plt
 import numpy as np
 from scipy import sparse
 from scipy.io import mmread, mmwrite
@@ -11,12 +12,12 @@ from scipy.sparse.linalg import eigsh
 
 import corechase
 
+lengths, elements = (1.0, 0.12, 0.08), (30, 5, 4)  # it is clamped at x = 0
 a, b = 5.0, 2e-6  # Rayleigh damping: C = a M + b K
 
 
 def export_model(folder):
     """Stand in for a finite-element program: a steel cantilever of eight-node bricks."""
-    lengths, elements = (1.0, 0.12, 0.08), (30, 5, 4)  # it is clamped at x = 0
     lame, shear, density = 1.21e11, 8.08e10, 7850  # Pa, Pa and kg/m³
 
     def integral(i=None, j=None):
@@ -60,3 +61,13 @@ for value, shape in zip(w, X.T, strict=True):
 omega = np.sqrt(np.sort(eigsh(K.tocsc(), 6, M.tocsc(), sigma=0, return_eigenvectors=False)))
 zeta = (a / omega + b * omega) / 2
 assert np.allclose(w, omega * (-zeta + 1j * np.sqrt(1 - zeta**2)), rtol=1e-8, atol=0)
+
+# The last line of nodes is an edge of the beam.
+edges = X.T.real.reshape(6, 3, elements[0], -1)[..., -1]
+figure, axes = plt.subplots(3, 2, sharex=True, sharey=True, layout="constrained")
+for value, edge, ax in zip(w, edges, axes.flat, strict=True):
+    ax.plot(np.linspace(0, lengths[0], elements[0] + 1)[1:], edge.T / abs(edge).max())
+    ax.set_title(f"{abs(value) / (2 * np.pi):.0f} Hz")
+figure.legend(["along x", "along y", "along z"], loc="outside upper center", ncols=3)
+figure.supxlabel("x (m), on an edge of the beam")
+figure.savefig("sparse_modes.png")

@@ -20,7 +20,7 @@ class Polyeigvals(torch.autograd.Function):
 
     @staticmethod
     def backward(context, gradient):
-        # A change D of the coefficient of w^i moves w by -w^i y^H D x / slope.
+        # A change D of the coefficient of wⁱ moves w by -wⁱ yᴴDx / slope.
         r, powers = context.result, np.arange(context.terms)[:, None]
         weights = -gradient.resolve_conj().numpy().conj() * r.eigenvalues**powers / r.slope
         rates = np.einsum("in,rn,cn->irc", weights, r.left_eigenvectors.conj(), r.eigenvectors)

@@ -12,7 +12,7 @@
 #include <stddef.h>
 
 #define CORECHASE_VERSION_MAJOR 0
-#define CORECHASE_VERSION_MINOR 3
+#define CORECHASE_VERSION_MINOR 4
 #define CORECHASE_VERSION_PATCH 0
 
 #ifdef __cplusplus

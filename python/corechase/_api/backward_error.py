@@ -18,10 +18,10 @@ _LARGEST_DENSE = 500  # beyond this size, sparse coefficients stay sparse
 
 @in_own_arithmetic
 def backward_error(P: Any, w: Any, X: Any = None, *, basis: Basis = "power") -> Array:
-    """The relative change of each coefficient that makes ``(w, x)`` an exact eigenpair.
+    r"""The relative change of each coefficient that makes ``(w, x)`` an exact eigenpair.
 
-    This is ``||P(w) x|| / (||x|| sum(|w|^i ||P_i||_2))``, and for infinite w its limit
-    ``||P_d x|| / (||x|| ||P_d||_2)``.
+    For a unit vector x this is :math:`\|P(w) x\| / \sum |w|^i \|P_i\|_2`, and for infinite w its
+    limit :math:`\|P_d x\| / \|P_d\|_2`.
 
     Parameters
     ----------
@@ -33,8 +33,8 @@ def backward_error(P: Any, w: Any, X: Any = None, *, basis: Basis = "power") -> 
     X : (..., k, m) array_like, optional
         Their right eigenvectors, of any length. By default each value gets its best vector.
     basis : {"power", "chebyshev"}
-        As in `polyeig`. In the Chebyshev basis, ``(r^i + r^-i) / 2`` stands for ``|w|^i``, with
-        ``r = |w + sqrt(w^2 - 1)|``.
+        As in `polyeig`. In the Chebyshev basis, :math:`(r^i + r^{-i}) / 2` stands for
+        :math:`|w|^i`, with :math:`r = |w + \sqrt{w^2 - 1}|`.
 
     Returns
     -------
@@ -45,6 +45,10 @@ def backward_error(P: Any, w: Any, X: Any = None, *, basis: Basis = "power") -> 
     ------
     ValueError, TypeError
         For bad coefficients, or shapes that do not match.
+
+    See Also
+    --------
+    polyeig : Its result has the backward errors already, and error bounds.
 
     Examples
     --------

@@ -27,6 +27,10 @@ def show_config() -> None:
     The environment variable ``CORECHASE_ISA`` (``generic``, ``avx2`` or ``avx512``) forces an
     instruction set that the processor has. Without it, small problems prefer AVX2 to AVX-512.
 
+    See Also
+    --------
+    polyeig : Its `workers` and `factorize` replace the default threads and sparse solver.
+
     Examples
     --------
     >>> corechase.show_config()

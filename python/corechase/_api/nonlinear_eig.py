@@ -32,7 +32,7 @@ def nonlinear_eig(
     progress: Progress | None = None,
     resolution: float | None = None,
 ) -> NonlinearResult:
-    """Solve ``T(w) x = 0`` for every w in a region, each as often as its algebraic multiplicity.
+    """Solve :math:`T(w) x = 0` for every w in a region, as often as its algebraic multiplicity.
 
     Parameters
     ----------
@@ -75,6 +75,11 @@ def nonlinear_eig(
     -----
     AccuracyWarning
         If eigenvalues may be missing, lie on the rim or miss `tol`. It says where and why.
+
+    See Also
+    --------
+    polyeig : For a polynomial, with the same regions.
+    plot_spectrum : A picture of the result, with its region.
 
     Examples
     --------

@@ -44,6 +44,10 @@ def plot_spectrum(
     -------
     matplotlib.axes.Axes
 
+    See Also
+    --------
+    polyeig, nonlinear_eig, singular_eig, track : They give the results.
+
     Examples
     --------
     >>> P = np.random.default_rng(0).standard_normal((21, 3, 3))

@@ -34,7 +34,7 @@ def polyeig(
     disc: tuple[complex, float] | None = None,
     executor: Executor | None = None,
 ) -> PolyeigResult:
-    """Solve ``(P_0 + w P_1 + ... + w^d P_d) x = 0`` for all n = d k eigenpairs, or some.
+    r"""Solve :math:`(P_0 + w P_1 + \cdots + w^d P_d) x = 0` for all n = dk eigenpairs, or some.
 
     Parameters
     ----------
@@ -45,21 +45,21 @@ def polyeig(
     left : bool
         Also find left eigenvectors, condition numbers and slopes.
     method : {"auto", "chase", "aberth", "dense"}
-        Core chasing takes O(d^2 k^3) time, and the dense method O(d^3 k^3). Aberth's iteration
-        takes O(d^2 k^3 + d k^4), and from degree 1,000 on about O(d k^3 log d + d k^4). "auto"
-        starts with the fastest for the shape. It leaves Aberth's iteration if that stalls, unless
-        the chase would take minutes.
+        Core chasing takes :math:`O(d^2 k^3)` time, and the dense method :math:`O(d^3 k^3)`.
+        Aberth's iteration takes :math:`O(d^2 k^3 + d k^4)`, and from degree 1,000 on about
+        :math:`O(d k^3 \log d + d k^4)`. "auto" starts with the fastest for the shape. It leaves
+        Aberth's iteration if that stalls, unless the chase would take minutes.
     refine : bool
-        Check every pair, and improve those whose backward error exceeds ``1e-14 + 4 d eps``.
-        Without it the error is small only beside the largest coefficient, and "aberth" is an
-        error.
+        Check every pair, and improve those whose backward error exceeds
+        :math:`10^{-14} + 4 d \varepsilon`. Without it the error is small only beside the largest
+        coefficient, and "aberth" is an error.
     workers : int, optional
         The most threads to use. The default is OpenMP's, which follows ``OMP_NUM_THREADS`` and
         threadpoolctl. The result does not depend on it.
     progress : callable, optional
         Called now and then as ``progress(found, total)``, in the calling thread.
     basis : {"power", "chebyshev"}
-        With "chebyshev", the coefficients multiply the Chebyshev polynomials ``T_i(w)``.
+        With "chebyshev", the coefficients multiply the Chebyshev polynomials :math:`T_i(w)`.
     count : int, optional
         Find only this many, by distance from `near`. Both values of a conjugate pair count, and of
         a pair that is cut you get the upper one. With the other options at their defaults, a large
@@ -105,6 +105,14 @@ def polyeig(
         if values may be missing, or lie on either side of the rim.
     SingularPolynomialWarning
         If det P is identically zero.
+
+    See Also
+    --------
+    polyeigvals : The eigenvalues alone.
+    track : Branches of eigenpairs through a sweep.
+    singular_eig : For a rectangular or singular polynomial.
+    nonlinear_eig : For a matrix function that is no polynomial.
+    plot_spectrum : A picture of the result.
 
     Examples
     --------
@@ -162,7 +170,7 @@ def polyeigvals(
     disc: tuple[complex, float] | None = None,
     executor: Executor | None = None,
 ) -> Array:
-    """The n = d k roots of ``det(P_0 + w P_1 + ... + w^d P_d)``, infinite ones included.
+    r"""The n = dk roots of :math:`\det(P_0 + w P_1 + \cdots + w^d P_d)`, infinite ones included.
 
     The parameters, errors, warnings and accuracy are those of `polyeig`.
 
@@ -170,6 +178,11 @@ def polyeigvals(
     -------
     (..., n) complex ndarray
         By ascending modulus, or with `count` by distance from `near`.
+
+    See Also
+    --------
+    polyeig : With eigenvectors and error bounds.
+    roots, polyroots : For a scalar polynomial.
 
     Examples
     --------

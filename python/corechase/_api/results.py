@@ -23,7 +23,7 @@ class _Eigenpairs:
 
 @dataclass(frozen=True, eq=False)
 class PolyeigResult(_Eigenpairs):
-    """Eigenpairs with their diagnostics. It unpacks as ``eigenvalues, eigenvectors``.
+    r"""Eigenpairs with their diagnostics. It unpacks as ``eigenvalues, eigenvectors``.
 
     For a stack, every array has the stack's shape in front.
 
@@ -34,11 +34,11 @@ class PolyeigResult(_Eigenpairs):
         conjugate pair is adjacent, the one above the real axis first. With `count`, they go by
         distance from `near`.
     eigenvectors : (k, n) complex ndarray
-        Columns x with ``P(w) x = 0``, of unit 2-norm, the largest entry real and positive.
+        Columns x with :math:`P(w) x = 0`, of unit 2-norm, the largest entry real and positive.
     left_eigenvectors : (k, n) complex ndarray or None
-        Columns y with ``y^H P(w) = 0``, normalised alike. Needs ``left=True``.
+        Columns y with :math:`y^H P(w) = 0`, normalised alike. Needs ``left=True``.
     backward_error : (n,) ndarray
-        ``||P(w) x|| / sum(|w|^i ||P_i||_2)``; with ``left=True``, the larger of this and the
+        :math:`\|P(w) x\| / \sum |w|^i \|P_i\|_2`; with ``left=True``, the larger of this and the
         same for y.
     error_bound : (n,) ndarray
         Absolute radii: the eigenvalues of P can be shared out, one each, among the discs round the
@@ -46,13 +46,14 @@ class PolyeigResult(_Eigenpairs):
         infinities, and inf where nothing can be said, as with ``refine=False``. A result that was
         stored before version 0.3 has None.
     condition : (n,) ndarray or None
-        ``sum(|w|^i ||P_i||_2) / |w y^H P'(w) x|``. Times `backward_error` it estimates the
+        :math:`\sum |w|^i \|P_i\|_2 / |w y^H P'(w) x|`. Times the backward error it estimates the
         relative error of a simple eigenvalue. For w = 0 the factor w is left out, and it refers to
         the absolute error; for w = inf, to that of 1 / w. Needs ``left=True``.
     slope : (n,) complex ndarray or None
-        ``y^H P'(w) x``; at infinity, the same for the reversal at 0. The vectors of a semisimple
-        eigenvalue are dual, so the residue of ``P(z)^-1`` is the sum of ``x y^H / slope`` over its
-        copies. Needs ``left=True``, and a result that was stored before version 0.4 has None.
+        :math:`y^H P'(w) x`; at infinity, the same for the reversal at 0. The vectors of a
+        semisimple eigenvalue are dual, so the residue of :math:`P(z)^{-1}` is the sum of
+        :math:`x y^H` over the slope, for all copies. Needs ``left=True``, and a result that was
+        stored before version 0.4 has None.
     method : str
         ``"chase"``, ``"aberth"``, ``"dense"`` or ``"arnoldi"``, whichever gave most of the values.
     iterations : int
@@ -60,6 +61,11 @@ class PolyeigResult(_Eigenpairs):
         0 for the dense method.
     alpha, beta : (n,) complex ndarray
         ``w = alpha / beta`` exactly, with both at most about 1. Infinity is 1 / 0.
+
+    See Also
+    --------
+    polyeig : It gives this result.
+    plot_spectrum : It draws it.
     """
 
     __module__ = "corechase"
@@ -95,24 +101,28 @@ class PolyeigResult(_Eigenpairs):
 
 @dataclass(frozen=True, eq=False)
 class NonlinearResult(_Eigenpairs):
-    """The eigenpairs in a region. It unpacks as ``eigenvalues, eigenvectors``.
+    r"""The eigenpairs in a region. It unpacks as ``eigenvalues, eigenvectors``.
 
     Attributes
     ----------
     eigenvalues : (m,) complex ndarray
         By real part, then by imaginary part, each as often as its algebraic multiplicity.
     eigenvectors : (k, m) complex ndarray
-        Columns x with ``T(w) x = 0``, of unit 2-norm, the largest entry real and positive.
+        Columns x with :math:`T(w) x = 0`, of unit 2-norm, the largest entry real and positive.
     left_eigenvectors : (k, m) complex ndarray or None
-        Columns y with ``y^H T(w) = 0``, normalised alike. Needs ``left=True``.
+        Columns y with :math:`y^H T(w) = 0`, normalised alike. Needs ``left=True``.
     backward_error : (m,) ndarray
-        ``||T(w) x||`` over the typical ``||T||`` near w; with ``left=True``, the larger of this
+        :math:`\|T(w) x\|` over the typical norm of T near w; with ``left=True``, the larger of this
         and the same for y.
     error_bound : (m,) ndarray
         Absolute radii within which the eigenvalues lie, judged by the samples of det T beside each.
         A result that was stored before version 0.4 has None.
     evaluations : int
         How often T was called.
+
+    See Also
+    --------
+    nonlinear_eig : It gives this result.
     """
 
     __module__ = "corechase"
@@ -143,6 +153,10 @@ class TrackResult(_Eigenpairs):
         As in `PolyeigResult`.
     error_bound : (m, n) ndarray
         Likewise. A result that was stored before version 0.4 has None.
+
+    See Also
+    --------
+    track : It gives this result.
     """
 
     __module__ = "corechase"
@@ -163,7 +177,7 @@ class SingularResult(_Eigenpairs):
     eigenvalues : (n,) complex ndarray
         Finite, in the order of `polyeig`, each as often as its multiplicity.
     eigenvectors : (k, n) complex ndarray
-        Columns x with ``P(w) x = 0``, normalised as by `polyeig`, and orthogonal to the null
+        Columns x with :math:`P(w) x = 0`, normalised as by `polyeig`, and orthogonal to the null
         vectors that P has at every point.
     backward_error : (n,) ndarray
         As in `PolyeigResult`.
@@ -171,6 +185,10 @@ class SingularResult(_Eigenpairs):
         Absolute radii, which cover a change of the coefficients by ``tol`` that keeps their rank.
     rank : int
         That of P at almost every point.
+
+    See Also
+    --------
+    singular_eig : It gives this result.
     """
 
     __module__ = "corechase"

@@ -25,7 +25,7 @@ def roots(
     progress: Progress | None = None,
     nan_policy: NanPolicy = "raise",
 ) -> Array:
-    """The roots of ``p[0] x^d + p[1] x^(d-1) + ... + p[d]``, as `numpy.roots` takes it.
+    r"""The roots of :math:`p_0 x^d + p_1 x^{d-1} + \cdots + p_d`, as `numpy.roots` takes it.
 
     Zero leading coefficients are dropped; in a batch they give infinite roots, which come last.
     The options, errors, warnings and accuracy are those of `polyeig`. With
@@ -40,6 +40,11 @@ def roots(
     -------
     (..., d) complex ndarray
         By ascending modulus.
+
+    See Also
+    --------
+    polyroots : For ascending powers, and for NumPy's series.
+    polyeig : With error bounds; it takes ascending powers.
 
     Examples
     --------
@@ -74,7 +79,7 @@ def polyroots(
     progress: Progress | None = None,
     nan_policy: NanPolicy = "raise",
 ) -> Array:
-    """The roots of ``c[0] + c[1] x + ... + c[d] x^d``, as `numpy.polynomial` takes it.
+    r"""The roots of :math:`c_0 + c_1 x + \cdots + c_d x^d`, as `numpy.polynomial` takes it.
 
     Zero leading coefficients are dropped; in a batch they give infinite roots, which come last.
     The options, errors, warnings and accuracy are those of `polyeig`. With
@@ -91,6 +96,12 @@ def polyroots(
     -------
     (..., d) complex ndarray
         Sorted by real part, then by imaginary part.
+
+    See Also
+    --------
+    roots : For descending powers.
+    polyeig : With error bounds.
+    singular_eig : The common roots of several polynomials.
 
     Examples
     --------

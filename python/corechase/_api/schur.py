@@ -25,7 +25,7 @@ _UNSCALED_RANGE = 300  # exponents of the norm for which no sine is lost to unde
 
 @dataclass(frozen=True, eq=False)
 class SchurForm:
-    """``U (S - w T) V^H``, with S and T upper triangular and held in O(d k^2) numbers.
+    """:math:`U (S - w T) V^H`, with S and T upper triangular and held in :math:`O(d k^2)` numbers.
 
     Attributes
     ----------
@@ -38,6 +38,10 @@ class SchurForm:
         "gaussian" or "frobenius".
     U_top, U_bottom, V_top, V_bottom : (k, n) complex ndarray
         The first and last k rows of the Schur vectors, available without ``vectors=True``.
+
+    See Also
+    --------
+    schur : It gives this form.
     """
 
     __module__ = "corechase"
@@ -122,10 +126,10 @@ class SchurForm:
 
     @in_own_arithmetic
     def invariant_pair(self, size: int) -> tuple[Array, Array]:
-        """X and L with ``sum(P_i X L^i) = 0``, for the first `size` eigenvalues.
+        r"""X and L with :math:`\sum P_i X L^i = 0`, for the first `size` eigenvalues.
 
-        No n-by-n array is formed. For ``size = k``, ``X L X^-1`` is what `solvent` gives, but
-        neither balanced nor checked.
+        No n-by-n array is formed. For ``size = k``, :math:`X L X^{-1}` is what `solvent` gives,
+        but neither balanced nor checked.
 
         Returns
         -------
@@ -190,14 +194,17 @@ def schur(
     *,
     workers: int | None = None,
 ) -> SchurForm:
-    """The complex generalized Schur form of the companion pencil, by core chasing.
+    r"""The complex generalized Schur form of the companion pencil, by core chasing.
 
-    The pencil is ``S - w T``, with ``M_0 = P_0``, ``N_d = P_d`` and ``M_i + N_i = P_i`` between::
+    With :math:`M_0 = P_0`, :math:`N_d = P_d` and :math:`M_i + N_i = P_i` between, the pencil is
 
-            [ 0        -M_0     ]        [ I        N_1 ]
-        S = [ I        -M_1     ]    T = [   ...    ... ]
-            [   ...     ...     ]        [        I ... ]
-            [       I  -M_{d-1} ]        [          N_d ]
+    .. math::
+
+        S - w T =
+        \begin{bmatrix} 0 & & & -M_0 \\ I & & & -M_1 \\
+            & \ddots & & \vdots \\ & & I & -M_{d-1} \end{bmatrix} - w
+        \begin{bmatrix} I & & & N_1 \\ & \ddots & & \vdots \\
+            & & I & N_{d-1} \\ & & & N_d \end{bmatrix}
 
     Nothing is refined: the error is small beside the largest coefficient.
 
@@ -209,12 +216,12 @@ def schur(
         How S is factored. The Gaussian one is more accurate.
     split : scalar, (d - 1,) or (d - 1, k, k) array_like, optional
         T's share of the middle coefficients: one fraction for all, one for each, or the matrices
-        ``N_1`` to ``N_{d-1}`` themselves. By default S has all.
+        :math:`N_1` to :math:`N_{d-1}` themselves. By default S has all.
     scale : bool
         Divide the coefficients by the power of two nearest their Frobenius norm. Without that
         the error grows with the norm, at worst with its square.
     vectors : bool
-        Keep all of U and V, which takes O(n^2) memory and O(n^3) time.
+        Keep all of U and V, which takes :math:`O(n^2)` memory and :math:`O(n^3)` time.
     workers : int, optional
         The most threads to use.
 
@@ -231,6 +238,11 @@ def schur(
     -----
     SingularPolynomialWarning
         If det P is identically zero.
+
+    See Also
+    --------
+    polyeig : Refined eigenpairs with error bounds.
+    solvent : The matrix equation, balanced and checked.
 
     Examples
     --------

@@ -13,7 +13,7 @@ from .results import SingularResult
 
 @in_own_arithmetic
 def singular_eig(P: Any, tol: float | None = None) -> SingularResult:
-    """The finite points at which the rank of ``P(w)`` falls below its usual one.
+    """The finite points at which the rank of P(w) falls below its usual one.
 
     Parameters
     ----------
@@ -46,7 +46,7 @@ def singular_eig(P: Any, tol: float | None = None) -> SingularResult:
 
     Examples
     --------
-    The common root of ``(w - 1)(w - 2)`` and ``(w - 1)(w - 3)``:
+    The common root of :math:`(w - 1)(w - 2)` and :math:`(w - 1)(w - 3)`:
 
     >>> result = corechase.singular_eig([[[2], [3]], [[-3], [-4]], [[1], [1]]])
     >>> result.rank, result.eigenvalues.real.round(12)

@@ -23,7 +23,7 @@ _DEFAULT = _Default("smallest")
 
 @in_own_arithmetic
 def solvent(P: Any, *more: Any, select: Select = _DEFAULT) -> Array:
-    """The k-by-k matrix X with ``P_0 + P_1 X + ... + P_d X^d = 0`` and the selected eigenvalues.
+    r"""The matrix X with :math:`P_0 + P_1 X + \cdots + P_d X^d = 0` and the selected eigenvalues.
 
     Parameters
     ----------
@@ -49,9 +49,14 @@ def solvent(P: Any, *more: Any, select: Select = _DEFAULT) -> Array:
     Warns
     -----
     AccuracyWarning
-        If the residual exceeds ``1e-14 + 4 d eps`` times ``sum(|P_i| |X|^i)`` in the Frobenius
-        norm, if the estimated error of X exceeds 1e-6 of its largest entry in balanced units, or
-        if its eigenvalues are in doubt.
+        If the residual exceeds :math:`(10^{-14} + 4 d \varepsilon) \sum |P_i| |X|^i` in the
+        Frobenius norm, if the estimated error of X exceeds 1e-6 of its largest entry in balanced
+        units, or if its eigenvalues are in doubt.
+
+    See Also
+    --------
+    polyeigvals : The eigenvalues to select from.
+    SchurForm.invariant_pair : For any number of eigenvalues.
 
     Examples
     --------

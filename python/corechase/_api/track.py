@@ -69,6 +69,11 @@ def track(
     AccuracyWarning
         As in `polyeig`, and if branches may be mixed up. It names the parameter.
 
+    See Also
+    --------
+    polyeig : One problem, or a stack whose values are only sorted.
+    plot_spectrum : A picture of the branches.
+
     Examples
     --------
     Two eigenvalues that cross:
