@@ -86,22 +86,28 @@ contains
    end subroutine take_moduli
 
    !> The longest column x of the adjugate of a nearly singular A, and the length of A x over that of x. That is
-   !> infinite or NaN if x is too short to measure.
-   pure subroutine find_null_vectors(k, a, x, residuals)
+   !> infinite or NaN if x is too short to measure. `reaches` bounds det A to first order, after any `changes` of the entries.
+   pure subroutine find_null_vectors(k, a, changes, x, residuals, reaches)
       integer, intent(in) :: k
-      real(wp), intent(in) :: a(batch, 2, k, k)
-      real(wp), intent(out) :: x(batch, 2, k), residuals(batch)
+      real(wp), intent(in) :: a(batch, 2, k, k), changes(batch, k, k)
+      real(wp), intent(out) :: x(batch, 2, k), residuals(batch), reaches(batch)
       real(wp), parameter :: shortest = 1.0e-200_wp
-      real(wp) :: minors(batch, 2, 0:2**most_size - 1), squares(batch), longest(batch), image(batch, 2)
+      real(wp) :: minors(batch, 2, 0:2**most_size - 1), image(batch, 2), lengths(batch, most_size)
+      real(wp), dimension(batch) :: squares, longest, moduli
       integer :: part, i, j
 
       x = 0
       longest = 0
+      reaches = 0
       do i = 1, k
          call expand(k, 0, a, k - 1, i, -1.0_wp, minors)
          squares = 0
+         lengths(:, i) = 0
          do j = 1, k
             squares = squares + (minors(:, 1, ibclr(2**k - 1, j - 1))**2 + minors(:, 2, ibclr(2**k - 1, j - 1))**2)
+            moduli = abs(minors(:, 1, ibclr(2**k - 1, j - 1))) + abs(minors(:, 2, ibclr(2**k - 1, j - 1)))
+            lengths(:, i) = lengths(:, i) + moduli
+            reaches = reaches + moduli*changes(:, i, j)
          end do
          do j = 1, k
             do part = 1, 2
@@ -119,6 +125,8 @@ contains
             call add_product(1.0_wp, a(:, :, i, j), x(:, :, j), image)
          end do
          residuals = residuals + ((image(:, 1)*longest)**2 + (image(:, 2)*longest)**2)
+         ! The adjugate times A x is det(A) x, whatever errors x has.
+         reaches = reaches + lengths(:, i)*((abs(image(:, 1)) + abs(image(:, 2)))*longest)
       end do
       residuals = sqrt(residuals)
    end subroutine find_null_vectors

@@ -30,6 +30,7 @@ module corechase_batches
    type :: lanes_t
       real(wp) :: values(batch, 2, most_degree), vectors(batch, 2, most_size, 2, most_degree)   !! right, and conjugate left
       real(wp), dimension(batch, most_degree) :: moduli, errors, bounds, weights, ranks
+      real(wp) :: gains(batch, most_degree)   !! how far a change of det P moves each value
       real(wp) :: faults(batch)   !! how much stands against each problem
    end type lanes_t
 
@@ -198,18 +199,21 @@ contains
       end do
    end function has_structure
 
-   !> Set the vectors, and the backward errors on P itself.
+   !> Set the vectors and the backward errors on P itself. The cofactors at each value give the first-order bound of
+   !> the full solver, which is tighter than the determinant's.
    pure subroutine measure_vectors(k, d, p, has_left, found)
       integer, intent(in) :: k, d
       real(wp), intent(in) :: p(batch, 2, 0:d, k*k)
       logical, intent(in) :: has_left
       type(lanes_t), intent(inout) :: found
-      real(wp) :: at(batch, 2, most_size**2, 2), norms(batch, 0:most_degree), next(batch, 2), residuals(batch)
+      real(wp) :: at(batch, 2, most_size**2, 2), norms(batch, 0:most_degree), next(batch, 2), residuals(batch), reaches(batch)
+      real(wp) :: noises(batch, most_entries), changes(batch, most_size**2)
       integer :: power, side, entry, i
 
       do power = 0, d
          at(:, :, :k*k, 1) = p(:, :, power, :)
          call two_norms(k, at, norms(:, power))
+         noises(:, power*k*k + 1:(power + 1)*k*k) = entry_noise*(abs(p(:, 1, power, :)) + abs(p(:, 2, power, :)))
       end do
       do i = 1, k*d
          found%weights(:, i) = norms(:, d)
@@ -218,17 +222,20 @@ contains
          end do
          do entry = 1, k*k
             at(:, :, entry, 1) = p(:, :, d, entry)
+            changes(:, entry) = noises(:, d*k*k + entry)
             do power = d - 1, 0, -1
                next = p(:, :, power, entry)
                call add_product(1.0_wp, at(:, :, entry, 1), found%values(:, :, i), next)
                at(:, :, entry, 1) = next
+               changes(:, entry) = changes(:, entry)*found%moduli(:, i) + noises(:, power*k*k + entry)
             end do
             if (has_left) at(:, :, 1 + (entry - 1)/k + k*mod(entry - 1, k), 2) = at(:, :, entry, 1)
          end do
          do side = 1, merge(2, 1, has_left)
-            call find_null_vectors(k, at(:, :, :, side), found%vectors(:, :, :, side, i), residuals)
+            call find_null_vectors(k, at(:, :, :, side), changes, found%vectors(:, :, :, side, i), residuals, reaches)
             residuals = residuals/found%weights(:, i)
             found%errors(:, i) = merge(found%errors(:, i), residuals, side == 2 .and. residuals <= found%errors(:, i))
+            if (side == 1) found%bounds(:, i) = min(found%bounds(:, i), reaches*found%gains(:, i) + eps*found%moduli(:, i))
          end do
       end do
    end subroutine measure_vectors
@@ -239,7 +246,8 @@ contains
       integer, intent(in) :: k, n
       real(wp), intent(in) :: a(batch, 2, 0:n), sizes(batch, 0:n)
       type(lanes_t), intent(inout) :: found
-      real(wp) :: value(batch, 2), slope(batch, 2), gap(batch), inverse, radius, range, is_conjugate, is_tied, least_gap
+      real(wp) :: value(batch, 2), slope(batch, 2), gap(batch), inverse, condition, radius, range, margin
+      real(wp) :: is_conjugate, is_tied, least_gap
       integer :: lane, i, j
 
       least_gap = merge(0.0_wp, near, k == 1)
@@ -269,10 +277,12 @@ contains
                inverse = 1/found%weights(lane, i)
                found%errors(lane, i) = sqrt((value(lane, 1)*inverse)**2 + (value(lane, 2)*inverse)**2)
                inverse = inverse*moduli(lane, i)
-               radius = sqrt((slope(lane, 1)*inverse)**2 + (slope(lane, 2)*inverse)**2)
-               radius = (found%errors(lane, i) + k*entry_noise)/radius + eps
+               condition = 1/sqrt((slope(lane, 1)*inverse)**2 + (slope(lane, 2)*inverse)**2)
+               radius = (found%errors(lane, i) + k*entry_noise)*condition + eps
                range = min(gap(lane)/moduli(lane, i), 2.0_wp/n)
-               found%bounds(lane, i) = radius*moduli(lane, i)*(1 + isolation*radius/range)
+               margin = 1 + isolation*radius/range
+               found%bounds(lane, i) = radius*moduli(lane, i)*margin
+               found%gains(lane, i) = condition*inverse*margin
                faults(lane) = faults(lane) + merge(0.0_wp, 1.0_wp, radius <= sharp) &
                               + merge(0.0_wp, 1.0_wp, isolation*radius + least_gap <= range)
             end do
