@@ -14,6 +14,7 @@ from corechase._core.solution import Status
 from corechase._input.request import Request
 from corechase._solvers import dispatch
 from corechase._solvers.selection import keep_nearest
+from corechase._verify.vectors import span
 
 pytestmark = pytest.mark.usefixtures("mumps_at_every_size")
 
@@ -415,3 +416,13 @@ def test_a_shift_leaves_the_noise_of_a_fine_mesh():
     stiffness, mass, _ = free_beam(2000)
     w = corechase.polyeigvals(stiffness, mass, mass, count=6)
     assert np.allclose(abs(w), [0, 0, 1, 1, 22.373, 22.373], rtol=0.1)
+
+
+@pytest.mark.parametrize("is_real", [False, True])
+@pytest.mark.parametrize("m", [1, 3])
+def test_orthonormal_vectors_keep_a_field_in_small_units(m, is_real):
+    units = np.r_[np.full(20, 1e-12), np.ones(30)][:, None]
+    x = np.random.default_rng(m).standard_normal((50, m))
+    q = span(units * x * np.exp(1j), is_real)
+    assert np.allclose(q.conj().T @ q, np.eye(m))
+    assert np.allclose(x @ np.linalg.lstsq(x, q / units, None)[0], q / units, rtol=0, atol=1e-14)

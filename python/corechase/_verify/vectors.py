@@ -26,16 +26,31 @@ def span(x: Array, is_real: bool = False) -> Array:
         return dominant_span(x, True, -1)[:, : x.shape[1]]
     if x.shape[1] == 1:
         return unit(x)
-    return np.asarray(
-        scipy.linalg.qr(np.nan_to_num(unit(x)), mode="economic", check_finite=False)[0]
-    )
+    x, rows = _with_large_rows_first(np.nan_to_num(unit(x)))
+    q = scipy.linalg.qr(x, mode="economic", check_finite=False)[0]
+    q[rows] = q[rows[::-1]]
+    return np.asarray(q)
 
 
 def dominant_span(x: Array, is_real: bool, share: float = 1e-5) -> Array:
     """The singular vectors of the unit columns whose values exceed this share of the largest."""
     x = np.nan_to_num(unit(x))
-    u, sizes, _ = scipy.linalg.svd(np.hstack([x.real, x.imag]) if is_real else x, False)
+    x, rows = _with_large_rows_first(np.hstack([x.real, x.imag]) if is_real else x)
+    u, sizes, _ = scipy.linalg.svd(x, False)
+    u[rows] = u[rows[::-1]]
     return np.asarray(u[:, sizes > share * sizes[0]])
+
+
+def _with_large_rows_first(x: Array) -> tuple[Array, Array]:
+    """Exchange some rows with the same list reversed, in place, and give that list.
+
+    Reflectors leave absolute errors in the first rows, which would drown a field in small units.
+    """
+    m = min(x.shape)
+    largest, first = np.argpartition(-abs(x).max(axis=1), m - 1)[:m], np.arange(m)
+    rows = np.setxor1d(first, largest)
+    x[rows] = x[rows[::-1]]
+    return x, rows
 
 
 def lengths(columns: Array) -> Array:
