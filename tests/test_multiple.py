@@ -70,6 +70,17 @@ def test_critically_damped_modes_are_real(method, k):
     assert_covered(result, -w.repeat(2))
 
 
+@pytest.mark.parametrize("seed", [1, 2, 3, 7])
+def test_critically_damped_modes_with_sparse_shapes_are_all_merged(seed):
+    rng, u = np.random.default_rng(seed), np.eye(100)
+    for order in (rng.permutation(100) for _ in range(3)):
+        u[order[:50]] += u[order[50:]]
+    w = rng.permutation(np.arange(16, 116)) / 32
+    values = corechase.polyeigvals([u.T * c @ u for c in (w * w, 2 * w, np.ones(100))])
+    assert np.array_equal(values[::2], values[1::2])
+    assert np.allclose(values[::2], -np.sort(w), rtol=1e-9, atol=0)
+
+
 def test_the_bound_of_a_mean_covers_changes_that_only_act_together(method):
     mass = np.array([[2.0, 1, -1, 2], [1, 0, -1, 0], [-1, 1, 1, 2], [-1, -1, 1, -1]])
     links = np.outer([1, 0, 1, 0], [-1, 0, 1, 0])

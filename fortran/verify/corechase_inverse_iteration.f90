@@ -133,13 +133,13 @@ contains
       integer, parameter :: steps = 3
       real(wp), parameter :: far_off = 1.0e-6_wp   ! after a longer correction, P(w) has no null vectors
       complex(wp), allocatable :: image(:)
-      real(wp), allocatable :: sizes(:)
+      real(wp), allocatable :: sizes(:), weights(:)
       type(entries_t) :: at
       real(wp) :: shrunk
       logical :: is_far
       integer :: step, stat
 
-      allocate (image(p%k), sizes(p%k), stat=stat)
+      allocate (image(p%k), sizes(p%k), weights(p%k), stat=stat)
       call evaluate_entries(p, w, at, run)
       if (failed(run, stat)) return
       is_far = abs1(diagnostics%correction) > max(far_off, diagnostics%noise)
@@ -148,7 +148,10 @@ contains
       do step = 1, steps
          call multiply_moduli(p, at%bounds, .false., x, sizes)
          if (step == 1 .and. is_far) call factorise(factors, .false.)
-         if (step == 1 .and. .not. is_far) call factorise(factors, .false., sizes)
+         if (step == 1 .and. .not. is_far) then
+            call weigh_rows(factors%lu, sizes, y, weights)
+            call factorise(factors, .false., weights)
+         end if
          if (is_far) call multiply_entries(p, at%slopes, .false., x, image)
          x = merge(image, times(phase(y), sizes), is_far)
          call normalise(x)
@@ -164,6 +167,24 @@ contains
       diagnostics%log_determinant = log_determinant(factors) + p%k*at%log_weight
       if (has_underflowed(factors)) diagnostics%log_determinant = -infinity
    end subroutine iterate_entrywise
+
+   !> Skeel's weights are the `sizes` of each row's terms. A row whose terms are tiny would drown the others, and spoil
+   !> the determinant. So it gets a larger weight, as far as its rounding stays negligible in y^H A x.
+   pure subroutine weigh_rows(a, sizes, y, weights)
+      complex(wp), contiguous, intent(in) :: a(:, :), y(:)
+      real(wp), contiguous, intent(in) :: sizes(:)
+      real(wp), contiguous, intent(out) :: weights(:)
+      real(wp), parameter :: negligible = 1.0e-4_wp
+      real(wp) :: largest
+      integer :: j
+
+      weights = 0
+      do j = 1, size(a, 2)
+         weights = max(weights, abs1(a(:, j)))
+      end do
+      largest = maxval(sizes*abs1(y))
+      weights = max(sizes, min(weights, negligible*sqrt(largest)*sqrt(sizes/max(abs1(y), tiny(largest)))))
+   end subroutine weigh_rows
 
    elemental complex(wp) function phase(z)
       complex(wp), intent(in) :: z
