@@ -5,7 +5,10 @@ module corechase_cores
    implicit none(type, external)
    private
    public :: misfit_along, adjoint, rephased, fused, renormalised, rotate_columns
-   public :: turn_over, first_column, refactor
+   public :: turn_over, turn_over_twice, first_column, refactor
+
+   !> A sine below this counts as zero, since its square would come close to underflow.
+   real(wp), parameter, public :: vanishing = sqrt(tiny(1.0_wp)/epsilon(1.0_wp))
 
    !> The rotation [c, -conj(s); s, conj(c)] of two adjacent rows.
    type, public :: misfit_t
@@ -21,12 +24,11 @@ module corechase_cores
    !> The first column of a product of three rotations: the first half of a turnover.
    type, public :: column_t
       complex(scalar) :: top
-      type(misfit_t) :: rest          !! the two entries below, not normalised
-      real(wp) :: square, inverse     !! their length squared, and one over their length
+      type(misfit_t) :: rest               !! the two entries below, not normalised
+      real(wp) :: square, inverse          !! their length squared, and one over their length
+      real(wp) :: length = 1, shrink = 1   !! the length of the whole column, and one over that
+      real(wp) :: least = vanishing**2     !! a square up to this counts as zero
    end type column_t
-
-   !> A sine below this counts as zero, since its square would come close to underflow.
-   real(wp), parameter, public :: vanishing = sqrt(tiny(1.0_wp)/epsilon(1.0_wp))
 
    !> The conjugate transpose of a rotation, which is its inverse.
    interface adjoint
@@ -122,13 +124,32 @@ contains
 
       ! If the first column is e1 already, all that is left goes into the misfit. A misfit that
       ! died on a zero eigenvalue thus comes back to life and carries the zero down.
-      regular = column%square > vanishing**2
+      regular = column%square > column%least
       corner = a%c*b%s
       x = misfit_t(merge(column%rest%c*column%inverse, b%c, regular), merge(column%rest%s*column%inverse, corner, regular))
       inverse = merge(column%inverse, 0.0_wp, regular)
-      b = renormalised(core_t(conj(x%s)*corner + conj(x%c)*b%c, a%s*inverse*b%s))
-      a = renormalised(core_t(column%top, column%square*inverse))
+      b = renormalised(core_t(conj(x%s)*corner + conj(x%c)*b%c, a%s*(column%length*inverse)*b%s))
+      a = renormalised(core_t(column%top*column%shrink, column%square*inverse*column%shrink))
    end subroutine refactor
+
+   !> Turn X over with A and B, and then with C and D, without renormalising X. The second turnover starts from the first
+   !> one's column before that has unit length, so their square roots overlap. A constant factor keeps it from underflow.
+   elemental subroutine turn_over_twice(a, b, c, d, x)
+      type(core_t), intent(inout) :: a, b, c, d
+      type(misfit_t), intent(inout) :: x
+      type(column_t) :: first, second
+      logical :: regular
+
+      first = first_column(a, b, x)
+      regular = first%square > first%least
+      second = first_column(c, d, misfit_t(merge(first%rest%c*(1/vanishing), b%c, regular), &
+                                           merge(first%rest%s*(1/vanishing), a%c*b%s, regular)))
+      second%length = merge(first%square*first%inverse*(1/vanishing), 1.0_wp, regular)
+      second%shrink = merge(first%inverse*vanishing, 1.0_wp, regular)
+      second%least = max(first%square, first%least)
+      call refactor(first, a, b, x)
+      call refactor(second, c, d, x)
+   end subroutine turn_over_twice
 
    !> [left, right] <- [left, right] G.
    pure subroutine rotate_columns(left, right, misfit)

@@ -23,12 +23,29 @@ module corechase_iteration
    integer, parameter :: max_stalls = 400   !! sweeps in a row without a deflation
    integer, parameter :: no_remedy = 0, zero_shift = 1, exceptional = 2, one_shift = 3
 
-   !> One sweep over the rows `lo` to `hi`, with its shifts dealt out to the trains.
+   !> The shifts for a sweep over the rows `lo` to `hi`, and what their choice depends on.
+   type :: plan_t
+      integer :: lo, hi, stalls
+      integer :: unfinished   !! the short blocks below, down to this row, have been put off
+      integer :: count = 0
+      complex(wp) :: shifts(max_shifts)
+   end type plan_t
+
+   !> Before a sweep, one task finds its shifts, and another finishes the short blocks.
+   type, extends(tasks_t) :: preparation_t
+      type(product_t), pointer :: product => null()
+      type(plan_t), pointer :: plan => null()
+      type(run_t), pointer :: runs(:) => null()   !! one for each task
+   contains
+      procedure :: perform => prepare
+   end type preparation_t
+
+   !> One sweep, with its shifts dealt out to the trains.
    type, extends(tasks_t) :: sweep_t
       type(product_t), pointer :: product => null()
+      type(plan_t), pointer :: plan => null()
       type(signals_t), pointer :: signals => null()
-      complex(wp), contiguous, pointer :: shifts(:) => null()
-      integer :: lo, hi, trains
+      integer :: trains
    contains
       procedure :: perform => chase_share
    end type sweep_t
@@ -36,17 +53,21 @@ module corechase_iteration
 contains
 
    !> Deflate the rows `first` to `last`, down to single rows and, in a real pencil, conjugate pairs.
-   subroutine iterate(product, first, last, run)
+   recursive subroutine iterate(product, first, last, run, short)
       type(product_t), intent(inout) :: product
       integer, intent(in) :: first, last
       type(run_t), intent(inout) :: run
+      integer, intent(in), optional :: short   !! blocks of up to so many rows are put off, to fill the time before a sweep
       type(pacer_t) :: pacer
       complex(wp) :: pair(2)
       real(wp) :: negligible
-      integer :: lo, hi, length, stalls
+      integer :: lo, hi, unfinished, longest_put_off, length, stalls
       logical :: singular
 
+      longest_put_off = 2*max_shifts
+      if (present(short)) longest_put_off = short
       hi = last
+      unfinished = last
       length = 0
       stalls = 0
       singular = .true.
@@ -60,10 +81,16 @@ contains
          stalls = merge(stalls + 1, 0, hi - lo + 1 == length)
          if (hi - lo + 1 > length .or. stalls > 3) singular = .true.
          length = hi - lo + 1
+         if (length <= longest_put_off) then
+            hi = lo - 1
+            length = 0
+            cycle
+         end if
          if (length == 2) pair = block_eigenvalues(corner_at(product, lo))
          if (length == 1 .or. (length == 2 .and. parts == 1 .and. pair(1)%im /= 0)) then
             call run%report(length)
             hi = lo - 1
+            unfinished = hi
             length = 0
             cycle
          end if
@@ -76,9 +103,11 @@ contains
             if (remedy(stalls) == exceptional) pair(2) = exceptional_shift(product, hi, stalls)
             call single_step(product, lo, hi, splitting_shift(product, lo, pair), run)
          else
-            call shifted_sweep(product, lo, hi, stalls, pacer, run)
+            call shifted_sweep(product, lo, hi, unfinished, stalls, pacer, run)
+            unfinished = hi
          end if
       end do
+      if (unfinished >= first) call iterate(product, first, unfinished, run, short=0)
    end subroutine iterate
 
    !> What to try after so many sweeps without a deflation. A nearly zero eigenvalue can hide one,
@@ -125,42 +154,64 @@ contains
    end subroutine single_step
 
    !> Choose shifts and chase them, as one train or as one for each thread.
-   subroutine shifted_sweep(product, lo, hi, stalls, pacer, run)
+   recursive subroutine shifted_sweep(product, lo, hi, unfinished, stalls, pacer, run)
       type(product_t), target, intent(inout) :: product
-      integer, intent(in) :: lo, hi, stalls
+      integer, intent(in) :: lo, hi, unfinished, stalls
       type(pacer_t), intent(inout) :: pacer
       type(run_t), intent(inout) :: run
       integer, parameter :: least_lanes = 8, least_work = 20000   ! per thread
-      complex(wp), target :: shifts(max_shifts)
+      type(plan_t), target :: plan
+      type(run_t), target :: runs(2)
       type(signals_t), target :: signals
       integer(int64) :: work
-      integer :: count, lanes, threads
+      integer :: lanes, threads
 
-      count = 0
-      if (remedy(stalls) == no_remedy) call train_shifts(product, lo, hi, shifts, count, run)
-      if (remedy(stalls) == one_shift) call window_shifts(product, lo, hi, 2, shifts_per_lane, shifts, count, run)
-      if (count == 0) then
-         count = shifts_per_lane
-         shifts(1) = exceptional_shift(product, hi, stalls + 1)
-         shifts(2) = conjg(shifts(1))
-      end if
-      lanes = count/shifts_per_lane
-      work = int(count, int64)*(hi - lo)*(2*product%factors + 1)
+      plan%lo = lo
+      plan%hi = hi
+      plan%unfinished = unfinished
+      plan%stalls = stalls
+      runs = run_t(1, run%monitor)
+      call run_tasks(preparation_t(product, plan, runs), merge(2, 1, unfinished > hi), pacer%threads_in_use(), run)
+      run%status = merge(runs(1)%status, runs(2)%status, runs(1)%status /= 0)
+      lanes = plan%count/shifts_per_lane
+      work = int(plan%count, int64)*(hi - lo)*(2*product%factors + 1)
       call pacer%start(int(min(work/least_work, int(min(run%workers, max_trains, lanes/least_lanes, &
                                                         (hi - lo)/(2*lanes*train_spacing)), int64))), threads)
-      call run_tasks(sweep_t(product, signals, shifts(:count), lo, hi, threads), threads, threads, run)
+      call run_tasks(sweep_t(product, plan, signals, threads), threads, threads, run)
       call pacer%finish(work)
-      run%shifts = run%shifts + count
-      run%turnovers = run%turnovers + work
+      run%shifts = run%shifts + runs(2)%shifts + plan%count
+      run%turnovers = run%turnovers + runs(2)%turnovers + work
    end subroutine shifted_sweep
+
+   recursive subroutine prepare(tasks, number)
+      class(preparation_t), intent(in) :: tasks
+      integer, intent(in) :: number
+
+      associate (product => tasks%product, plan => tasks%plan, run => tasks%runs(number))
+         if (number == 2) then
+            call iterate(product, plan%hi + 1, plan%unfinished, run, short=0)
+            return
+         end if
+         if (remedy(plan%stalls) == no_remedy) call train_shifts(product, plan%lo, plan%hi, plan%shifts, plan%count, run)
+         if (remedy(plan%stalls) == one_shift) then
+            call window_shifts(product, plan%lo, plan%hi, 2, shifts_per_lane, plan%shifts, plan%count, run)
+         end if
+         if (plan%count > 0) return
+         plan%count = shifts_per_lane
+         plan%shifts(1) = exceptional_shift(product, plan%hi, plan%stalls + 1)
+         plan%shifts(2) = conjg(plan%shifts(1))
+      end associate
+   end subroutine prepare
 
    subroutine chase_share(tasks, number)
       class(sweep_t), intent(in) :: tasks
       integer, intent(in) :: number
       integer :: limits(2)
 
-      limits = [number - 1, number]*(size(tasks%shifts)/shifts_per_lane)/tasks%trains*shifts_per_lane
-      call chase_train(tasks%product, tasks%lo, tasks%hi, tasks%shifts(limits(1) + 1:limits(2)), tasks%signals, number)
+      associate (plan => tasks%plan)
+         limits = [number - 1, number]*(plan%count/shifts_per_lane)/tasks%trains*shifts_per_lane
+         call chase_train(tasks%product, plan%lo, plan%hi, plan%shifts(limits(1) + 1:limits(2)), tasks%signals, number)
+      end associate
    end subroutine chase_share
 
    !> The eigenvalues of a deflated product, in diagonal order.

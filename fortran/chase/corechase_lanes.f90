@@ -5,12 +5,13 @@
 !> lane then sees the same instructions, and rounds alike wherever it lies.
 module corechase_lanes
    use corechase_base, only: wp
-   use corechase_cores, only: core_t, misfit_t, column_t, first_column, refactor, renormalised, rephased
+   use corechase_cores, only: core_t, misfit_t, column_t, first_column, refactor, renormalised, rephased, turn_over_twice
    use corechase_field, only: scalar, parts, compose, conj, imaginary
    implicit none(type, external)
    private
    public :: load_scalar, store_scalar, load_core, store_core, misfit_in, put_misfit
-   public :: start_train, board, alight, lanes, padded_lanes, front_row, reach, turn_over_train, rephase_train
+   public :: start_train, board, alight, lanes, padded_lanes, front_row, reach, rephase_train
+   public :: turn_over_train, turn_over_factor
 
    !> If the deflation threshold exceeds this, misfits are not renormalised: their drift is far below that threshold.
    real(wp), parameter, public :: rough_deflation = 1.0e-10_wp
@@ -19,6 +20,8 @@ module corechase_lanes
    integer, parameter, public :: width = 8            !! reals in a vector; set per instruction set
    integer, parameter, public :: max_lanes = 64
    integer, parameter :: train_slots = max_lanes + width
+   !> Only with AVX-512's registers does the processor overlap whole turnovers. Their halves always overlap.
+   logical, parameter :: in_halves = width < 8
 
    !> Misfits on the rows row, row + spacing, ..., held in lanes first, first + 1, ..., last.
    !> A train boards at its rear, which is the top, so it starts from the highest lane.
@@ -154,21 +157,96 @@ contains
       integer, value :: slots, slot_a, slot_b
       real(wp), intent(inout) :: cores(slots, planes)
       type(train_t), intent(inout) :: train
-      ! A complex turnover is too long for the processor to overlap with the next, but its halves are not.
-      logical, parameter :: in_halves = parts == 2
-      real(wp) :: tops(train_slots, parts), squares(train_slots), inverses(train_slots), old(width, planes, 2, train_slots/width)
-      type(column_t) :: column
-      type(core_t) :: a, b
-      type(misfit_t) :: x
-      integer :: i, first, count, full, start, halved
 
-      first = train%first
+      if (is_full(train)) call turn_over_lanes(cores, slots, slot_a, slot_b, train)
+      if (.not. is_full(train)) call turn_over_busy(cores, slots, 1, slot_a, slot_b, train)
+   end subroutine turn_over_train
+
+   !> The same with both sequences of a triangular factor. In the second, the two slots change roles.
+   pure subroutine turn_over_factor(cores, slots, slot_a, slot_b, train)
+      integer, value :: slots, slot_a, slot_b
+      real(wp), intent(inout) :: cores(slots, planes, 2)
+      type(train_t), intent(inout) :: train
+
+      if (is_full(train)) call turn_over_lanes_twice(cores, slots, slot_a, slot_b, train)
+      if (.not. is_full(train)) call turn_over_busy(cores, slots, 2, slot_a, slot_b, train)
+   end subroutine turn_over_factor
+
+   pure logical function is_full(train)
+      type(train_t), intent(in) :: train
+      is_full = lanes(train) == padded_lanes(train) .and. .not. train%has_gaps
+   end function is_full
+
+   !> The turnovers of a train with idle lanes, whose cores are kept.
+   pure subroutine turn_over_busy(cores, slots, sequences, slot_a, slot_b, train)
+      integer, value :: slots, sequences, slot_a, slot_b
+      real(wp), intent(inout) :: cores(slots, planes*sequences)
+      type(train_t), intent(inout) :: train
+      real(wp) :: old(width, 2, 2*planes, train_slots/width)
+      integer :: count, full, start, plane
+
       count = padded_lanes(train)
       full = merge(0, iand(lanes(train), -width), train%has_gaps)
       do start = full, count - 1, width
-         old(:, :, 1, 1 + start/width) = cores(slot_a + start:slot_a + start + width - 1, :)
-         old(:, :, 2, 1 + start/width) = cores(slot_b + start:slot_b + start + width - 1, :)
+         do plane = 1, planes*sequences
+            old(:, 1, plane, 1 + start/width) = cores(slot_a + start:slot_a + start + width - 1, plane)
+            old(:, 2, plane, 1 + start/width) = cores(slot_b + start:slot_b + start + width - 1, plane)
+         end do
       end do
+      if (sequences == 1) call turn_over_lanes(cores, slots, slot_a, slot_b, train)
+      if (sequences == 2) call turn_over_lanes_twice(cores, slots, slot_a, slot_b, train)
+      do start = full, count - 1, width
+         do plane = 1, planes*sequences
+            call put_back(cores(slot_a + start, plane), old(:, 1, plane, 1 + start/width), train%busy(train%first + start))
+            call put_back(cores(slot_b + start, plane), old(:, 2, plane, 1 + start/width), train%busy(train%first + start))
+         end do
+      end do
+   end subroutine turn_over_busy
+
+   !> The turnovers with a triangular factor in whole vectors, which spoils the cores of idle lanes.
+   pure subroutine turn_over_lanes_twice(cores, slots, slot_a, slot_b, train)
+      integer, value :: slots, slot_a, slot_b
+      real(wp), intent(inout) :: cores(slots, planes, 2)
+      type(train_t), intent(inout) :: train
+      type(core_t) :: a, b, c, d
+      type(misfit_t) :: x
+      integer :: i, first
+
+      if (in_halves .or. .not. train%is_rough) then
+         call turn_over_lanes(cores(:, :, 1), slots, slot_a, slot_b, train)
+         call turn_over_lanes(cores(:, :, 2), slots, slot_b, slot_a, train)
+         return
+      end if
+      first = train%first
+      !GCC$ ivdep
+      do i = 0, padded_lanes(train) - 1
+         a = load_core(cores(:, :, 1), slots, slot_a + i)
+         b = load_core(cores(:, :, 1), slots, slot_b + i)
+         c = load_core(cores(:, :, 2), slots, slot_b + i)
+         d = load_core(cores(:, :, 2), slots, slot_a + i)
+         x = misfit_in(train, first + i)
+         call turn_over_twice(a, b, c, d, x)
+         call put_misfit(train, first + i, x)
+         call store_core(cores(:, :, 1), slots, slot_a + i, a)
+         call store_core(cores(:, :, 1), slots, slot_b + i, b)
+         call store_core(cores(:, :, 2), slots, slot_b + i, c)
+         call store_core(cores(:, :, 2), slots, slot_a + i, d)
+      end do
+   end subroutine turn_over_lanes_twice
+
+   !> The same with one sequence.
+   pure subroutine turn_over_lanes(cores, slots, slot_a, slot_b, train)
+      integer, value :: slots, slot_a, slot_b
+      real(wp), intent(inout) :: cores(slots, planes)
+      type(train_t), intent(inout) :: train
+      real(wp) :: tops(train_slots, parts), squares(train_slots), inverses(train_slots)
+      type(column_t) :: column
+      type(core_t) :: a, b
+      type(misfit_t) :: x
+      integer :: i, first, count, halved
+
+      first = train%first
+      count = padded_lanes(train)
       halved = merge(count, 0, in_halves)
       !GCC$ ivdep
       do i = 0, halved - 1
@@ -197,11 +275,7 @@ contains
       do i = 0, merge(0, count, train%is_rough) - 1
          call put_misfit(train, first + i, renormalised(misfit_in(train, first + i)))
       end do
-      do start = full, count - 1, width
-         call put_back(cores, slots, slot_a + start, old(:, :, 1, 1 + start/width), train%busy(first + start:))
-         call put_back(cores, slots, slot_b + start, old(:, :, 2, 1 + start/width), train%busy(first + start:))
-      end do
-   end subroutine turn_over_train
+   end subroutine turn_over_lanes
 
    !> Multiply the sines of a train by the phases from `slot` on, or by their conjugates.
    pure subroutine rephase_train(phases, slots, slot, train, conjugate)
@@ -222,18 +296,15 @@ contains
       end do
    end subroutine rephase_train
 
-   !> Give the idle lanes of one vector their old cores.
-   pure subroutine put_back(cores, slots, slot, old, busy)
-      integer, intent(in) :: slots, slot
-      real(wp), intent(inout) :: cores(slots, planes)
-      real(wp), intent(in) :: old(width, planes), busy(width)
-      integer :: plane, i
+   !> Give the idle lanes of one vector their old contents.
+   pure subroutine put_back(vector, old, busy)
+      real(wp), intent(inout) :: vector(width)
+      real(wp), intent(in) :: old(width), busy(width)
+      integer :: i
 
-      do plane = 1, planes
-         !GCC$ vector
-         do i = 1, width
-            cores(slot + i - 1, plane) = merge(cores(slot + i - 1, plane), old(i, plane), busy(i) /= 0)
-         end do
+      !GCC$ vector
+      do i = 1, width
+         vector(i) = merge(vector(i), old(i), busy(i) /= 0)
       end do
    end subroutine put_back
 

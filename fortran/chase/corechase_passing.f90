@@ -2,9 +2,9 @@
 module corechase_passing
    use corechase_cores, only: misfit_t, adjoint, fused, rephased, renormalised, rotate_columns
    use corechase_field, only: scalar, parts, conj
-   use corechase_lanes, only: train_t, alight, front_row, lanes, misfit_in, planes, reach, rephase_train, turn_over_train
+   use corechase_lanes, only: train_t, alight, front_row, lanes, misfit_in, reach, rephase_train, turn_over_factor, turn_over_train
    use corechase_product, only: product_t, ascending, descending, q_core, set_q_core
-   use corechase_pipeline, only: signals_t, prefetch
+   use corechase_pipeline, only: signals_t
    implicit none(type, external)
    private
    public :: keep_pace, pass_leftwards, pass_rightwards, pass_unitary, turn_over_unitary
@@ -12,27 +12,20 @@ module corechase_passing
 
 contains
 
-   !> Before each round of a sweep: tell the train behind how far this one is, wait for the one
-   !> ahead, and fetch the cores that come next, which may lie in another processor's cache.
-   subroutine keep_pace(product, train, boarding, signals, number, clear)
-      type(product_t), intent(in) :: product
+   !> Before each round of a sweep: tell the train behind how far this one is, and wait for the one ahead.
+   subroutine keep_pace(train, boarding, signals, number, clear)
       type(train_t), intent(in) :: train
       logical, intent(in) :: boarding
       type(signals_t), intent(inout) :: signals
       integer, intent(in) :: number
       integer, intent(inout) :: clear   !! rows before this one are known to be free
-      integer :: row
 
       if (.not. boarding .and. mod(train%row, 4) == 0) call signals%leave(number, train%row)
       if (reach(train) >= clear) call signals%wait_for(number, reach(train), clear)
-      row = reach(train) - 6*train%spacing
-      if (row > product%n .or. mod(row/train%spacing, 8) /= 0) return
-      call prefetch(product%triangular(product%slot(row), 1, 1, 1), 1, product%slots, 2*planes*product%factors)
-      call prefetch(product%unitary(product%slot(row), 1, 1), 1, product%slots, planes)
    end subroutine keep_pace
 
    !> Move a train from the right of the triangular factors `first` to `last` to their left.
-   !> Its rows stay the same. A `follower` one row above it stays a sequence behind, so that
+   !> Its rows stay the same. A `follower` one row above it stays a factor behind, so that
    !> successive turnovers are independent and the processor overlaps them.
    pure subroutine pass_leftwards(product, first, last, train, follower)
       type(product_t), intent(inout) :: product
@@ -41,23 +34,15 @@ contains
       type(train_t), intent(inout), optional :: follower
       integer :: factor, above, upper, lower
 
-      if (lanes(train) == 0 .and. .not. present(follower)) return
+      if (last < first .or. (lanes(train) == 0 .and. .not. present(follower))) return
       above = product%slot(train%row - 1)
       upper = product%slot(train%row)
       lower = product%slot(train%row + 1)
-      do factor = first, last
-         call turn_over_train(product%triangular(:, :, descending, factor), product%slots, upper, lower, train)
-         if (present(follower) .and. factor > first) then
-            call turn_over_train(product%triangular(:, :, ascending, factor - 1), product%slots, upper, above, follower)
-         end if
-         call turn_over_train(product%triangular(:, :, ascending, factor), product%slots, lower, upper, train)
-         if (present(follower)) then
-            call turn_over_train(product%triangular(:, :, descending, factor), product%slots, above, upper, follower)
-         end if
+      do factor = first, last + 1
+         if (factor <= last) call turn_over_factor(product%triangular(:, :, :, factor), product%slots, upper, lower, train)
+         if (factor == first .or. .not. present(follower)) cycle
+         call turn_over_factor(product%triangular(:, :, :, factor - 1), product%slots, above, upper, follower)
       end do
-      if (present(follower) .and. last >= first) then
-         call turn_over_train(product%triangular(:, :, ascending, last), product%slots, upper, above, follower)
-      end if
    end subroutine pass_leftwards
 
    !> Move a train from the left of the triangular factors `last` to `first` to their right.
@@ -106,18 +91,23 @@ contains
       call rephase_train(product%phases(:, :, sequence), product%slots, lower, train, conjugate=.false.)
    end subroutine turn_over_unitary
 
-   !> Multiply the tracked rows of U or V by a train.
+   !> Multiply the tracked rows of U or V by a train, if there are any.
    pure subroutine accumulate(vectors, train)
       complex(scalar), allocatable, intent(inout) :: vectors(:, :)
       type(train_t), intent(in) :: train
+      if (allocated(vectors)) call rotate_all_columns(vectors, train)
+   end subroutine accumulate
+
+   pure subroutine rotate_all_columns(vectors, train)
+      complex(scalar), contiguous, intent(inout) :: vectors(:, :)
+      type(train_t), intent(in) :: train
       integer :: lane, row
 
-      if (.not. allocated(vectors)) return
       do lane = train%first, train%last
          row = train%row + (lane - train%first)*train%spacing
          if (train%busy(lane) /= 0) call rotate_columns(vectors(:, row), vectors(:, row + 1), misfit_in(train, lane))
       end do
-   end subroutine accumulate
+   end subroutine rotate_all_columns
 
    !> Q <- G^H Q, where the core of Q above `row` is diagonal.
    pure subroutine fuse_on_left(product, row, misfit)

@@ -7,11 +7,11 @@ module corechase_reduction
    use, intrinsic :: iso_fortran_env, only: int64
    use corechase_base, only: run_t
    use corechase_cores, only: misfit_t
-   use corechase_lanes, only: train_t, rough_deflation, board, lanes, max_lanes, planes, reach, start_train
+   use corechase_lanes, only: train_t, rough_deflation, board, lanes, max_lanes, reach, start_train, width
    use corechase_passing, only: accumulate, pass_leftwards, pass_unitary
    use corechase_product, only: product_t, q_core, set_q_core
    use corechase_tasks, only: tasks_t, run_tasks
-   use corechase_pipeline, only: max_trains, pacer_t, signals_t, prefetch
+   use corechase_pipeline, only: max_trains, pacer_t, signals_t
    implicit none(type, external)
    private
    public :: reduce, chase_away
@@ -31,7 +31,8 @@ contains
    subroutine reduce(product, run)
       type(product_t), target, intent(inout) :: product
       type(run_t), intent(inout) :: run
-      integer, parameter :: shared_lanes = 16   ! the length of a train when threads share the work
+      ! Long trains are the fastest, but two of them need room, and each takes its length in rounds to board.
+      integer, parameter :: least_lanes = 16, rounds_per_lane = 8
       type(pacer_t) :: pacer
       type(signals_t), target :: signals
       integer(int64) :: work
@@ -43,8 +44,9 @@ contains
       do while (done < total)
          if (run%stopped()) return
          rounds = (product%n - done/(k - 1))/k + 1
-         call pacer%start(min(run%workers, rounds/(2*shared_lanes)), threads)
-         length = merge(shared_lanes, max_lanes, threads > 1)
+         call pacer%start(min(run%workers, rounds/(2*least_lanes)), threads)
+         length = max_lanes
+         if (threads > 1) length = min(max(rounds/rounds_per_lane/width*width, least_lanes), max_lanes)
          signals = signals_t()
          trains = merge(max_trains, 1, threads > 1)
          call run_tasks(removals_t(product, signals, done, length, total), trains, threads, run)
@@ -84,30 +86,12 @@ contains
          if (lanes(train) == 0) train%row = row + sequence
          if (next >= last .or. train%row /= row + sequence) sequence = 0
          if (reach(train) >= clear) call signals%wait_for(number, reach(train), clear)
-         call fetch_next_round(product, train)
          call go_round(product, train, row, sequence)
          if (sequence > 0) next = next + 1
          call signals%leave(number, merge(row, train%row, next < last))
       end do
       call signals%leave(number, huge(1))
    end subroutine run_train
-
-   !> Prefetch the cores of the train's next round, whose addresses the processor cannot predict.
-   pure subroutine fetch_next_round(product, train)
-      type(product_t), intent(in) :: product
-      type(train_t), intent(in) :: train
-      integer :: k, sequence, row
-
-      k = product%sequences
-      if (train%row + k > product%n) return
-      call prefetch(product%triangular(product%slot(train%row + k), 1, 1, 1), lanes(train) + 4, product%slots, &
-                    2*planes*product%factors)
-      do sequence = 1, k
-         row = train%row + 2*k - sequence
-         if (row > product%n) cycle
-         call prefetch(product%unitary(product%slot(row), 1, sequence), lanes(train) + 4, product%slots, planes)
-      end do
-   end subroutine fetch_next_round
 
    !> Remove a rotation that stands on the left of the unreduced product.
    subroutine chase_away(product, row, misfit)

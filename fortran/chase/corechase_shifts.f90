@@ -36,6 +36,8 @@ contains
       lanes = merge(most_lanes, usual_lanes, length > long .or. product%negligible <= eps)
       lanes = min(int(0.3_wp*sqrt(work)), length/(3*shifts_per_lane), lanes)
       if (lanes > 2) lanes = 4*((lanes + 1)/4)
+      ! Each of two threads gets whole vectors.
+      if (lanes > 2*width) lanes = 2*width*((lanes + width - 1)/(2*width))
       lanes = max(lanes, 1)
       window = min(length, merge(4, 3, lanes <= 16 .and. lanes > 8)*lanes*shifts_per_lane/2 + merge(2, parts - 1, lanes > 1))
       ! A part of a 4-by-4 block can give shifts that lie midway between two nearly double eigenvalues.

@@ -28,7 +28,7 @@ contains
       next = 1
       clear = 0
       do while (next <= size(shifts) .or. lanes(train) > 0)
-         call keep_pace(product, train, next <= size(shifts), signals, number, clear)
+         call keep_pace(train, next <= size(shifts), signals, number, clear)
          if (next <= size(shifts) .and. (lanes(train) == 0 .or. train%row == lo + train%spacing)) then
             call create(product, lo, shifts(next), train)
             next = next + 1

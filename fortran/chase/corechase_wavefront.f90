@@ -8,7 +8,7 @@ module corechase_wavefront
    use corechase_base, only: run_t
    use corechase_cores, only: misfit_t, fused, rotate_columns
    use corechase_field, only: scalar
-   use corechase_lanes, only: train_t, rough_deflation, alight, board, lanes, max_lanes, start_train, turn_over_train, width
+   use corechase_lanes, only: train_t, rough_deflation, alight, board, lanes, max_lanes, start_train, turn_over_factor, width
    use corechase_passing, only: turn_over_unitary
    use corechase_product, only: product_t, ascending, descending, factor_core, lay_out, q_core, set_factor_core, set_q_core
    implicit none(type, external)
@@ -124,7 +124,7 @@ contains
       integer, intent(in) :: first, last, top
       type(misfit_t), intent(inout) :: misfits(:)
       type(train_t) :: train
-      integer :: m, tick, rear, upper, lower
+      integer :: m, tick, rear, upper
 
       m = size(misfits)
       if (m == 0 .or. last < first) return
@@ -134,9 +134,7 @@ contains
          rear = max(m - tick, 1)
          if (tick < m) call board(train, 0, misfits(rear))
          upper = table%cores%slot(factor_place(table, top + rear - 1, first + tick - (m - rear)))
-         lower = upper + table%factor_stride
-         call turn_over_train(table%cores%triangular(:, :, descending, 1), table%cores%slots, upper, lower, train)
-         call turn_over_train(table%cores%triangular(:, :, ascending, 1), table%cores%slots, lower, upper, train)
+         call turn_over_factor(table%cores%triangular(:, :, :, 1), table%cores%slots, upper, upper + table%factor_stride, train)
          if (tick >= last - first) call alight(train, misfits(rear + lanes(train) - 1))
       end do
    end subroutine pass_factors

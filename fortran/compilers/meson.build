@@ -14,6 +14,7 @@ if is_gfortran
     '-fno-associative-math',
     '-fcx-limited-range',
     '-finline-limit=1000',
+    '--param=inline-unit-growth=100',
     # At -O1 too, `failed` must inline; see corechase_allocation.
     '-finline-small-functions',
     '-fno-loop-unroll-and-jam',

@@ -3,12 +3,11 @@
 !> A train waits until the one ahead has left the rows it needs. Every core therefore meets the
 !> same misfits in the same order, and results do not depend on the threads or their timing.
 module corechase_pipeline
-   use, intrinsic :: iso_c_binding, only: c_double, c_int
+   use, intrinsic :: iso_c_binding, only: c_int
    use, intrinsic :: iso_fortran_env, only: int64
    use corechase_base, only: wp
    implicit none(type, external)
    private
-   public :: prefetch
 
    integer, parameter, public :: max_trains = 16
    integer, parameter :: cache_line = 16   ! in default integers
@@ -29,7 +28,7 @@ module corechase_pipeline
       real(wp) :: credit = 0        !! seconds that threads have saved lately
       integer :: threads = 1        !! working on the current piece; 0 if it is not timed
    contains
-      procedure :: start, finish
+      procedure :: start, finish, threads_in_use
    end type pacer_t
 
    interface
@@ -38,15 +37,6 @@ module corechase_pipeline
          import :: c_int
          implicit none(type, external)
       end function sched_yield
-
-      !> Fetch `length` reals from each of `columns` columns into the cache, for writing.
-      !> The columns begin at `first` and lie `stride` reals apart.
-      pure subroutine prefetch(first, length, stride, columns) bind(c, name="corechase_prefetch")
-         import :: c_double, c_int
-         implicit none(type, external)
-         real(c_double), intent(in) :: first
-         integer(c_int), value :: length, stride, columns
-      end subroutine prefetch
    end interface
 
 contains
@@ -113,6 +103,12 @@ contains
          pacer%credit = 0
       end if
    end subroutine finish
+
+   !> The threads that the last piece of work got.
+   pure integer function threads_in_use(pacer)
+      class(pacer_t), intent(in) :: pacer
+      threads_in_use = max(pacer%threads, 1)
+   end function threads_in_use
 
    !> Wall-clock time in seconds.
    real(wp) function now()

@@ -56,7 +56,7 @@ contains
 
    !> Run the tasks 1 to `count` on several threads, or on this one alone, and return when all have finished.
    !> They begin in order, so a task may wait for those before it.
-   subroutine run_tasks(tasks, count, threads, run)
+   recursive subroutine run_tasks(tasks, count, threads, run)
       class(tasks_t), target, intent(in) :: tasks
       integer, intent(in) :: count, threads
       type(run_t), intent(inout) :: run

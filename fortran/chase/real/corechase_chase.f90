@@ -39,7 +39,7 @@ contains
       next = 1
       clear = 0
       do while (next < size(shifts) .or. lanes(y) > 0)
-         call keep_pace(product, y, next < size(shifts), signals, number, clear)
+         call keep_pace(y, next < size(shifts), signals, number, clear)
          if (next < size(shifts) .and. (lanes(y) == 0 .or. y%row == lo + y%spacing)) then
             call create(product, lo, [shifts(next), shifts(next + 1)], w, x, y)
             next = next + 2

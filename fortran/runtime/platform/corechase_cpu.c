@@ -13,15 +13,3 @@ int corechase_cpu_level(void)
     return 1;
 #endif
 }
-
-/* Prefetch `length` entries of each column of a matrix for writing. Fortran has no such statement. */
-void corechase_prefetch(const double *first, int length, int stride, int columns)
-{
-    for (int column = 0; column < columns; column++, first += stride)
-        for (int i = 0; i < length; i += 8)
-#if defined(__x86_64__)
-            __asm__ volatile("prefetchw %0" : : "m"(first[i]));
-#else
-            __builtin_prefetch(first + i, 1);
-#endif
-}
