@@ -39,7 +39,8 @@ contains
       ! Each of two threads gets whole vectors.
       if (lanes > 2*width) lanes = 2*width*((lanes + width - 1)/(2*width))
       lanes = max(lanes, 1)
-      window = min(length, merge(4, 3, lanes <= 16 .and. lanes > 8)*lanes*shifts_per_lane/2 + merge(2, parts - 1, lanes > 1))
+      window = merge(4, 3, (lanes <= 16 .and. lanes > 8) .or. length > 4*long)*lanes*shifts_per_lane/2
+      window = min(length, window + merge(2, parts - 1, lanes > 1))
       ! A part of a 4-by-4 block can give shifts that lie midway between two nearly double eigenvalues.
       if (length <= 4) window = length
       call window_shifts(product, lo, hi, window, lanes*shifts_per_lane, shifts, count, run)

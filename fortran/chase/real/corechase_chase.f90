@@ -47,8 +47,11 @@ contains
          call pass_leftwards(product, 1, product%inverted, x, y)
          call accumulate(product%right, x)
          call accumulate(product%right, y)
-         call pass_leftwards(product, product%inverted + 1, product%factors, x, y)
+         call pass_leftwards(product, product%inverted + 1, product%factors - 1, x, y)
+         ! X goes on to Q while the cores that Y needs from it are still being computed.
+         call pass_leftwards(product, product%factors, product%factors, x)
          call pass_unitary(product, 1, hi, x)
+         call pass_leftwards(product, product%factors, product%factors, y)
          call pass_unitary(product, 1, hi, y)
          call regroup(w, x, y)
          call accumulate(product%left, x)
