@@ -47,12 +47,12 @@ contains
       type(fit_t), intent(in) :: fit
       real(wp), intent(in) :: largest   !! the widest relative bound that is of use
       type(run_t), intent(inout) :: run
-      integer, parameter :: nodes = 8, rounds = 16
+      integer, parameter :: nodes = 8, rounds = 24
       type(circle_t), allocatable :: circles(:)
       complex(wp), allocatable :: values(:)
       integer, allocatable :: owners(:), labels(:)   ! each value's pair, and its circle
       type(tree_t) :: tree
-      real(wp) :: logs(0:nodes), noises(0:nodes), length
+      real(wp) :: logs(0:nodes), noises(0:nodes), length, growth
       integer :: m, round, side, i, j, stat
 
       allocate (circles(2*pairs%count), values(2*pairs%count), owners(2*pairs%count), labels(2*pairs%count), stat=stat)
@@ -66,7 +66,10 @@ contains
             owners(m) = merge(i, 0, side == 1)
             labels(m) = m
             length = modulus(values(m))
-            circles(m) = circle_t(values(m), max(0.6_wp*pairs%diagnostics(i)%gap, sqrt(eps))*length, length)
+            ! A value that first order isolates starts with its own disc, and any other meets its neighbour's circle.
+            associate (own => pairs%diagnostics(i))
+               circles(m) = circle_t(values(m), max(min(0.6_wp*own%gap, isolation*own%radius), sqrt(eps))*length, length)
+            end associate
          end do
       end do
       if (p%is_fast .and. m > 0) call build_tree(fit%values, tree, run)
@@ -81,7 +84,10 @@ contains
                           count_slack, logs, noises, run)
                if (run%stopped()) return
                c%holds = all(noises <= count_slack .and. abs(logs - fit%log_quotient) <= count_slack)
-               if (.not. c%holds) c%radius = c%radius*max(2, 8/c%members)
+               ! A circle that only just misses grows a little, since a wider one could swallow its neighbours.
+               growth = max(2, 8/c%members)
+               if (all(abs(logs - fit%log_quotient) <= count_slack .and. noises <= 2*count_slack)) growth = 1.5_wp
+               if (.not. c%holds) c%radius = c%radius*growth
             end associate
          end do
       end do

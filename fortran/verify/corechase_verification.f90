@@ -164,7 +164,8 @@ contains
       is_chosen = own%status == unverified .or. .not. own%bound <= merge(huge(accurate), accurate, p%is_fast)
       select case (kind)
       case (improvable_pairs)
-         is_chosen = own%status == unverified .and. (own%radius <= sharp .or. .not. is_settled(own))
+         is_chosen = own%radius <= sharp .and. .not. isolation*own%radius <= own%gap
+         is_chosen = own%status == unverified .and. (is_chosen .or. .not. is_settled(own))
       case (blurred_pairs)
          is_chosen = own%status == unverified .and. .not. is_settled(own)
       case (outliers)
