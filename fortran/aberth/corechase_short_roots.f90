@@ -39,7 +39,8 @@ contains
 
    contains
 
-      !> The sum over the other roots is kept as one fraction, which saves its divisions.
+      !> The sum over the other roots is kept as one fraction, which saves its divisions. That recurrence and Horner's
+      !> share a loop, so that each fills the other's waits.
       pure subroutine step(i, w, excess)
          integer, intent(in) :: i
          real(wp), intent(inout) :: w(batch, 2, d), excess(batch)
@@ -47,11 +48,13 @@ contains
          real(wp) :: re, im, next, top(2), bottom(2)
          integer :: lane, j
 
-         call evaluate_in_lanes(d, a, w(:, :, i), value, slope)
+         value = a(:, :, d)
+         slope = 0
          above = 0
          below(:, 1) = 1
          below(:, 2) = 0
          do j = 1, d
+            call horner_step(a(:, :, d - j), w(:, :, i), value, slope)
             if (j == i) cycle
             !GCC$ vector
             do lane = 1, batch
@@ -88,23 +91,31 @@ contains
       integer, intent(in) :: d
       real(wp), intent(in) :: a(batch, 2, 0:d), z(batch, 2)
       real(wp), intent(out) :: value(batch, 2), slope(batch, 2)
-      real(wp) :: next
-      integer :: lane, i
+      integer :: i
 
       value = a(:, :, d)
       slope = 0
       do i = d - 1, 0, -1
-         !GCC$ vector
-         do lane = 1, batch
-            next = (value(lane, 1) + slope(lane, 1)*z(lane, 1)) - slope(lane, 2)*z(lane, 2)
-            slope(lane, 2) = (value(lane, 2) + slope(lane, 1)*z(lane, 2)) + slope(lane, 2)*z(lane, 1)
-            slope(lane, 1) = next
-            next = (a(lane, 1, i) + value(lane, 1)*z(lane, 1)) - value(lane, 2)*z(lane, 2)
-            value(lane, 2) = (a(lane, 2, i) + value(lane, 1)*z(lane, 2)) + value(lane, 2)*z(lane, 1)
-            value(lane, 1) = next
-         end do
+         call horner_step(a(:, :, i), z, value, slope)
       end do
    end subroutine evaluate_in_lanes
+
+   pure subroutine horner_step(coefficient, z, value, slope)
+      real(wp), intent(in) :: coefficient(batch, 2), z(batch, 2)
+      real(wp), intent(inout) :: value(batch, 2), slope(batch, 2)
+      real(wp) :: next
+      integer :: lane
+
+      !GCC$ vector
+      do lane = 1, batch
+         next = (value(lane, 1) + slope(lane, 1)*z(lane, 1)) - slope(lane, 2)*z(lane, 2)
+         slope(lane, 2) = (value(lane, 2) + slope(lane, 1)*z(lane, 2)) + slope(lane, 2)*z(lane, 1)
+         slope(lane, 1) = next
+         next = (coefficient(lane, 1) + value(lane, 1)*z(lane, 1)) - value(lane, 2)*z(lane, 2)
+         value(lane, 2) = (coefficient(lane, 2) + value(lane, 1)*z(lane, 2)) + value(lane, 2)*z(lane, 1)
+         value(lane, 1) = next
+      end do
+   end subroutine horner_step
 
    !> Root i starts at the radius of the Newton polygon's edge above it. A number's bits are nearly its logarithm.
    pure subroutine place_starts(d, a, w)

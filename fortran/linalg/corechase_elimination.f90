@@ -68,10 +68,15 @@ contains
                                      a(first:, first + 3), a(first:, j))
                end do
             end do
-            do j = edge + 1, k
+            do j = edge + 1, k, 2
                do first = outer, edge, 4
-                  call update_column(bottom - first + 1, a(first:, first), a(first:, first + 1), a(first:, first + 2), &
-                                     a(first:, first + 3), a(first:, j))
+                  if (j == k) then
+                     call update_column(bottom - first + 1, a(first:, first), a(first:, first + 1), a(first:, first + 2), &
+                                        a(first:, first + 3), a(first:, j))
+                  else
+                     call update_columns(bottom - first + 1, a(first:, first), a(first:, first + 1), a(first:, first + 2), &
+                                         a(first:, first + 3), a(first:, j), a(first:, j + 1))
+                  end if
                end do
             end do
          end do
@@ -113,22 +118,52 @@ contains
       integer, intent(in) :: m
       complex(wp), intent(in) :: l1(m), l2(m), l3(m), l4(m)
       complex(wp), intent(inout) :: x(m)
-      complex(wp) :: u(4), across
-      integer :: i
+      complex(wp) :: u(4)
 
       if (all(x(:4) == 0)) return
-      u = x(:4)
+      u = eliminated(l1, l2, l3, x)
+      x(:4) = u
+      x(5:) = less_terms(x(5:), l1(5:), l2(5:), l3(5:), l4(5:), u(1), u(2), u(3), u(4))
+   end subroutine update_column
+
+   !> The same on two columns, which share the loads of L.
+   pure subroutine update_columns(m, l1, l2, l3, l4, x, y)
+      integer, intent(in) :: m
+      complex(wp), intent(in) :: l1(m), l2(m), l3(m), l4(m)
+      complex(wp), intent(inout) :: x(m), y(m)
+      complex(wp) :: u(4), v(4)
+      integer :: i
+
+      if (all(x(:4) == 0 .and. y(:4) == 0)) return
+      u = eliminated(l1, l2, l3, x)
+      v = eliminated(l1, l2, l3, y)
+      x(:4) = u
+      y(:4) = v
+      do i = 5, m
+         x(i) = less_terms(x(i), l1(i), l2(i), l3(i), l4(i), u(1), u(2), u(3), u(4))
+         y(i) = less_terms(y(i), l1(i), l2(i), l3(i), l4(i), v(1), v(2), v(3), v(4))
+      end do
+   end subroutine update_columns
+
+   !> A column's four entries of U.
+   pure function eliminated(l1, l2, l3, x) result(u)
+      complex(wp), intent(in) :: l1(4), l2(4), l3(4), x(4)
+      complex(wp) :: u(4)
+
+      u = x
       u(2:4) = u(2:4) - l1(2:4)*x(1)
       u(3) = u(3) - l2(3)*u(2)
       u(4) = u(4) - l2(4)*u(2) - l3(4)*u(3)
-      x(:4) = u
-      ! With real factors, the two parts change places in the vector registers once, not four times.
-      do i = 5, m
-         across = times(l1(i), u(1)%im) + times(l2(i), u(2)%im) + times(l3(i), u(3)%im) + times(l4(i), u(4)%im)
-         x(i) = x(i) - times(l1(i), u(1)%re) - times(l2(i), u(2)%re) - times(l3(i), u(3)%re) - times(l4(i), u(4)%re) &
-                - cmplx(-across%im, across%re, wp)
-      end do
-   end subroutine update_column
+   end function eliminated
+
+   !> x less four products. With real factors, the two parts change places in the vector registers once, not four times.
+   elemental complex(wp) function less_terms(x, l1, l2, l3, l4, u1, u2, u3, u4)
+      complex(wp), intent(in) :: x, l1, l2, l3, l4, u1, u2, u3, u4
+      complex(wp) :: across
+
+      across = times(l1, u1%im) + times(l2, u2%im) + times(l3, u3%im) + times(l4, u4%im)
+      less_terms = x - times(l1, u1%re) - times(l2, u2%re) - times(l3, u3%re) - times(l4, u4%re) - cmplx(-across%im, across%re, wp)
+   end function less_terms
 
    !> Overwrite x with shrunk A^-1 x. The factor `shrunk` is at most 1, and is chosen to prevent overflow.
    pure subroutine solve(factors, x, shrunk)

@@ -56,7 +56,7 @@ contains
       do i = 1, length - 1
          bit = 2**(trailz(length) - 1 - trailz(i))
          place = iand(place, bit - 1) + bit
-         do j = 0, parts - 1
+         do j = 1, parts - 1
             values(i*parts + j) = values(i*parts + j)*direction(real(i*j, wp)/n)
          end do
          if (place > i) cycle

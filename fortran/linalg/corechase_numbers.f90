@@ -109,12 +109,20 @@ contains
    elemental complex(wp) function direction(turns)
       real(wp), intent(in) :: turns
       complex(wp), parameter :: quarters(0:3) = [(1.0_wp, 0.0_wp), (0.0_wp, 1.0_wp), (-1.0_wp, 0.0_wp), (0.0_wp, -1.0_wp)]
-      real(wp) :: angle
-      integer :: quarter
+      integer :: quarter, i
+      ! Within an eighth of a turn, these terms of Taylor's series are exact to rounding, and much faster than the library.
+      real(wp), parameter :: terms(2:17) = [((1 - 2*mod(ishft(i, -1), 2))/gamma(i + 1.0_wp), i=2, 17)]
+      real(wp) :: angle, even, odd
 
       quarter = floor(4*turns + 0.5_wp)
       angle = full_turn*(turns - quarter/4.0_wp)
-      direction = cmplx(cos(angle), sin(angle), wp)*quarters(modulo(quarter, 4))
+      even = 0
+      odd = 0
+      do i = 16, 2, -2
+         even = (even + terms(i))*angle**2
+         odd = (odd + terms(i + 1))*angle**2
+      end do
+      direction = cmplx(1 + even, angle + angle*odd, wp)*quarters(modulo(quarter, 4))
    end function direction
 
    !> A pseudo-random number between -1 and 1 that depends only on the two seeds.

@@ -50,7 +50,7 @@ contains
       complex(wp), intent(in) :: coefficients(0:d)
       real(wp), intent(in) :: powers(5*batch, 0:d)
       real(wp), intent(out) :: sums(5*batch)
-      real(wp) :: re, im
+      real(wp) :: re, im, length
       integer :: lane, i
 
       sums = 0
@@ -62,7 +62,11 @@ contains
          do lane = 1, 4*batch
             sums(lane) = sums(lane) + re*powers(lane, i)
          end do
-         sums(4*batch + 1:) = sums(4*batch + 1:) + modulus_bound(re, im)*powers(4*batch + 1:, i)
+         length = modulus_bound(re, im)
+         !GCC$ vector
+         do lane = 4*batch + 1, 5*batch
+            sums(lane) = sums(lane) + length*powers(lane, i)
+         end do
          if (im == 0) cycle
          !GCC$ vector
          do lane = 1, batch

@@ -246,8 +246,8 @@ contains
       integer, intent(in) :: k, n
       real(wp), intent(in) :: a(batch, 2, 0:n), sizes(batch, 0:n)
       type(lanes_t), intent(inout) :: found
-      real(wp) :: value(batch, 2), slope(batch, 2), gap(batch), inverse, condition, radius, range, margin
-      real(wp) :: is_conjugate, is_tied, least_gap
+      real(wp) :: value(batch, 2), slope(batch, 2), gap(batch), ranks(batch), ties(batch)
+      real(wp) :: across, inverse, condition, radius, range, margin, is_conjugate, is_tied, least_gap
       integer :: lane, i, j
 
       least_gap = merge(0.0_wp, near, k == 1)
@@ -257,21 +257,25 @@ contains
          do i = 1, n
             call evaluate_in_lanes(n, a, w(:, :, i), value, slope)
             found%weights(:, i) = sizes(:, n)
-            found%ranks(:, i) = 1
+            ranks = 1
+            ties = 0
             gap = huge(eps)
             do j = 1, n
                found%weights(:, i) = found%weights(:, i)*moduli(:, i) + sizes(:, n - j)
                if (j == i) cycle
                !GCC$ vector
                do lane = 1, batch
-                  gap(lane) = min(gap(lane), abs(w(lane, 1, j) - w(lane, 1, i)) + abs(w(lane, 2, j) - w(lane, 2, i)))
-                  is_conjugate = merge(1, 0, abs(w(lane, 1, j) - w(lane, 1, i)) + abs(w(lane, 2, j) + w(lane, 2, i)) == 0)
-                  is_tied = merge(1, 0, abs(moduli(lane, j) - moduli(lane, i)) <= 8*eps*moduli(lane, i))
-                  faults(lane) = faults(lane) + (is_tied - is_conjugate)
-                  found%ranks(lane, i) = found%ranks(lane, i) + merge(1.0_wp, 0.0_wp, moduli(lane, j) < moduli(lane, i)) &
-                                         + merge(is_conjugate, 0.0_wp, w(lane, 2, i) < 0)
+                  across = abs(w(lane, 1, j) - w(lane, 1, i))
+                  gap(lane) = min(gap(lane), across + abs(w(lane, 2, j) - w(lane, 2, i)))
+                  is_conjugate = is_below(across + abs(w(lane, 2, j) + w(lane, 2, i)), tiny(eps))
+                  is_tied = is_below(abs(moduli(lane, j) - moduli(lane, i)), 8*eps*moduli(lane, i))
+                  ties(lane) = ties(lane) + is_tied*(1 - is_conjugate)
+                  ! Of two conjugates, the upper one comes first.
+                  ranks(lane) = ranks(lane) + is_below(moduli(lane, j) + is_conjugate*w(lane, 2, i), moduli(lane, i))
                end do
             end do
+            found%ranks(:, i) = ranks
+            faults = faults + ties
             !GCC$ vector
             do lane = 1, batch
                inverse = 1/found%weights(lane, i)
@@ -289,5 +293,11 @@ contains
          end do
       end associate
    end subroutine bound_roots
+
+   !> 1 if a < b, and else 0. Comparisons would keep gfortran from vectorising the loop.
+   elemental real(wp) function is_below(a, b)
+      real(wp), intent(in) :: a, b
+      is_below = 0.5_wp - sign(0.5_wp, a - b)
+   end function is_below
 
 end module corechase_batches

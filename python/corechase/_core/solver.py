@@ -57,20 +57,18 @@ def solve_in_full(p: Array, request: Request) -> Solution:
     else:
         check_entries(p, request.descending)
         arrays = _solve_in_threads(solve_slice, flat, request)
-    values, right, left, errors, bounds, conditions, slopes, status, steps, singular, found = arrays
-    totals, shape = dict(zip(_METHODS, map(sum, found.T.tolist()), strict=True)), (*stack, n)
+    *per_problem, found = arrays
+    # Indexing is much quicker than reshaping, which shows in a loop over short polynomials.
+    values, right, left, errors, bounds, conditions, slopes, status, steps, singular = [
+        a.reshape((*stack, *a.shape[1:])) if stack else a[0, ...] for a in per_problem
+    ]
+    if not request.left:
+        conditions, slopes = np.zeros(values.shape), np.zeros(values.shape, complex)
+    totals = (found.sum(axis=0) if len(found) > 1 else found[0]).tolist()
+    is_asked = request.method in _METHODS and totals[_METHODS.index(request.method)] == max(totals)
+    method = request.method if is_asked else _METHODS[totals.index(max(totals))]
     return Solution(
-        values=values.reshape(shape),
-        right=right.reshape(*shape, k * request.right),
-        left=left.reshape(*shape, k if request.left else 0),
-        errors=errors.reshape(shape),
-        bounds=bounds.reshape(shape),
-        conditions=conditions.reshape(shape) if request.left else np.zeros(shape),
-        slopes=slopes.reshape(shape) if request.left else np.zeros(shape, complex),
-        status=status.reshape(shape),
-        iterations=steps.reshape(stack),
-        is_singular=singular.reshape(stack),
-        method=max(totals, key=lambda name: (totals[name], name == request.method)),
+        values, right, left, errors, bounds, conditions, slopes, status, steps, singular, method
     )
 
 
