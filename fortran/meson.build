@@ -161,7 +161,7 @@ foreach field : ['real', 'complex']
     engines += static_library(
       suffix,
       joined,
-      fortran_args: set['args'],
+      fortran_args: set['args'] + chase_args,
       link_with: support,
       kwargs: part,
     )

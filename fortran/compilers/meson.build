@@ -1,6 +1,7 @@
 # All that differs between Fortran compilers:
 #   strict_args   keep a parent project's flags from changing the arithmetic, or moving arrays to the stack
 #   engine_args   also let branch-free loops vectorise, and their calls inline
+#   chase_args    make room to inline the longest kernel of the chase too
 #   x86_args      select each instruction set
 #   runtime_args  are what a C linker must add to the static library
 fortran = meson.get_compiler('fortran')
@@ -14,7 +15,6 @@ if is_gfortran
     '-fno-associative-math',
     '-fcx-limited-range',
     '-finline-limit=1000',
-    '--param=inline-unit-growth=100',
     # At -O1 too, `failed` must inline; see corechase_allocation.
     '-finline-small-functions',
     '-fno-loop-unroll-and-jam',
@@ -23,6 +23,7 @@ if is_gfortran
     '-fno-signed-zeros',
     '-fno-trapping-math',
   ]
+  chase_args = ['--param=inline-unit-growth=100']
   # Without these, GCC fills and copies a few vectors with string instructions, which are slow to start.
   wide_args = ['-mmemset-strategy=vector_loop:512:noalign,libcall:-1:noalign', '-mmemcpy-strategy=vector_loop:512:noalign,libcall:-1:noalign']
   if host_machine.system() == 'windows'
@@ -45,6 +46,7 @@ elif fortran.get_id() == 'llvm-flang'
   add_project_arguments('-fopenmp-version=50', '-Qunused-arguments', language: 'fortran')
   strict_args = ['-fno-fast-math', '-fno-stack-arrays']
   engine_args = strict_args + ['-fcomplex-arithmetic=basic', '-fno-signed-zeros']
+  chase_args = []
   x86_args = {'avx2': ['-march=x86-64-v3'], 'avx512': ['-march=x86-64-v4', '-mprefer-vector-width=512']}
   resources = run_command(fortran.cmd_array(), '-print-resource-dir', check: true).stdout().strip()
   triple = run_command(fortran.cmd_array(), '-print-target-triple', check: true).stdout().strip()

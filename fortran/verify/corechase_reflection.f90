@@ -30,8 +30,10 @@ contains
       type(run_t), intent(inout) :: run
       integer, allocatable :: members(:), sources(:), starts(:), everyone(:)
       type(pairs_t) :: moved
-      integer :: groups, g, i
+      integer :: groups, g, i, stat
 
+      allocate (members(2*pairs%count), sources(2*pairs%count), starts(2*pairs%count + 1), stat=stat)
+      if (failed(run, stat)) return
       call list_groups(p, mirror, pairs, members, sources, starts, groups, run)
       if (groups == 0 .or. run%status /= 0) return
       call make_pairs(p%k, starts(groups + 1) - 1, pairs%two_sided, moved, run)
@@ -57,7 +59,7 @@ contains
       type(polynomial_t), intent(in) :: p
       integer, intent(in) :: mirror
       type(pairs_t), intent(in) :: pairs
-      integer, allocatable, intent(out) :: members(:), sources(:), starts(:)
+      integer, contiguous, intent(out) :: members(:), sources(:), starts(:)   !! with room for the conjugates
       integer, intent(out) :: groups
       type(run_t), intent(inout) :: run
       complex(wp), allocatable :: values(:)
@@ -70,7 +72,7 @@ contains
       call list_values(pairs, values, owners, run)
       if (run%status /= 0) return
       n = size(values)
-      allocate (keys(n), labels(n), origins(n), order(n), members(n), sources(n), starts(n + 1), stat=stat)
+      allocate (keys(n), labels(n), origins(n), order(n), stat=stat)
       if (failed(run, stat)) return
       do i = 1, n
          values(i) = scaled(values(i), p%scale_exponent)

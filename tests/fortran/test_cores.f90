@@ -2,7 +2,7 @@
 program test_cores
    use checks, only: seed, expect, largest, dense, draw_core, draw_misfit
    use corechase_base, only: wp, eps
-   use corechase_cores, only: core_t, misfit_t, fused, turn_over, vanishing
+   use corechase_cores, only: core_t, misfit_t, fused, turn_over, turn_over_twice, vanishing
    use corechase_field, only: scalar, abs2
    use corechase_lanes, only: train_t, board, load_core, misfit_in, planes, start_train, store_core, turn_over_train
    implicit none(type, external)
@@ -10,7 +10,7 @@ program test_cores
    ! Zero, underflowing, tiny, ordinary and nearly-one sines.
    real(wp), parameter :: ratios(*) = [0.0_wp, 1.0e-300_wp, 1.0e-160_wp, 1.0e-70_wp, 1.0e-17_wp, 1.0e-8_wp, 1.0_wp, &
                                        1.0e8_wp, 1.0e17_wp, 1.0e300_wp]
-   integer :: trial, i, j, l
+   integer :: trial, i, j, l, m
 
    call seed()
    do trial = 1, 10
@@ -19,6 +19,10 @@ program test_cores
             call check_fusion(draw_misfit(ratios(i)), draw_misfit(ratios(j)))
             do l = 1, size(ratios)
                call check_turnover(draw_core(ratios(i)), draw_core(ratios(j)), draw_misfit(ratios(l)))
+               do m = 1, size(ratios)
+                  call check_twice([draw_core(ratios(i)), draw_core(ratios(j)), draw_core(ratios(m)), draw_core(ratios(trial))], &
+                                   draw_misfit(ratios(l)))
+               end do
             end do
          end do
       end do
@@ -70,6 +74,34 @@ contains
          call expect("product of sines", abs(a%s*b%s - a0%s*b0%s), 8*eps*abs(a0%s*b0%s))
       end if
    end subroutine check_result
+
+   !> C D A B X = X' C' D' A' B', as in a triangular factor.
+   subroutine check_twice(old, x0)
+      type(core_t), intent(in) :: old(4)
+      type(misfit_t), intent(in) :: x0
+      type(core_t) :: new(4)
+      type(misfit_t) :: x
+      integer :: first
+
+      new = old
+      x = x0
+      call turn_over_twice(new(1), new(2), new(3), new(4), x)
+      call expect("two turnovers", largest(abs(matmul(factor(old), dense(x0, 1, 3)) - matmul(dense(x, 1, 3), factor(new)))), 16*eps)
+      call expect("lengths after two turnovers", maxval(abs(abs2(new%c) + new%s**2 - 1)), 3*eps)
+      do first = 1, 3, 2
+         associate (before => old(first)%s*old(first + 1)%s, after => new(first)%s*new(first + 1)%s)
+            if (abs(before) > 10*vanishing) call expect("sines after two turnovers", abs(after - before), 16*eps*abs(before))
+         end associate
+      end do
+   end subroutine check_twice
+
+   function factor(cores)
+      type(core_t), intent(in) :: cores(4)
+      complex(scalar) :: factor(3, 3)
+
+      factor = triple(dense(cores(4), 1, 3), dense(cores(1), 1, 3), dense(cores(2), 2, 3))
+      factor = matmul(dense(cores(3), 2, 3), factor)
+   end function factor
 
    !> Back and forth: the cores keep unit length, and the error grows no faster than a random walk.
    !> A tiny sine adds a bias: its cosine is next to 1, where the numbers above and below are spaced unequally.
