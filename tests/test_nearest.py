@@ -12,8 +12,11 @@ from truth import gaussian, left_residuals, residuals, scalar, tolerance, unitar
 import corechase
 from corechase._core.solution import Status
 from corechase._input.request import Request
+from corechase._problem.polynomial import Polynomial
 from corechase._solvers import dispatch
 from corechase._solvers.selection import keep_nearest
+from corechase._verify.pairs import measure
+from corechase._verify.refinement import correct
 from corechase._verify.vectors import span
 
 pytestmark = pytest.mark.usefixtures("mumps_at_every_size")
@@ -426,3 +429,11 @@ def test_orthonormal_vectors_keep_a_field_in_small_units(m, is_real):
     q = span(units * x * np.exp(1j), is_real)
     assert np.allclose(q.conj().T @ q, np.eye(m))
     assert np.allclose(x @ np.linalg.lstsq(x, q / units, None)[0], q / units, rtol=0, atol=1e-14)
+
+
+@np.errstate(all="ignore")
+def test_a_correction_keeps_a_value_on_its_side_of_the_real_axis():
+    p = Polynomial(np.array([np.diag([-1e-6, 1]), 0 * np.eye(2), np.eye(2)]))
+    x, w = np.eye(2, 1) + 0j, np.array([9e-4 + 1e-4j])
+    pairs = measure(p, w, x, x)._replace(errors=np.ones(1), radii=np.ones(1))
+    assert correct(p, p.factorise(-0.5), pairs).values.imag > 0

@@ -49,6 +49,8 @@ def correct(p: Polynomial, lu: LU, pairs: Pairs) -> Pairs:
             step = np.einsum("ij,ij->j", old.left, residuals) / old.slopes
             step = np.where(p.is_real & (old.values.imag == 0), step.real, step)
             step[~(abs(step) <= old.radii)] = 0
+            # A value that left its side of the real axis would lose its conjugate.
+            step[p.is_real & (np.sign((old.values - step).imag) != np.sign(old.values.imag))] = 0
             w = old.values - step
             left = right = _corrected(
                 p, lu, w, old.right, residuals - step * images, known, inverse
