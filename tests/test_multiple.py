@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import scipy.linalg
 import scipy.signal
 from test_bounds import assert_covered, precise
 from truth import EPS, assert_promise, unitary
@@ -119,3 +120,13 @@ def test_a_root_beyond_the_range_of_a_short_channel(root):
     p[:, :, 1] = np.roll(p[:, :, 1], 1, axis=0) - root * p[:, :, 1]
     p[-1, :, 0] = 1, 3
     assert abs(corechase.polyeigvals(p) - root).min() < 1e-6 * abs(root)
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_the_bounds_of_a_faintly_coupled_multiple_of_the_identity_hold(seed):
+    rng = np.random.default_rng(seed)
+    noise = rng.standard_normal((2, 6, 6)) * (rng.random((6, 6)) < 0.4)
+    p = np.array([-3 * np.eye(6), np.eye(6)]) + 10 ** rng.uniform(-13, -11) * noise
+    # Both differences are exact, so the small eigenvalues of the difference are accurate.
+    small = scipy.linalg.eigvals(p[0] + 3 * np.eye(6) + 3 * (p[1] - np.eye(6)), -p[1])
+    assert_covered(corechase.polyeig(p, method="dense"), 3 + small.astype(np.clongdouble))

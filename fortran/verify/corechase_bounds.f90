@@ -13,7 +13,7 @@ module corechase_bounds
    use corechase_types, only: diagnostics_t, pairs_t, polynomial_t, clustered, isolated, merged, resolved, unverified
    implicit none(type, external)
    private
-   public :: bound_values
+   public :: bound_values, widen_covered_bounds
 
    !> The relative accuracy that is promised for an eigenvalue that the entries determine.
    real(wp), parameter, public :: accurate = 1.0e-6_wp
@@ -40,8 +40,9 @@ contains
             if (own%status == merged) cycle
             own%bound = infinity
             if (.not. is_done(i) .or. (own%status == unverified .and. .not. is_settled(own))) cycle
-            ! The factor covers the term of second order.
-            own%bound = own%radius*(1 + isolation*own%radius/linear_range(p, own)) + power_rounding(p)*own%noise
+            ! The factor covers the term of second order, and the errors of the vectors.
+            own%bound = own%radius*(merge(1.125_wp, 1.0_wp, p%k > 1) + isolation*own%radius/linear_range(p, own)) &
+                        + power_rounding(p)*own%noise
          end associate
       end do
       if (any(.not. pairs%diagnostics(:pairs%count)%bound < infinity)) then
@@ -113,6 +114,34 @@ contains
          end do
       end do
    end subroutine invalidate_nearby_bounds
+
+   !> A cluster's disc may cover a value that first order isolates. That value's vectors then depend on eigenvalues
+   !> that may be much nearer than its gap says, so it gets the cluster's bound.
+   subroutine widen_covered_bounds(pairs, run)
+      type(pairs_t), intent(inout) :: pairs
+      type(run_t), intent(inout) :: run
+      type(line_t) :: line
+      type(scan_t) :: scan
+      integer :: rank, j
+
+      if (.not. any(is_cluster(pairs%diagnostics(:pairs%count)))) return
+      call sort_along_line(pairs%values(:pairs%count), line, run)
+      do rank = 1, merge(pairs%count, 0, run%status == 0)
+         associate (w => pairs%values(line%order(rank)), cluster => pairs%diagnostics(line%order(rank)))
+            if (.not. is_cluster(cluster)) cycle
+            scan = scan_from(rank)
+            do while (next_neighbour(line, scan, cluster%bound*abs1(w), j))
+               if (pairs%diagnostics(j)%status /= isolated .or. modulus(pairs%values(j) - w) > cluster%bound*modulus(w)) cycle
+               pairs%diagnostics(j)%bound = max(pairs%diagnostics(j)%bound, cluster%bound)
+            end do
+         end associate
+      end do
+   end subroutine widen_covered_bounds
+
+   elemental logical function is_cluster(own)
+      type(diagnostics_t), intent(in) :: own
+      is_cluster = own%status /= isolated .and. own%bound <= accurate
+   end function is_cluster
 
    !> How strongly rounding the entries ties two close eigenvalues: the product of the two terms that join them.
    !> Over their relative distance, it is how far that moves each.

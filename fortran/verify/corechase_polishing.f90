@@ -6,7 +6,7 @@ module corechase_polishing
    use corechase_numbers, only: abs1, is_finite_nonzero
    use corechase_pairs, only: find_gaps, list_members
    use corechase_tolerance, only: goal
-   use corechase_types, only: pairs_t, polynomial_t
+   use corechase_types, only: diagnostics_t, pairs_t, polynomial_t
    implicit none(type, external)
    private
    public :: polish
@@ -42,10 +42,15 @@ contains
          if (.not. is_given) call find_vectors(p, pairs, members(:count), run)
          call measure(p, pairs, members(:count), run)
          if (step == newton_steps .or. run%status /= 0) return
+         if (step == 0 .and. p%k > 1 .and. origin /= from_bounds) then
+            call find_gaps(pairs, run)
+            has_gaps = .true.
+         end if
          kept = 0
          do i = 1, count
             associate (own => pairs%diagnostics(members(i)), meets_goal => pairs%diagnostics(members(i))%error <= goal(p%d))
-               if (meets_goal .and. (is_settled(own) .or. origin == from_bounds)) cycle
+               if (meets_goal .and. origin == from_bounds) cycle
+               if (meets_goal .and. is_settled(own) .and. .not. (p%k > 1 .and. is_crowded(own))) cycle
                if (.not. has_gaps .and. origin /= from_bounds) call find_gaps(pairs, run)
                has_gaps = .true.
                ! A small residual with a wide radius calls for vectors that are accurate entry by entry.
@@ -65,6 +70,13 @@ contains
          if (count == 0) return
       end do
    end subroutine polish
+
+   !> True if a neighbour is so near that the vectors may hold a large share of its own. The radius, which trusts them,
+   !> must then come down to the rounding before it isolates the value.
+   pure logical function is_crowded(own)
+      type(diagnostics_t), intent(in) :: own
+      is_crowded = own%radius > 4*own%noise .and. isolation*own%radius <= own%gap .and. own%gap < 1.0e4_wp*own%radius
+   end function is_crowded
 
    !> Apply the correction of pair i, if it is tiny, or else allowed and safe. Set `has_moved` if so.
    pure subroutine take_newton_step(p, pairs, i, may_go_far, has_moved)

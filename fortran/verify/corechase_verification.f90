@@ -9,7 +9,7 @@
 !>    undetermined   It lies alone, rounding could move it by its whole modulus, and the set passes the determinant check.
 module corechase_verification
    use corechase_base, only: wp, eps, infinity, int64, run_t
-   use corechase_bounds, only: accurate, bound_values
+   use corechase_bounds, only: accurate, bound_values, widen_covered_bounds
    use corechase_clusters, only: bound_by_circles, confirm_bounds, count_in_double_double, lone_gap
    use corechase_copies, only: merge_copies
    use corechase_determinant_check, only: fit_t, check_determinant, fits_bounds
@@ -75,7 +75,10 @@ contains
          if (count(pairs%diagnostics(:pairs%count)%status == unverified) > before) call improve()
       end if
       if (run%status /= 0) return
-      if (all(p%rounded == 0) .and. count_chosen(p, pairs, vague_pairs) == 0) return
+      if (all(p%rounded == 0) .and. count_chosen(p, pairs, vague_pairs) == 0) then
+         if (p%k > 1) call widen_covered_bounds(pairs, run)
+         return
+      end if
 
       call check_determinant(p, pairs, fit, run)
       if (fit%mismatch > 0 .or. has_status(pairs, unverified)) call recall_outliers(p, pairs, fit, run)
@@ -102,6 +105,7 @@ contains
          if (fit%mismatch > 0 .and. has_status(pairs, unverified)) call confirm_bounds(p, pairs, .true., run)
          call bound_by_circles(p, pairs, fit, infinity, run)
       end if
+      if (p%k > 1) call widen_covered_bounds(pairs, run)
       fits = fit%is_known .and. fit%mismatch == 0
       do i = 1, pairs%count
          associate (own => pairs%diagnostics(i))
