@@ -71,11 +71,13 @@ contains
       end do
    end subroutine polish
 
-   !> True if a neighbour is so near that the vectors may hold a large share of its own. The radius, which trusts them,
-   !> must then come down to the rounding before it isolates the value.
+   !> True if a neighbour is so near that the vectors may hold a large share of its own. The radius trusts them, so it isolates
+   !> the value only once they come from a graded factorization, and it has come down to the rounding.
    pure logical function is_crowded(own)
       type(diagnostics_t), intent(in) :: own
-      is_crowded = own%radius > 4*own%noise .and. isolation*own%radius <= own%gap .and. own%gap < 1.0e4_wp*own%radius
+
+      is_crowded = isolation*own%radius <= own%gap .and. own%gap < 1.0e4_wp*own%radius
+      is_crowded = is_crowded .and. .not. (own%is_graded .and. own%radius <= 4*own%noise)
    end function is_crowded
 
    !> Apply the correction of pair i, if it is tiny, or else allowed and safe. Set `has_moved` if so.
