@@ -155,6 +155,7 @@ def _as_matrix(item: Any, name: str, is_square: bool) -> Any:
     if a.ndim < 2 or (is_square and a.shape[-1] != a.shape[-2]):
         is_vector = math.prod(a.shape) == max(a.shape)
         hint = "; for a diagonal one, pass scipy.sparse.diags or numpy.diag of it" * is_vector
+        hint += "; for a sweep of numbers, pass it as c[:, None, None]" * (a.ndim == 1)
         hint += _RECTANGULAR * (a.ndim > 1)
         raise ValueError(
             f"{name} is not a {'square ' * is_square}matrix: its shape is {a.shape}{hint}"
