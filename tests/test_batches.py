@@ -30,6 +30,14 @@ def test_each_problem_keeps_the_promise(k, d, real, instruction_set):
         assert np.allclose(alone.slope, chased.slope, rtol=1e-8, atol=0)
 
 
+@pytest.mark.parametrize(("k", "d"), SHAPES)
+def test_a_problem_alone_gets_the_same_instruction_set_as_a_stack(k, d):
+    p = stack(k, d, True, 3)
+    assert np.array_equal(
+        corechase.polyeig(p).eigenvectors[0], corechase.polyeig(p[0]).eigenvectors
+    )
+
+
 def test_hard_problems_among_plain_ones_go_to_the_full_solver():
     rows = np.random.default_rng(0).standard_normal((20, 4))
     rows[3], rows[4], rows[9] = [1, -3, 3, -1], [0, 1, -3, 2], [1, -3, 2, 0]

@@ -31,6 +31,7 @@ module corechase_request
       logical :: refine = .true.                   !! if false, LAPACK must be lent for QZ and for k > 1
       logical :: right = .false., left = .false.   !! the vectors that are wanted
       logical :: slopes = .false.                  !! these need both vectors, and make them dual
+      logical :: tries_lanes = .true.              !! false if a very small problem has failed in a lane already
       type(lapack_t) :: lapack
    end type request_t
 

@@ -38,7 +38,7 @@ contains
       type(run_t), intent(inout) :: run
       type(polynomial_t) :: p
 
-      if (is_short(size(coefficients, 1), ubound(coefficients, 3), request)) then
+      if (request%tries_lanes .and. is_short(size(coefficients, 1), ubound(coefficients, 3), request)) then
          if (solve_as_batch(size(coefficients, 1), ubound(coefficients, 3), coefficients, request, answer, run)) return
       end if
       call solve_and_keep(coefficients, request, .true., p, answer, run)

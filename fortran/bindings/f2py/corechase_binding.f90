@@ -240,7 +240,8 @@ contains
       allocate (p(k, k, terms), stat=stat)
       call run%note_allocation(stat)
       iterations = 0
-      if (is_short(k, terms - 1, request) .and. m > 1 .and. .not. is_chebyshev) then
+      if (is_short(k, terms - 1, request) .and. .not. is_chebyshev) then
+         request%tries_lanes = .false.
          run = run_t(workers, monitor, status=run%status)
          wide = chosen_engine()
          call wide%solve_short(width/k, k, terms - 1, m, numbers, values, right, left, errors, bounds, conditions, slopes, &
