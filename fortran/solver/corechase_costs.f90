@@ -14,18 +14,18 @@ module corechase_costs
    !> The method code for plain QZ, which stands for the dense method when there is no refinement.
    integer, parameter, public :: plain_qz = corechase_dense + 1
 
-   real(wp), parameter :: chase_per_value(2) = [1.90e-06_wp, 3.04e-06_wp]
-   real(wp), parameter :: chase_per_reduction_step(2) = [3.17e-09_wp, 4.46e-08_wp]
-   real(wp), parameter :: chase_per_iteration_step(2) = [1.71e-08_wp, 2.48e-08_wp]
+   real(wp), parameter :: chase_per_value(2) = [1.75e-06_wp, 2.10e-06_wp]
+   real(wp), parameter :: chase_per_reduction_step(2) = [9.14e-09_wp, 3.12e-08_wp]
+   real(wp), parameter :: chase_per_iteration_step(2) = [9.81e-09_wp, 1.50e-08_wp]
    real(wp), parameter :: aberth_per_call(2) = [0.00e+00_wp, 0.00e+00_wp]
-   real(wp), parameter :: aberth_per_value(2) = [1.92e-06_wp, 2.71e-06_wp]
-   real(wp), parameter :: aberth_per_multiplication(2) = [3.59e-10_wp, 3.03e-10_wp]
-   real(wp), parameter :: dense_per_call(2) = [2.08e-05_wp, 1.41e-05_wp]
-   real(wp), parameter :: dense_per_square(2) = [1.72e-07_wp, 4.09e-07_wp]
-   real(wp), parameter :: dense_per_cube(2) = [1.55e-09_wp, 4.60e-09_wp]
-   real(wp), parameter :: qz_per_call(2) = [1.23e-04_wp, 1.21e-04_wp]
-   real(wp), parameter :: qz_per_square(2) = [4.34e-07_wp, 9.88e-07_wp]
-   real(wp), parameter :: qz_per_cube(2) = [6.91e-09_wp, 2.14e-08_wp]
+   real(wp), parameter :: aberth_per_value(2) = [1.35e-06_wp, 1.85e-06_wp]
+   real(wp), parameter :: aberth_per_multiplication(2) = [2.41e-10_wp, 1.93e-10_wp]
+   real(wp), parameter :: dense_per_call(2) = [7.83e-06_wp, 6.63e-06_wp]
+   real(wp), parameter :: dense_per_square(2) = [1.81e-07_wp, 3.15e-07_wp]
+   real(wp), parameter :: dense_per_cube(2) = [4.66e-10_wp, 2.81e-09_wp]
+   real(wp), parameter :: qz_per_call(2) = [5.78e-06_wp, 7.91e-06_wp]
+   real(wp), parameter :: qz_per_square(2) = [2.81e-07_wp, 4.65e-07_wp]
+   real(wp), parameter :: qz_per_cube(2) = [5.21e-09_wp, 2.00e-08_wp]
 
    !> All rates, indexed by (real or complex, term, method).
    real(wp), parameter :: rates(2, 3, corechase_chase:plain_qz) = &
