@@ -40,6 +40,8 @@ contains
             if (own%status == merged) cycle
             own%bound = infinity
             if (.not. is_done(i) .or. (own%status == unverified .and. .not. is_settled(own))) cycle
+            ! A matrix's value that has not converged may lie midway between two others, where its vectors mislead.
+            if (own%status == unverified .and. p%k > 1 .and. own%gap < 100*own%radius .and. own%radius > 4*own%noise) cycle
             ! The factor covers the term of second order, and the errors of the vectors.
             own%bound = own%radius*(merge(1.125_wp, 1.0_wp, p%k > 1) + isolation*own%radius/linear_range(p, own)) &
                         + power_rounding(p)*own%noise
