@@ -66,7 +66,7 @@ def split_off_zeros(p: Polynomial, lu: LU, pairs: Pairs) -> tuple[Pairs, Array]:
     slope = scipy.linalg.svdvals(multiply(y.T, multiply(p.coefficients[1], x)))[-1]
     chosen, zeros = np.arange(m) % nullity, np.zeros(m)
     slopes = np.full(m, slope * (nullity == m), complex)
-    radii = zeros + _doubt(pairs, is_other, 1 + (m > nullity))
+    radii = zeros + _doubt(pairs, is_other, 2 if m > nullity else 1)
     found = Pairs(
         zeros + 0j, x[:, chosen], y[:, chosen], errors[chosen], slopes, radii, zeros, zeros
     )
