@@ -153,13 +153,18 @@ contains
    end function reach
 
    !> Turn each misfit over with two cores of a sequence; the rear one's are in `slot_a` and `slot_b`.
+   !> Full trains and others share one call of the kernel. A second copy could fuse other products, and round differently.
    pure subroutine turn_over_train(cores, slots, slot_a, slot_b, train)
       integer, value :: slots, slot_a, slot_b
       real(wp), intent(inout) :: cores(slots, planes)
       type(train_t), intent(inout) :: train
+      real(wp) :: old(width, 2, planes, train_slots/width)
+      integer :: full
 
-      if (is_full(train)) call turn_over_lanes(cores, slots, slot_a, slot_b, train)
-      if (.not. is_full(train)) call turn_over_busy(cores, slots, 1, slot_a, slot_b, train)
+      full = full_lanes(train)
+      if (full < lanes(train)) call keep_idle(cores, slots, planes, slot_a, slot_b, train, full, old)
+      call turn_over_lanes(cores, slots, slot_a, slot_b, train)
+      if (full < lanes(train)) call restore_idle(cores, slots, planes, slot_a, slot_b, train, full, old)
    end subroutine turn_over_train
 
    !> The same with both sequences of a triangular factor. In the second, the two slots change roles.
@@ -167,41 +172,52 @@ contains
       integer, value :: slots, slot_a, slot_b
       real(wp), intent(inout) :: cores(slots, planes, 2)
       type(train_t), intent(inout) :: train
+      real(wp) :: old(width, 2, 2*planes, train_slots/width)
+      integer :: full
 
-      if (is_full(train)) call turn_over_lanes_twice(cores, slots, slot_a, slot_b, train)
-      if (.not. is_full(train)) call turn_over_busy(cores, slots, 2, slot_a, slot_b, train)
+      full = full_lanes(train)
+      if (full < lanes(train)) call keep_idle(cores, slots, 2*planes, slot_a, slot_b, train, full, old)
+      call turn_over_lanes_twice(cores, slots, slot_a, slot_b, train)
+      if (full < lanes(train)) call restore_idle(cores, slots, 2*planes, slot_a, slot_b, train, full, old)
    end subroutine turn_over_factor
 
-   pure logical function is_full(train)
+   !> How many lanes from the rear on make up vectors that have no idle lane.
+   pure integer function full_lanes(train)
       type(train_t), intent(in) :: train
-      is_full = lanes(train) == padded_lanes(train) .and. .not. train%has_gaps
-   end function is_full
+      full_lanes = merge(0, iand(lanes(train), -width), train%has_gaps)
+   end function full_lanes
 
-   !> The turnovers of a train with idle lanes, whose cores are kept.
-   pure subroutine turn_over_busy(cores, slots, sequences, slot_a, slot_b, train)
-      integer, value :: slots, sequences, slot_a, slot_b
-      real(wp), intent(inout) :: cores(slots, planes*sequences)
-      type(train_t), intent(inout) :: train
-      real(wp) :: old(width, 2, 2*planes, train_slots/width)
-      integer :: count, full, start, plane
+   !> Copy the cores of the vectors beyond the `full` lanes.
+   pure subroutine keep_idle(cores, slots, depth, slot_a, slot_b, train, full, old)
+      integer, value :: slots, depth, slot_a, slot_b, full
+      real(wp), intent(in) :: cores(slots, depth)
+      type(train_t), intent(in) :: train
+      real(wp), intent(out) :: old(width, 2, depth, train_slots/width)
+      integer :: start, plane
 
-      count = padded_lanes(train)
-      full = merge(0, iand(lanes(train), -width), train%has_gaps)
-      do start = full, count - 1, width
-         do plane = 1, planes*sequences
+      do start = full, lanes(train) - 1, width
+         do plane = 1, depth
             old(:, 1, plane, 1 + start/width) = cores(slot_a + start:slot_a + start + width - 1, plane)
             old(:, 2, plane, 1 + start/width) = cores(slot_b + start:slot_b + start + width - 1, plane)
          end do
       end do
-      if (sequences == 1) call turn_over_lanes(cores, slots, slot_a, slot_b, train)
-      if (sequences == 2) call turn_over_lanes_twice(cores, slots, slot_a, slot_b, train)
-      do start = full, count - 1, width
-         do plane = 1, planes*sequences
+   end subroutine keep_idle
+
+   !> Give the idle lanes of those vectors their old cores.
+   pure subroutine restore_idle(cores, slots, depth, slot_a, slot_b, train, full, old)
+      integer, value :: slots, depth, slot_a, slot_b, full
+      real(wp), intent(inout) :: cores(slots, depth)
+      type(train_t), intent(in) :: train
+      real(wp), intent(in) :: old(width, 2, depth, train_slots/width)
+      integer :: start, plane
+
+      do start = full, lanes(train) - 1, width
+         do plane = 1, depth
             call put_back(cores(slot_a + start, plane), old(:, 1, plane, 1 + start/width), train%busy(train%first + start))
             call put_back(cores(slot_b + start, plane), old(:, 2, plane, 1 + start/width), train%busy(train%first + start))
          end do
       end do
-   end subroutine turn_over_busy
+   end subroutine restore_idle
 
    !> The turnovers with a triangular factor in whole vectors, which spoils the cores of idle lanes.
    pure subroutine turn_over_lanes_twice(cores, slots, slot_a, slot_b, train)
