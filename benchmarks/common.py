@@ -16,7 +16,7 @@ from corechase._core import binding
 
 DOCS = Path(__file__).parent.parent / "docs"
 FIELDS = ("real", "complex")
-ROUNDS, ROUND_SECONDS = 7, 0.1
+ROUNDS, ROUND_SECONDS = 3, 0.1
 ENOUGH_SECONDS = 20  # a measurement that has taken so long is not repeated
 _earlier_round, _this_round = deque(), []  # the times of each measurement, in order
 
