@@ -32,7 +32,7 @@ def solve_in_full(p: Array, request: Request) -> Solution:
     lent = _lend(k, 2 * each.bytes + 64 * k * n * len(flat), request)
 
     def solve_slice(first: int, count: int, control: Control) -> list[Array]:
-        """Fortran's arrays for some problems. The last has the values that each method gave."""
+        """Fortran's arrays, with the problems last. One has the values that each method gave."""
         *arrays, outcome = corechase_binding.solve(
             flat[first : first + count].view(float).T,
             request.basis == "chebyshev",
@@ -48,7 +48,7 @@ def solve_in_full(p: Array, request: Request) -> Solution:
             check_entries(p, request.descending)
             index = np.unravel_index(first + outcome[1] - 1, stack) if stack else ()
             binding.check(outcome[0], name_problem(index))
-        return [*(a.T for a in arrays), outcome[None, 2:]]
+        return [*arrays, outcome[2:, None]]
 
     if each.seconds * len(flat) < threads.BRIEF_SECONDS:
         arrays = solve_slice(0, len(flat), threads.UNWATCHED)
@@ -60,11 +60,13 @@ def solve_in_full(p: Array, request: Request) -> Solution:
     *per_problem, found = arrays
     # Indexing is much quicker than reshaping, which shows in a loop over short polynomials.
     values, right, left, errors, bounds, conditions, slopes, status, steps, singular = [
-        a.reshape((*stack, *a.shape[1:])) if stack else a[0, ...] for a in per_problem
+        a.T.reshape((*stack, *a.shape[-2::-1])) if stack else a[..., 0] for a in per_problem
     ]
+    if not stack:
+        right, left = right.T, left.T
     if not request.left:
         conditions, slopes = np.zeros(values.shape), np.zeros(values.shape, complex)
-    totals = (found.sum(axis=0) if len(found) > 1 else found[0]).tolist()
+    totals = list(map(sum, found.tolist()))
     is_asked = request.method in _METHODS and totals[_METHODS.index(request.method)] == max(totals)
     method = request.method if is_asked else _METHODS[totals.index(max(totals))]
     return Solution(
@@ -108,4 +110,6 @@ def _solve_in_threads(solve: Callable[..., list[Array]], p: Array, request: Requ
             request.progress(reported := found // copies, total // copies)
 
     parts = threads.run(tasks, m * each.seconds, workers, progress, m * n, at_once)
-    return parts[0] if len(parts) == 1 else list(map(np.concatenate, zip(*parts, strict=True)))
+    if len(parts) == 1:
+        return parts[0]
+    return [np.concatenate([a.T for a in same]).T for same in zip(*parts, strict=True)]
