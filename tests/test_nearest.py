@@ -13,6 +13,7 @@ import corechase
 from corechase._core.solution import Status
 from corechase._input.request import Request
 from corechase._problem.polynomial import Polynomial
+from corechase._problem.sparse_factors import optional
 from corechase._solvers import dispatch
 from corechase._solvers.selection import keep_nearest
 from corechase._verify.pairs import measure
@@ -415,7 +416,8 @@ def test_a_free_rotor_has_six_zeros_and_its_nutation(arnoldi, speed, near):
 
 
 DROWNED = pytest.mark.xfail(
-    reason="rounding in the factors moves the two values of the drag by up to a tenth; they come "
+    optional("mumps") is not None,
+    reason="rounding in MUMPS's factors moves the two values of the drag by a tenth; they come "
     "with a warning and no bound",
     strict=False,
 )
