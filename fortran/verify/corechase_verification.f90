@@ -40,7 +40,7 @@ module corechase_verification
    !> Which pairs a refinement moves. It moves the last two kinds in double-double arithmetic.
    integer, parameter :: improvable_pairs = 1   ! unverified, for another reason than rounding
    integer, parameter :: blurred_pairs = 2      ! not settled by fast evaluation
-   integer, parameter :: outliers = 3           ! alone, and with a bound above `accurate`
+   integer, parameter :: outliers = 3           ! alone, vague, and perhaps far from any eigenvalue
    integer, parameter :: vague_pairs = 4        ! unverified, or with a bound above `accurate`
    integer, parameter :: vague_clusters = 5     ! the vague ones with a neighbour
 
@@ -174,6 +174,8 @@ contains
          is_chosen = own%status == unverified .and. .not. is_settled(own)
       case (outliers)
          is_chosen = .not. own%bound <= accurate .and. own%gap >= min(lone_gap, 30.0_wp/p%d)
+         ! A settled value is as right as rounding allows, unless its radius is too wide for first order to mean anything.
+         is_chosen = is_chosen .and. .not. (is_settled(own) .and. p%d*own%radius < 1)
       case (vague_clusters)
          is_chosen = is_chosen .and. own%gap < lone_gap
       case default

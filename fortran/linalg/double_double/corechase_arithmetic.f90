@@ -7,7 +7,8 @@ module corechase_arithmetic
    public :: exactly, nudged, load, store, multiply_add, negated, inverse
 
    integer, parameter :: width = 4                      !! reals in a vector; set per instruction set
-   integer, parameter, public :: batch = 2*width        !! numbers that are worked on together, one in each vector lane
+   !> Numbers that are worked on together, one in each lane. One vector keeps the processor busy, since each operation is long.
+   integer, parameter, public :: batch = width
    integer, parameter, public :: limbs = 4              !! reals in a number
    real(wp), parameter, public :: roundoff = 4*eps**2   !! relative error of one operation
    !> Evaluation perturbs each entry by up to this relative amount. Multiple eigenvalues then split into simple
