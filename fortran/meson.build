@@ -75,7 +75,9 @@ step_modules = [
   'linalg/corechase_multipole',
   'polynomial/corechase_series',
   'polynomial/corechase_evaluation',
+  'aberth/corechase_tangents',
   'aberth/corechase_determinant',
+  'aberth/corechase_large_determinant',
   'aberth/corechase_correction',
 ]
 solver_modules = [
@@ -108,7 +110,6 @@ solver_modules = [
   'chase/corechase_companion',
   'aberth/corechase_short_roots',
   'aberth/corechase_starts',
-  'aberth/corechase_differences',
   'aberth/corechase_stepping',
   'aberth/corechase_conjugates',
   'aberth/corechase_simultaneous',

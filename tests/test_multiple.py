@@ -82,6 +82,20 @@ def test_critically_damped_modes_with_sparse_shapes_are_all_merged(seed):
     assert np.allclose(values[::2], -np.sort(w), rtol=1e-9, atol=0)
 
 
+def test_close_critically_damped_modes_beside_massless_ones():
+    rng, k = np.random.default_rng(4), 70
+    u = np.eye(k)
+    for order in (rng.permutation(k) for _ in range(4)):
+        u[order[: k // 2]] += u[order[k // 2 :]]
+    w = (1 + np.arange(k) // 3) / 8 * (1 + 2.0**-18 * (np.arange(k) % 3))
+    has_mass = np.arange(k) % 5 > 0
+    result = corechase.polyeig([u.T * c @ u for c in (w * w, 2 * w, has_mass)])
+    truth = np.sort(np.r_[w[has_mass].repeat(2), w[~has_mass] / 2])
+    assert np.isinf(result.eigenvalues).sum() == (~has_mass).sum()
+    assert np.allclose(result.eigenvalues[: len(truth)], -truth, rtol=2e-5, atol=0)
+    assert_covered(result, np.r_[-truth, np.full((~has_mass).sum(), np.inf)])
+
+
 def test_the_bound_of_a_mean_covers_changes_that_only_act_together(method):
     mass = np.array([[2.0, 1, -1, 2], [1, 0, -1, 0], [-1, 1, 1, 2], [-1, -1, 1, -1]])
     links = np.outer([1, 0, 1, 0], [-1, 0, 1, 0])

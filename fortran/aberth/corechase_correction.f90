@@ -4,6 +4,7 @@ module corechase_correction
    use corechase_base, only: wp, eps, run_t
    use corechase_determinant, only: tableau_t, differentiate, prepare
    use corechase_evaluation, only: points_t, place
+   use corechase_large_determinant, only: differentiate_by_rows, prefers_rows
    use corechase_multipole, only: find_cauchy_sums
    use corechase_numbers, only: abs1, reciprocal
    use corechase_types, only: pairs_t, polynomial_t
@@ -29,12 +30,14 @@ contains
       complex(wp), dimension(batch) :: corrections, shaken
       real(wp) :: least(batch), lengths(batch), aberth_sums(batch, 2)
       logical, dimension(batch) :: is_noise, is_suspect
+      logical :: by_rows
       integer :: first, count, lane
 
-      call prepare(tableau, p, run)
-      if (run%status /= 0) return
-      do first = 1, size(members), batch
-         count = min(batch, size(members) - first + 1)
+      by_rows = prefers_rows(p, size(members))
+      if (.not. by_rows) call prepare(tableau, p, run)
+      do first = 1, size(members), merge(1, batch, by_rows)
+         if (run%status /= 0) return
+         count = min(merge(1, batch, by_rows), size(members) - first + 1)
          call place(p, pairs%values, members(first:first + count - 1), points)
          call find_cauchy_sums(pairs%values(:pairs%count), pairs%tree, points%w, points%scales, aberth_sums)
          call correct(corrections)
@@ -64,7 +67,11 @@ contains
          complex(wp), intent(out) :: found(batch)
          real(wp) :: derivatives(batch, 2)
 
-         call differentiate(p, points, tableau, derivatives, least)
+         if (by_rows) then
+            call differentiate_by_rows(p, points, derivatives, least, run)
+         else
+            call differentiate(p, points, tableau, derivatives, least)
+         end if
          found = cmplx(derivatives(:, 1), derivatives(:, 2), wp)
          found = merge(p%k*p%d - found, found, points%reversed)
          found = found - p%zeros - cmplx(aberth_sums(:, 1), aberth_sums(:, 2), wp)

@@ -4,23 +4,21 @@
 !> sum of those of the pivots. The elimination is left-looking, so only L is stored, and it skips entries outside the band.
 module corechase_determinant
    use corechase_allocation, only: failed
-   use corechase_arithmetic, only: number_t, batch, exactly, inverse, limbs, load, multiply_add, negated, roundoff, store
+   use corechase_arithmetic, only: batch, limbs
    use corechase_base, only: wp, run_t
    use corechase_evaluation, only: points_t, evaluate_entry, evaluate_size
    use corechase_numbers, only: scale_factor
+   use corechase_tangents, only: add_products, find_row_scales, multiply, pivot_slack, rescale, take_pivot
    use corechase_types, only: polynomial_t
    implicit none(type, external)
    private
    public :: prepare, differentiate
 
-   !> The diagonal entry stays the pivot unless it is below this fraction of the largest candidate. This saves most row exchanges.
-   real(wp), parameter :: pivot_slack = 0.25_wp
-
-   !> Workspace for the elimination. The index of extent 2 selects the value (1) or the slope (2).
+   !> Workspace for the elimination.
    type, public :: tableau_t
       real(wp), allocatable :: lower(:, :, :, :, :)   !! (lane, limb, 2, column, row), the negated multipliers
       real(wp), allocatable :: column(:, :, :, :)     !! (lane, limb, 2, row)
-      real(wp), allocatable :: scales(:, :)           !! (lane, row), factors that bring each row's terms to about 1
+      real(wp), allocatable :: scales(:, :)           !! (lane, row)
       integer, allocatable :: starts(:)               !! the first stored column in each row of L
       integer, allocatable :: exchanges(:, :)         !! (3, :), the row exchanges so far: a lane and two rows
       integer, allocatable :: used(:)                 !! the rows in which the present column of U is not zero
@@ -66,8 +64,7 @@ contains
       real(wp), intent(out) :: derivatives(batch, 2)   !! real and imaginary parts
       real(wp), intent(out) :: least(batch)            !! the smallest pivot, relative to the terms of its row; 1 at most
       real(wp) :: pivot(batch, limbs, 2), sizes(batch)
-      real(wp), parameter :: least_factor = 1.0e-200_wp
-      integer :: top, first, count, lane, i, j
+      integer :: top, first, count, i, j
 
       derivatives = 0
       least = 1
@@ -79,18 +76,7 @@ contains
          call take_pivot(pivot, derivatives, least)
          return
       end if
-      do i = 1, p%k
-         call evaluate_size(p, i, points, sizes)
-         tableau%scales(:, i) = scale_factor(sizes)
-         if (.not. allocated(p%row_orders)) cycle
-         if (all(p%row_orders(i, :) == 0)) cycle
-         do lane = 1, batch
-            associate (z => points%moduli(lane))
-               sizes(lane) = max(min(z, 1/z)**p%row_orders(i, merge(2, 1, z > 1 .or. points%reversed(lane))), least_factor)
-            end associate
-         end do
-         tableau%scales(:, i) = tableau%scales(:, i)/scale_factor(sizes)
-      end do
+      call find_row_scales(p, points, tableau%scales)
       tableau%exchanged = 0
       tableau%expired = 0
       do j = 1, p%k
@@ -179,92 +165,6 @@ contains
          end do
       end do
    end subroutine choose_pivots
-
-   !> Add the pivot's logarithmic derivative to `derivatives`, update `least`, and replace the pivot with -1 / pivot.
-   pure subroutine take_pivot(pivot, derivatives, least)
-      real(wp), intent(inout) :: pivot(batch, limbs, 2), derivatives(batch, 2), least(batch)
-      real(wp), parameter :: vanishing = 1.0e-280_wp, stand_in = roundoff**4   ! a pivot below the first becomes the second
-      type(number_t) :: value, ratio, zero
-      real(wp) :: magnitudes(batch), factors(batch)
-      integer :: lane
-
-      zero = exactly(0.0_wp, 0.0_wp)
-      magnitudes = abs(pivot(:, 1, 1)) + abs(pivot(:, 2, 1))
-      least = min(least, magnitudes)
-      pivot(:, 1, 1) = merge(pivot(:, 1, 1), stand_in, magnitudes > vanishing)
-      ! The last pivot of a non-normal matrix can be too small to square.
-      factors = scale_factor(merge(magnitudes, stand_in, magnitudes > vanishing))
-      call rescale(pivot, factors)
-      !GCC$ vector
-      do lane = 1, batch
-         value = inverse(load(pivot(:, :, 1), lane))
-         ratio = multiply_add(load(pivot(:, :, 2), lane), value, zero)
-         derivatives(lane, 1) = derivatives(lane, 1) + ratio%re
-         derivatives(lane, 2) = derivatives(lane, 2) + ratio%im
-         call store(pivot(:, :, 1), lane, negated(value))
-         call store(pivot(:, :, 2), lane, multiply_add(ratio, value, zero))
-      end do
-      call rescale(pivot, factors)
-   end subroutine take_pivot
-
-   !> Add the sum of row(c) column(c) over c in `used` to column(i), with the product rule for the slope.
-   pure subroutine add_products(used, row, column, i)
-      integer, contiguous, intent(in) :: used(:)
-      integer, intent(in) :: i
-      real(wp), intent(in) :: row(batch, limbs, 2, used(size(used)))
-      real(wp), intent(inout) :: column(batch, limbs, 2, i)
-      ! The two terms of the product rule have separate sums, so that the processor can overlap them.
-      real(wp), dimension(batch, limbs) :: values, slopes, others
-      type(number_t) :: a, b
-      integer :: term, c, lane
-
-      values = column(:, :, 1, i)
-      slopes = column(:, :, 2, i)
-      others = 0
-      do term = 1, size(used)
-         c = used(term)
-         !GCC$ vector
-         do lane = 1, batch
-            a = load(row(:, :, 1, c), lane)
-            b = load(column(:, :, 1, c), lane)
-            call store(values, lane, multiply_add(a, b, load(values, lane)))
-            call store(slopes, lane, multiply_add(a, load(column(:, :, 2, c), lane), load(slopes, lane)))
-            call store(others, lane, multiply_add(load(row(:, :, 2, c), lane), b, load(others, lane)))
-         end do
-      end do
-      column(:, :, 1, i) = values
-      !GCC$ vector
-      do lane = 1, batch
-         call store(column(:, :, 2, i), lane, multiply_add(load(others, lane), exactly(1.0_wp, 0.0_wp), load(slopes, lane)))
-      end do
-   end subroutine add_products
-
-   !> Multiply a by b, with the product rule for the slope.
-   pure subroutine multiply(a, b, product)
-      real(wp), intent(in) :: a(batch, limbs, 2), b(batch, limbs, 2)
-      real(wp), intent(out) :: product(batch, limbs, 2)
-      type(number_t) :: zero, slope
-      integer :: lane
-
-      zero = exactly(0.0_wp, 0.0_wp)
-      !GCC$ vector
-      do lane = 1, batch
-         slope = multiply_add(load(a(:, :, 1), lane), load(b(:, :, 2), lane), zero)
-         call store(product(:, :, 1), lane, multiply_add(load(a(:, :, 1), lane), load(b(:, :, 1), lane), zero))
-         call store(product(:, :, 2), lane, multiply_add(load(a(:, :, 2), lane), load(b(:, :, 1), lane), slope))
-      end do
-   end subroutine multiply
-
-   !> Multiply the value and the slope in each lane by that lane's scale factor.
-   pure subroutine rescale(number, scales)
-      real(wp), intent(inout) :: number(batch, 2*limbs)
-      real(wp), intent(in) :: scales(batch)
-      integer :: limb
-
-      do limb = 1, 2*limbs
-         number(:, limb) = number(:, limb)*scales
-      end do
-   end subroutine rescale
 
    !> Swap a and b in one lane.
    pure subroutine exchange(lane, a, b)

@@ -9,7 +9,8 @@ module corechase_simultaneous
    use corechase_conjugates, only: pair_conjugates
    use corechase_correction, only: find_corrections
    use corechase_correction_double_double_isa, only: find_corrections_dd => find_corrections
-   use corechase_differences, only: correct_by_differences, prefers_differences
+   use corechase_large_determinant, only: prefers_rows
+   use corechase_large_determinant_double_double_isa, only: prefers_rows_dd => prefers_rows
    use corechase_multipole, only: build_tree, least_sums
    use corechase_numbers, only: times
    use corechase_pairs, only: append_value
@@ -20,7 +21,7 @@ module corechase_simultaneous
    use corechase_types, only: diagnostics_t, pairs_t, polynomial_t, tree_t
    implicit none(type, external)
    private
-   public :: iterate, step_cost
+   public :: iterate, share_corrections, step_cost
 
    !> The most sweeps in each phase. Two values approach a distant pair of eigenvalues by a factor
    !> of 3 per sweep, so this many sweeps cross 140 decades.
@@ -119,6 +120,23 @@ contains
       if (double_double) step_cost = (p%horner_cost + 3*p%elimination_cost)*double_double_multiplication + aberth_sum_term*p%k*p%d
    end function step_cost
 
+   !> Run `find_corrections` in one arithmetic, on as many threads as pay.
+   subroutine share_corrections(p, pairs, members, double_double, run)
+      type(polynomial_t), intent(in) :: p
+      type(pairs_t), intent(inout) :: pairs
+      integer, contiguous, intent(in) :: members(:)
+      logical, intent(in) :: double_double
+      type(run_t), intent(inout) :: run
+
+      if (double_double) then
+         call share(find_corrections_dd, p, pairs, members, step_cost(p, .true.), run, prefers_rows_dd(p, size(members)))
+      else
+         ! A few values at high degree have no tree for their sums.
+         call share(find_corrections, p, pairs, members, step_cost(p, .false.) &
+                    + merge(pairs%count, 0, p%is_fast .and. size(members) < least_sums), run, prefers_rows(p, size(members)))
+      end if
+   end subroutine share_corrections
+
    !> Take one step for each approximation in moving(:count), and remove those that have stopped.
    subroutine take_sweep(p, pairs, moving, members, count, effort, run)
       type(polynomial_t), intent(in) :: p
@@ -133,16 +151,11 @@ contains
       do i = 1, count
          members(i) = moving(i)%index
       end do
-      if (effort%double_double) then
-         call share(find_corrections_dd, p, pairs, members(:count), step_cost(p, .true.), run)
-      else if (prefers_differences(p, count)) then
-         call share(correct_by_differences, p, pairs, members(:count), 2*p%elimination_cost, run, singly=.true.)
-      else
-         if (p%is_fast .and. count >= least_sums) call build_tree(pairs%values(:pairs%count), pairs%tree, run)
-         call share(find_corrections, p, pairs, members(:count), step_cost(p, .false.) &
-                    + merge(pairs%count, 0, p%is_fast .and. count < least_sums), run)
-         pairs%tree = tree_t()
+      if (p%is_fast .and. count >= least_sums .and. .not. effort%double_double) then
+         call build_tree(pairs%values(:pairs%count), pairs%tree, run)
       end if
+      call share_corrections(p, pairs, members(:count), effort%double_double, run)
+      pairs%tree = tree_t()
       kept = 0
       found = 0
       do i = 1, count

@@ -9,7 +9,7 @@ module corechase_sharing
    public :: share
 
    !> Multiplications in one thread's portion: enough to pay for handing it out, few enough to stop soon.
-   real(wp), parameter, public :: portion = 2.0e5_wp
+   real(wp), parameter :: portion = 2.0e5_wp
 
    abstract interface
       !> Work on the pairs with the indices `members`. Other threads may be working on the other pairs.

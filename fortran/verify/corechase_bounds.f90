@@ -5,7 +5,7 @@ module corechase_bounds
    use corechase_eigenspaces, only: multiple_distance, separate_vectors
    use corechase_elimination, only: factors_t, factorise, make_factors, solve
    use corechase_entrywise, only: entries_t, evaluate_entries, multiply_entries, multiply_moduli
-   use corechase_measures, only: is_settled, isolation
+   use corechase_measures, only: has_converged, is_settled, isolation
    use corechase_neighbours, only: line_t, scan_t, next_neighbour, scan_from, sort_along_line
    use corechase_numbers, only: abs1, modulus, modulus_bound
    use corechase_powers, only: short_sum
@@ -41,7 +41,7 @@ contains
             own%bound = infinity
             if (.not. is_done(i) .or. (own%status == unverified .and. .not. is_settled(own))) cycle
             ! A matrix's value that has not converged may lie midway between two others, where its vectors mislead.
-            if (own%status == unverified .and. p%k > 1 .and. own%gap < 100*own%radius .and. own%radius > 4*own%noise) cycle
+            if (own%status == unverified .and. p%k > 1 .and. own%gap < 100*own%radius .and. .not. has_converged(own)) cycle
             ! The factor covers the term of second order, and the errors of the vectors.
             own%bound = own%radius*(merge(1.125_wp, 1.0_wp, p%k > 1) + isolation*own%radius/linear_range(p, own)) &
                         + power_rounding(p)*own%noise

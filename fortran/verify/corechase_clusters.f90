@@ -4,8 +4,6 @@ module corechase_clusters
    use corechase_balancing, only: find_row_orders
    use corechase_base, only: wp, eps, infinity, run_t
    use corechase_bounds, only: accurate
-   use corechase_correction, only: find_corrections
-   use corechase_correction_double_double_isa, only: find_corrections_dd => find_corrections
    use corechase_determinant_check, only: fit_t, probe
    use corechase_measures, only: is_settled, isolation, sharp
    use corechase_multipole, only: build_tree
@@ -13,8 +11,7 @@ module corechase_clusters
    use corechase_numbers, only: abs1, direction, golden, modulus, modulus_bound, times
    use corechase_pairs, only: append_value, find_gaps, list_members, make_pairs
    use corechase_polynomial, only: finite_nonzero_count
-   use corechase_sharing, only: share
-   use corechase_simultaneous, only: step_cost
+   use corechase_simultaneous, only: share_corrections
    use corechase_sorting, only: sort_order
    use corechase_types, only: diagnostics_t, pairs_t, polynomial_t, tree_t, clustered, merged, resolved, undetermined
    implicit none(type, external)
@@ -172,7 +169,7 @@ contains
       do i = first, pairs%count
          beside%values(n + i) = pairs%values(i)*(1 + times(direction(i*golden), distance))
       end do
-      call share(find_corrections_dd, p, beside, members, step_cost(p, .true.), run)
+      call share_corrections(p, beside, members, .true., run)
       if (run%status /= 0) return
       do i = first, pairs%count
          associate (own => pairs%diagnostics(i), there => beside%diagnostics(n + i))
@@ -211,7 +208,7 @@ contains
          end associate
       end do
       if (p%is_fast) call build_tree(beside%values(:n), beside%tree, run)
-      call share(find_corrections, p, beside, members(:count), step_cost(p, .false.), run)
+      call share_corrections(p, beside, members(:count), .false., run)
       if (run%status /= 0) return
       do i = 1, count
          associate (own => pairs%diagnostics(members(i) - n), correction => beside%diagnostics(members(i))%correction)

@@ -8,8 +8,6 @@ module corechase_copies
    use corechase_balancing, only: find_row_orders
    use corechase_base, only: wp, eps, infinity, run_t
    use corechase_clusters, only: circle_margin, count_slack
-   use corechase_correction, only: find_corrections
-   use corechase_correction_double_double_isa, only: find_corrections_dd => find_corrections
    use corechase_determinant_check, only: probe, skeel_noise
    use corechase_inverse_iteration, only: find_vectors, span_eigenspace
    use corechase_measures, only: isolation, measure
@@ -18,8 +16,7 @@ module corechase_copies
    use corechase_numbers, only: direction, golden, modulus, reciprocal, times
    use corechase_pairs, only: append_value, list_members, list_values, make_pairs
    use corechase_polynomial, only: finite_nonzero_count
-   use corechase_sharing, only: share
-   use corechase_simultaneous, only: step_cost
+   use corechase_simultaneous, only: share_corrections, step_cost
    use corechase_types, only: pairs_t, polynomial_t, tree_t, merged
    implicit none(type, external)
    private
@@ -193,11 +190,7 @@ contains
       if (run%status /= 0) return
       ! The nodes lie beyond the count, so that they are not among the values that are divided out.
       list%count = fixed
-      if (size(points)*step_cost(p, .true.) <= cheap_work) then
-         call share(find_corrections_dd, p, list, points, step_cost(p, .true.), run)
-      else
-         call share(find_corrections, p, list, points, step_cost(p, .false.), run)
-      end if
+      call share_corrections(p, list, points, size(points)*step_cost(p, .true.) <= cheap_work, run)
       last = fixed
       stray = maxval(clusters%spread/modulus(clusters%centre))
       do i = 1, size(clusters)

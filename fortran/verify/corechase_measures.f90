@@ -15,7 +15,7 @@ module corechase_measures
    use corechase_types, only: diagnostics_t, pairs_t, polynomial_t
    implicit none(type, external)
    private
-   public :: measure, is_settled
+   public :: measure, is_settled, has_converged
 
    !> A value with a radius this small is not worth improving.
    real(wp), parameter, public :: sharp = 1.0e-9_wp
@@ -54,6 +54,12 @@ contains
       if (abs1(diagnostics%correction) <= sharp/10) is_settled = is_settled .or. diagnostics%radius <= 100*sharp
       is_settled = is_settled .and. diagnostics%has_small_error
    end function is_settled
+
+   !> True if the radius has come down to about its rounding. Beside a close neighbour, only then can the vectors be trusted.
+   elemental logical function has_converged(diagnostics)
+      type(diagnostics_t), intent(in) :: diagnostics
+      has_converged = diagnostics%radius <= 4*diagnostics%noise
+   end function has_converged
 
    subroutine measure_each(p, pairs, members, run)
       type(polynomial_t), intent(in) :: p

@@ -8,13 +8,11 @@ module corechase_outliers
    use corechase_balancing, only: find_row_orders
    use corechase_base, only: wp, infinity, run_t
    use corechase_companion, only: chase
-   use corechase_correction_double_double_isa, only: find_corrections
    use corechase_elimination, only: factors_t, factorise, make_factors, solve
    use corechase_numbers, only: direction, golden, is_finite_nonzero, modulus, reciprocal, times
    use corechase_pairs, only: append_value, list_members, make_pairs
    use corechase_polynomial, only: finite_nonzero_count
-   use corechase_sharing, only: share
-   use corechase_simultaneous, only: step_cost
+   use corechase_simultaneous, only: share_corrections
    use corechase_types, only: pairs_t, polynomial_t
    implicit none(type, external)
    private
@@ -60,7 +58,7 @@ contains
       call make_factors(m, equations, run)
       allocate (q(1, 1, 0:m), stat=stat)
       if (failed(run, stat)) return
-      call share(find_corrections, p, list, points, step_cost(p, .true.), run)
+      call share_corrections(p, list, points, .true., run)
       if (run%status /= 0) return
       do i = 1, m
          ! Aberth's relative correction at z is 1 / (z f).

@@ -2,7 +2,7 @@
 module corechase_polishing
    use corechase_base, only: wp, eps, run_t
    use corechase_inverse_iteration, only: find_vectors
-   use corechase_measures, only: is_settled, isolation, measure, sharp
+   use corechase_measures, only: has_converged, is_settled, isolation, measure, sharp
    use corechase_numbers, only: abs1, is_finite_nonzero
    use corechase_pairs, only: find_gaps, list_members
    use corechase_tolerance, only: goal
@@ -30,29 +30,29 @@ contains
       type(run_t), intent(inout) :: run
       integer, parameter :: newton_steps = 8   ! enough to get from one digit to all
       integer, allocatable :: members(:)
-      logical :: has_gaps, is_given, is_new, may_go_far
+      logical :: is_given, is_new, may_go_far
       integer :: count, kept, step, i
 
       call list_members(first, pairs%count, members, run)
       if (run%status /= 0) return
       count = size(members)
-      has_gaps = .false.
       do step = 0, newton_steps
          is_given = step == 0 .and. has_vectors
          if (.not. is_given) call find_vectors(p, pairs, members(:count), run)
          call measure(p, pairs, members(:count), run)
          if (step == newton_steps .or. run%status /= 0) return
-         if (step == 0 .and. p%k > 1 .and. origin /= from_bounds) then
+         if (step == 0 .and. origin /= from_bounds) then
+            ! A scalar has no vectors that a neighbour could spoil, so its gaps matter only for a step.
+            associate (own => pairs%diagnostics(first:pairs%count))
+               if (p%k == 1 .and. all(own%error <= goal(p%d) .and. is_settled(own))) return
+            end associate
             call find_gaps(pairs, run)
-            has_gaps = .true.
          end if
          kept = 0
          do i = 1, count
             associate (own => pairs%diagnostics(members(i)), meets_goal => pairs%diagnostics(members(i))%error <= goal(p%d))
                if (meets_goal .and. origin == from_bounds) cycle
                if (meets_goal .and. is_settled(own) .and. .not. (p%k > 1 .and. is_crowded(own))) cycle
-               if (.not. has_gaps .and. origin /= from_bounds) call find_gaps(pairs, run)
-               has_gaps = .true.
                ! A small residual with a wide radius calls for vectors that are accurate entry by entry.
                is_new = p%k > 1 .and. .not. own%is_graded .and. (meets_goal .or. (is_given .and. own%radius > sharp))
                is_new = is_new .and. origin /= from_bounds
@@ -77,7 +77,7 @@ contains
       type(diagnostics_t), intent(in) :: own
 
       is_crowded = isolation*own%radius <= own%gap .and. own%gap < 1.0e4_wp*own%radius
-      is_crowded = is_crowded .and. .not. (own%is_graded .and. own%radius <= 4*own%noise)
+      is_crowded = is_crowded .and. .not. (own%is_graded .and. has_converged(own))
    end function is_crowded
 
    !> Apply the correction of pair i, if it is tiny, or else allowed and safe. Set `has_moved` if so.

@@ -1,10 +1,14 @@
 !> The structure, Aberth, dense and verify stages on their own, against known spectra.
 program test_stages
+   use corechase_arithmetic_generic, only: batch
    use corechase_base, only: wp, eps, infinity, run_t
    use corechase_blocks_generic, only: blocks_t, find_blocks
    use corechase_counts_generic, only: count_zero_and_infinite
    use corechase_dense_method_complex_generic, only: standard_complex => solve_standard
    use corechase_dense_method_real_generic, only: standard_real => solve_standard
+   use corechase_determinant_generic, only: tableau_t, differentiate, prepare
+   use corechase_evaluation_generic, only: points_t, place
+   use corechase_large_determinant_generic, only: differentiate_by_rows
    use corechase_neighbours_generic, only: line_t, scan_t, next_neighbour, scan_above, scan_around, scan_from, sort_along_line
    use corechase_numbers_generic, only: direction, pseudo_random
    use corechase_pairs_generic, only: append_value, make_pairs
@@ -24,6 +28,9 @@ program test_stages
 
    call check_neighbours()
    call check_structure()
+   call check_determinants(3, 2)
+   call check_determinants(37, 20)
+   call check_determinants(41, 3)
    call check_aberth()
    do degree = 1, 3
       do ranks = 0, 3
@@ -140,6 +147,34 @@ contains
       call count_zero_and_infinite(p, run)
       call expect("singular", p%is_singular)
    end subroutine check_structure
+
+   !> Both eliminations on L (D - w I) U, with bands of this width and rows exchanged, whose determinant is known.
+   subroutine check_determinants(k, band)
+      integer, intent(in) :: k, band
+      complex(wp), parameter :: z = (0.3_wp, 0.4_wp)
+      complex(wp) :: c(k, k, 0:1), lower(k, k), diagonal(k)
+      real(wp) :: derivatives(batch, 2, 2), least(batch)
+      type(polynomial_t) :: p
+      type(points_t) :: points
+      type(tableau_t) :: tableau
+      integer :: i, j
+
+      diagonal = [(i*direction(0.3_wp*i)/k, i=1, k)]
+      do j = 1, k
+         lower(:, j) = [(merge(1.0_wp, merge(pseudo_random(i, j)/band, 0.0_wp, i > j .and. i <= j + band), i == j), i=1, k)]
+      end do
+      c(:, :, 0) = matmul(lower*spread(diagonal, 1, k), transpose(lower))
+      c(:, :, 1) = -matmul(lower, transpose(lower))
+      do i = 1, k - band, 2
+         c([i, i + band], :, :) = c([i + band, i], :, :)
+      end do
+      call gather_whole(c, p, run)
+      call place(p, [z], [1], points)
+      call prepare(tableau, p, run)
+      call differentiate(p, points, tableau, derivatives(:, :, 1), least)
+      call differentiate_by_rows(p, points, derivatives(:, :, 2), least, run)
+      call expect("derivatives", all(abs(cmplx(derivatives(:, 1, :), derivatives(:, 2, :), wp) - sum(z/(z - diagonal))) < 1e-11_wp))
+   end subroutine check_determinants
 
    !> The second pencil is so far from normal that its last pivot is below rounding over the whole spectrum.
    subroutine check_aberth()
