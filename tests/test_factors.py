@@ -176,3 +176,4 @@ def test_a_sparse_product_is_the_dense_one(columns, order, real):
     a = rng.standard_normal((40, 40)) * (rng.random((40, 40)) < 0.05)
     x = np.array(rng.standard_normal((40, columns)) * (1 if real else 1 + 2j), order=order)
     assert np.allclose(multiply(sparse.csr_array(a), x), a @ x, rtol=0, atol=1e-14)
+    assert np.allclose(multiply(sparse.csr_array(a), x, True), a.T @ x, rtol=0, atol=1e-14)

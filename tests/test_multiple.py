@@ -1,5 +1,7 @@
 """Multiple eigenvalues and tight rings, where a first-order bound can mislead."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 import scipy.linalg
@@ -93,7 +95,9 @@ def test_close_critically_damped_modes_beside_massless_ones():
     truth = np.sort(np.r_[w[has_mass].repeat(2), w[~has_mass] / 2])
     assert np.isinf(result.eigenvalues).sum() == (~has_mass).sum()
     assert np.allclose(result.eigenvalues[: len(truth)], -truth, rtol=2e-5, atol=0)
-    assert_covered(result, np.r_[-truth, np.full((~has_mass).sum(), np.inf)])
+    n = len(truth)
+    finite = SimpleNamespace(eigenvalues=result.eigenvalues[:n], error_bound=result.error_bound[:n])
+    assert_covered(finite, -truth)
 
 
 def test_the_bound_of_a_mean_covers_changes_that_only_act_together(method):

@@ -447,3 +447,29 @@ def test_a_correction_keeps_a_value_on_its_side_of_the_real_axis():
     x, w = np.eye(2, 1) + 0j, np.array([9e-4 + 1e-4j])
     pairs = measure(p, w, x, x)._replace(errors=np.ones(1), radii=np.ones(1))
     assert correct(p, p.factorise(-0.5), pairs).values.imag > 0
+
+
+@pytest.mark.parametrize("link", 2.0 ** -np.arange(0, 24, 3))
+def test_a_long_jordan_chain_has_one_vector(arnoldi, link):
+    k = 300
+    blocks = sparse.diags(
+        [1 + np.r_[np.zeros(4), np.arange(3, k - 1)], link * (np.arange(k - 1) < 3)], [0, 1]
+    )
+    turn = sparse.block_diag([unitary(0, 6)] * (k // 6))
+    one = sparse.identity(k)
+    result = corechase.polyeig(turn @ blocks @ turn.T, one / 16, one, count=8)
+    truth = np.roots([1, 1 / 16, 1])
+    gaps = abs(result.eigenvalues[:, None] - truth).min(axis=1)
+    assert (gaps <= result.error_bound).all()
+    assert gaps.max() < 1e-8
+
+
+@pytest.mark.parametrize("count", [1, 3, 5])
+def test_near_may_be_a_value_with_many_copies_in_unsymmetric_units(arnoldi, count):
+    ring = sparse.diags([-1.0, -1, 2, -1, -1], [-23, -1, 0, 1, 23], (24, 24))
+    units = sparse.diags(2.0 ** np.random.default_rng(count).integers(-3, 4, 24**2))
+    result = corechase.polyeig(
+        units @ sparse.kronsum(ring, ring) / 3, -units, count=count, near=4 / 3
+    )
+    assert (abs(result.eigenvalues - 4 / 3) <= result.error_bound).all()
+    assert result.error_bound.max() < 1e-7

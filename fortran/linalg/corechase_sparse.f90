@@ -3,7 +3,7 @@ module corechase_sparse
    use corechase_base, only: wp
    implicit none(type, external)
    private
-   public :: multiply_rows
+   public :: multiply_rows, multiply_columns
 
 contains
 
@@ -42,4 +42,21 @@ contains
          end do
       end do
    end subroutine multiply_rows
+
+   !> The same for the transpose of A.
+   pure subroutine multiply_columns(k, width, starts, indices, entries, x, y)
+      integer, intent(in) :: k, width, starts(0:k)
+      integer, intent(in) :: indices(starts(k))
+      real(wp), intent(in) :: entries(starts(k)), x(width, 0:k - 1)
+      real(wp), intent(out) :: y(width, 0:k - 1)
+      integer :: i, e
+
+      y = 0
+      do i = 0, k - 1
+         do e = starts(i) + 1, starts(i + 1)
+            y(:, indices(e)) = y(:, indices(e)) + entries(e)*x(:, i)
+         end do
+      end do
+   end subroutine multiply_columns
+
 end module corechase_sparse

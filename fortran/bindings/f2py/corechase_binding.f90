@@ -190,14 +190,19 @@ contains
    end subroutine definite_group
 
    !> y = A x for the arrays of a square matrix in CSR form. The first index of x and y is the column's.
-   subroutine multiply_sparse(k, width, n, starts, indices, entries, x, y)
-      use corechase_sparse, only: multiply_rows
+   subroutine multiply_sparse(k, width, n, starts, indices, entries, x, transposed, y)
+      use corechase_sparse, only: multiply_columns, multiply_rows
       !f2py threadsafe
       integer, intent(in) :: k, width, n, starts(k + 1), indices(n)
       real(wp), intent(in) :: entries(n), x(width, k)
+      logical, intent(in) :: transposed
       real(wp), intent(out) :: y(width, k)
 
-      call multiply_rows(k, width, starts, indices, entries, x, y)
+      if (transposed) then
+         call multiply_columns(k, width, starts, indices, entries, x, y)
+      else
+         call multiply_rows(k, width, starts, indices, entries, x, y)
+      end if
    end subroutine multiply_sparse
 
    !> Solve a stack of m problems, with no vectors, right ones or both, for `sides` 0, 1 or 2. Stop at the first failure.

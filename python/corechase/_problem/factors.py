@@ -22,7 +22,6 @@ class LU(NamedTuple):
     solver: Solver
     is_real: bool
     entries: int = 0  # of the factors, which tells the cost of a solve
-    prefers_blocks: bool = False  # a solve for several columns costs little more than for one
     point: complex = 0  # where a polynomial was evaluated to give A
     rows: Array = np.ones((1, 1))
     columns: Array = np.ones((1, 1))
@@ -60,7 +59,7 @@ def dense_lu(a: Array, may_be_singular: bool = False) -> LU:
         raise Singular
     if is_singular:
         np.fill_diagonal(lu, np.where(lu.diagonal() == 0, EPS * (abs(a).max() or 1), lu.diagonal()))
-    return LU(lambda b, t: getrs(lu, pivots, b, trans=t)[0], a.dtype.kind == "f", a.size, True)
+    return LU(lambda b, t: getrs(lu, pivots, b, trans=t)[0], a.dtype.kind == "f", a.size)
 
 
 def band_lu(band: Array) -> LU:

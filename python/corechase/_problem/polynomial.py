@@ -7,8 +7,8 @@ from operator import add
 from typing import Any
 
 import numpy as np
-import scipy.linalg
 from scipy import sparse
+from scipy.linalg.blas import dgemm, dnrm2, dznrm2, zgemm
 
 from .._errors import ConvergenceError
 from .._fortran import corechase_binding as binding
@@ -23,22 +23,28 @@ _NORM_STEPS = 8  # they give a norm to about 5%
 _BAND_FILL = 8  # band storage is used if it is at most so many times the densest coefficient
 _STABLE = 100 * EPS  # the backward error of a solve in each row, beyond which it is refined
 _WIDEST_BAND = 100  # beyond this, a sparse LU finds a better order
-_PLAIN_CSR = "csr", float, np.intc  # Fortran multiplies several columns by these twice as fast
+_PLAIN_CSR = "csr", float, np.intc  # Fortran multiplies by these twice as fast
 _NUDGES = (64 * EPS, 1e-11, 1e-7, 1e-3)  # relative changes of P(w), where it is exactly singular
 
 
 def multiply(a: Any, x: Array, transposed: bool = False) -> Array:
     """``a @ x`` or ``a.T @ x`` for columns x. A sparse matrix is square, and none is copied."""
-    a = a.T if transposed else a
     if x.dtype.kind == "c" and a.dtype.kind != "c":
-        return np.ascontiguousarray(multiply(a, np.ascontiguousarray(x).view(float))).view(complex)
+        parts = multiply(a, np.ascontiguousarray(x).view(float), transposed)
+        return np.ascontiguousarray(parts).view(complex)
     if not isinstance(a, np.ndarray):
-        if x.shape[1] > 1 and a.nnz and (a.format, a.dtype, a.indptr.dtype) == _PLAIN_CSR:
-            return np.asarray(binding.multiply_sparse(a.indptr, a.indices, a.data, x.T).T)
-        return np.asarray(a @ x)
+        if x.size and a.data.size and (a.format, a.dtype, a.indptr.dtype) == _PLAIN_CSR:
+            image = binding.multiply_sparse(a.indptr, a.indices, a.data, x.T, transposed)
+            return np.asarray(image.T)
+        return np.asarray((a.T if transposed else a) @ x)
     # The factors use SciPy's BLAS. The idle threads of NumPy's, a second copy, would slow it.
-    (gemm,) = scipy.linalg.get_blas_funcs(["gemm"], (a, x))
+    a, gemm = a.T if transposed else a, zgemm if a.dtype.kind == "c" else dgemm
     return np.asarray(gemm(1, a.T, x, trans_a=1) if a.flags.c_contiguous else gemm(1, a, x))
+
+
+def norm(x: Array) -> float:
+    """The 2-norm of all entries, without overflow."""
+    return float((dznrm2 if x.dtype.kind == "c" else dnrm2)(x.ravel("K")) if x.size else 0)
 
 
 def random_columns(rows: int, columns: int, seed: int = 0) -> Array:
@@ -53,7 +59,7 @@ def estimate_norm(apply: Solver, k: int, steps: int = _NORM_STEPS) -> float:
     for step in range(steps):
         image = apply(x.conj(), True).conj() if step % 2 else apply(x, False)
         image -= lengths[-1] * before
-        lengths.append(scipy.linalg.norm(image.ravel(), check_finite=False))
+        lengths.append(norm(image))
         if not 0 < lengths[-1] < np.inf:
             break
         before, x = x, image / lengths[-1]

@@ -202,7 +202,7 @@ def _by_mumps(a: Any, is_symmetric: bool) -> LU:
 
     a_type = a.dtype
     weakref.finalize(solver, _free, context)
-    return LU(solver, a_type.kind == "f", context.factor_stats.nonzeros, prefers_blocks=True)
+    return LU(solver, a_type.kind == "f", context.factor_stats.nonzeros)
 
 
 def _free(context: Any) -> None:

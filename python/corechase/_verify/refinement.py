@@ -12,7 +12,7 @@ from .pairs import Pairs, measure, measure_block, with_conjugates
 from .vectors import dominant_span, inverse_iteration, make_dual, span, unit
 
 _CORRECTIONS = 3
-_COLUMNS = 24  # so many at a time need little memory
+_COLUMNS = 12  # so many at a time need little memory
 _NEWTON_STEPS = 3
 _PARALLEL = 1e-3  # the vectors of a Jordan block that rounding has split are nearer than this
 _COPIES = 1e-6  # of their distance from the factors' point: values that near are corrected as one
@@ -159,6 +159,9 @@ def _as_defective(p: Polynomial, lu: LU, group: Pairs, is_real: bool) -> Pairs |
     trial = measure(p, w, x + 0j, y + 0j)
     if not trial.meet_goal(p).all():
         trial = measure(p, w, *inverse_iteration(p.factorise_beside(w[0], like=lu), x + 0j))
+    # The vectors of a long chain are less parallel, so they may have seemed to span more.
+    if (is_null := trial.meet_goal(p)).any():
+        trial, rank = trial.take(is_null), int(is_null.sum())
     # A chain of length j is up to j first-order radii away. A radius shrinks as the values part,
     # and beyond their spread it stands for the geometric mean of the two (Lidskii).
     spread, radius = abs(group.values - mean).max(), group.radii.max()

@@ -55,7 +55,8 @@ def _with_large_rows_first(x: Array) -> tuple[Array, Array]:
 
 def lengths(columns: Array) -> Array:
     """The 2-norms of the columns of a matrix or a stack, without overflow or underflow."""
-    plain = np.linalg.norm(columns, axis=-2)
+    parts = (columns.real, columns.imag) if columns.dtype.kind == "c" else (columns,)
+    plain = np.sqrt(sum(np.einsum("...ij,...ij->...j", part, part) for part in parts))
     if ((plain > 1e-140) & (plain < 1e140)).all():
         return np.asarray(plain)
     units = np.ldexp(1.0, -np.frexp(abs(columns).max(axis=-2))[1].clip(-1000, 1000))

@@ -6,15 +6,17 @@ import numpy as np
 import scipy.linalg
 from scipy.linalg import get_blas_funcs, get_lapack_funcs
 
-from ..._problem.polynomial import multiply
+from ..._problem.polynomial import multiply, norm
 from ..._runtime.floats import EPS
 from ..._typing import Array
 from ..._verify.groups import label_discs, members
 from ..._verify.vectors import span
 
 _DEPENDENT = 64 * EPS  # a remainder below this share of its block is rounding
-_CANCELLED = 1e-4  # a remainder below this share of its block is projected a second time
-_ROWS = 2048  # products take so many rows at a time, so that the basis is never copied whole
+# A remainder is projected a second time if it is below this share of its block, since the square
+# of its skew is not allowed for. So is one with the second condition, which Cholesky squares.
+_CANCELLED, _ILL_CONDITIONED = 1e-6, 1e4
+_ROWS = 1024  # products take so many rows at a time, so that the basis is never copied whole
 _EQUAL = 1e-13  # Ritz values within this relative distance are copies
 
 
@@ -29,34 +31,43 @@ class Basis:
 
     def __init__(self, operator: Callable[[Array], Array], n: int, dtype: type) -> None:
         self.operator, self.m, self.top, self.steps = operator, 0, 0, 0
-        self.v: Array = np.empty((n, 0), dtype, "F")
+        self._memory: Array = np.empty(0, dtype)
+        self.v = self._memory.reshape(0, n).T
+        self._ritz: tuple[Array, Array, Array] | None = None
         self.h: Array = np.zeros((0, 0), dtype)
         self._skew, self._measured = self.h.copy(), 0  # V^H V - I, for so many columns
-        self._gemm, self._trmm = get_blas_funcs(["gemm", "trmm"], (self.v,))
+        (self._gemm,) = get_blas_funcs(["gemm"], (self.v,))
         self._geqp3, self._orgqr, self._potrf, self._trtri = get_lapack_funcs(
             ["geqp3", "orgqr", "potrf", "trtri"], (self.v,)
         )
 
     def reserve(self, columns: int) -> None:
-        """Make room for so many columns."""
-        if (more := columns - len(self.h)) > 0:
-            v, self.v = self.v, np.empty((len(self.v), columns), self.v.dtype, "F")
-            self.v[:, : self.top] = v[:, : self.top]
-            self.h, self._skew = np.pad(self.h, (0, more)), np.pad(self._skew, (0, more))
+        """Make room for so many columns. It ends all earlier views of V."""
+        if (old := len(self.h)) < columns:
+            self._resize(columns)
+            both = np.zeros((2, columns, columns), self.v.dtype)
+            both[:, :old, :old] = self.h, self._skew
+            self.h, self._skew = both
 
     def release(self) -> None:
         """Free the columns."""
-        self.v = self.v[:, :0].copy()
+        self._resize(0)
+
+    def _resize(self, columns: int) -> None:
+        """In place, since a copy would double the memory."""
+        n = len(self.v)
+        self._memory.resize(n * columns, refcheck=False)
+        self.v = self._memory.reshape(columns, n).T
 
     def add(self, block: Array) -> Array:
         """Append what is new in these columns, and give their coordinates in the basis."""
-        old, width = self.top, block.shape[1]
+        old, width, self._ritz = self.top, block.shape[1], None
         self.reserve(old + width)
         new = self.v[:, old : old + width]
         new[:] = block
         parts, triangle = self._project(width)
-        size = np.maximum(abs(parts).max(initial=0), abs(triangle).max())
-        if not triangle.diagonal().real.min() > _CANCELLED * size:
+        least = _CANCELLED * norm(parts) + norm(triangle) / _ILL_CONDITIONED
+        if not triangle.diagonal().real.min() > least:
             r, pivots, factors, _, _ = self._geqp3(new)
             if not np.isfinite(size := np.maximum(abs(parts).max(initial=0), abs(r[0, 0]))):
                 raise FloatingPointError
@@ -70,7 +81,8 @@ class Basis:
             coordinates[:old] += parts
         else:
             coordinates = np.concatenate([parts, triangle])
-        self._trmm(1, self._trtri(triangle)[0], new, side=1, overwrite_b=True)
+        # OpenBLAS would wake its threads for a triangular product of any size.
+        new[:] = self._gemm(1, new, self._trtri(triangle)[0])
         self.top += width
         return coordinates
 
@@ -82,14 +94,15 @@ class Basis:
 
     def ritz(self) -> tuple[Array, Array, Array]:
         """The Ritz values by descending modulus, their unit coordinates, and their residuals."""
+        self._ritz = self._ritz or self._find_ritz()
+        return self._ritz
+
+    def _find_ritz(self) -> tuple[Array, Array, Array]:
         values, vectors = scipy.linalg.eig(self.h[: self.m, : self.m], check_finite=False)
         order = np.argsort(-abs(values), kind="stable")
         values, vectors = values[order], vectors[:, order] + 0j
         radii = _EQUAL * abs(values) + 4 * EPS * abs(values[0])
-        coupling, labels = (
-            self.h[self.m : self.top, : self.m],
-            label_discs(values, radii),
-        )
+        coupling, labels = self.h[self.m : self.top, : self.m], label_discs(values, radii)
         for own in members(labels, np.bincount(labels)[labels] > 1) if coupling.size else ():
             self._sort_copies(values, vectors, own, radii[own].sum())
         return values, vectors, np.linalg.norm(np.einsum("ij,jk->ik", coupling, vectors), axis=0)
@@ -113,11 +126,11 @@ class Basis:
 
     def restart(self, count: int) -> None:
         """Keep the Schur vectors of about so many dominant Ritz values, and the next block."""
-        m, width = self.m, self.top - self.m
+        m, width, self._ritz = self.m, self.top - self.m, None
         t, z = scipy.linalg.schur(self.h[:m, :m], check_finite=False)
         moduli = abs(t.diagonal())
-        for i in np.flatnonzero(t.diagonal(-1)):
-            moduli[i : i + 2] = np.sqrt(abs(np.linalg.det(t[i : i + 2, i : i + 2])))
+        i = np.flatnonzero(t.diagonal(-1))  # the blocks of conjugate pairs, with equal diagonals
+        moduli[i] = moduli[i + 1] = np.hypot(moduli[i], np.sqrt(abs(t[i, i + 1] * t[i + 1, i])))
         (trsen,) = get_lapack_funcs(["trsen"], (t,))
         t, z, *_ = trsen(moduli.argsort(kind="stable").argsort() >= m - count, t, z, job="N")
         count += count < m and t[count, count - 1] != 0  # a conjugate pair stays whole

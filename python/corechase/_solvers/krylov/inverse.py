@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..._problem.polynomial import Polynomial, multiply, random_columns
+from ..._problem.polynomial import Polynomial, multiply, norm, random_columns
 from ..._runtime.floats import EPS
 from ..._typing import Array
 
@@ -13,19 +13,21 @@ _UNEVEN = 5  # the bits by which a similarity must change the units, to be worth
 class Inverse:
     """``(A - shift B)^-1 B``, in the balanced units of P(shift) and in the variable w / scale.
 
-    Its eigenvalues are scale / (w - shift), and its eigenvectors stack the x (w / scale)^i.
+    Its eigenvalues are scale / (w - shift), and its eigenvectors stack the x (w / scale)^i. The
+    scale starts at `reach` times the distance to the nearest eigenvalue.
     """
 
-    def __init__(self, p: Polynomial, shift: complex) -> None:
+    def __init__(self, p: Polynomial, shift: complex, reach: float = 4) -> None:
         self.lu = p.factorise_beside(shift)
         self.shift = self.lu.point
         self.p, self.columns = p, 0  # the count of columns solved for
         self.dtype = float if self.lu.is_real else complex
         self.terms = [(i, a) for i, a in enumerate(p.coefficients) if i and a.size]
+        self.gains = np.zeros(p.d + 1)  # how much each term stretched the latest block
         self._rescalings = 0
         if not (p.is_symmetric or p.is_hermitian):
             self._even_out()
-        self._survey()
+        self._survey(reach)
 
     def _even_out(self) -> None:
         """Change the units by the diagonal similarity that makes right and left vectors alike.
@@ -54,7 +56,7 @@ class Inverse:
                 solver=solver, rows=lu.rows / factors, columns=lu.columns * factors
             )
 
-    def _survey(self) -> None:
+    def _survey(self, reach: float) -> None:
         """Set the scale and the noise from two solves."""
         p, lu, w = self.p, self.lu, np.asarray(self.shift)
         signs = np.sign(random_columns(p.k, 1))
@@ -67,7 +69,8 @@ class Inverse:
         distance = (growth[1:] ** (-1 / powers)).min(initial=np.inf)
         # How much rounding P(shift) changes the largest eigenvalue, as a share of it.
         self.noise = float(EPS * growth[0])
-        self.scale = float(abs(self.shift) + (4 * distance if 0 < distance < np.inf else 0)) or 1.0
+        extent = reach * distance if 0 < distance < np.inf else 0
+        self.scale = float(abs(self.shift) + extent) or 1.0
 
     def rescale(self, extent: float, slack: float) -> bool:
         """Fit the scale to values that reach so far from the shift, if it is off by over `slack`.
@@ -91,7 +94,10 @@ class Inverse:
             sums[i] += point * sums[i - 1]
         total = np.zeros_like(sums[0])
         for i, a in self.terms:
-            total -= multiply(a, np.power(self.scale, i) * before * sums[i - 1], transposed)
+            x = np.power(self.scale, i) * before * sums[i - 1]
+            product = multiply(a, x, transposed)
+            self.gains[i] = norm(product) / (norm(x) or np.inf)
+            total -= product
         image = np.empty(z.shape, self.dtype, "F")
         term = image[: self.p.k] = lu.solve_balanced(after * total, transposed)
         for i in range(1, d):

@@ -7,7 +7,7 @@ from .basis import Basis
 from .inverse import Inverse
 from .ritz import LOCATED, MOST_SPREAD, TIE, Ritz, tolerances
 
-_OFFSET = 1 / 32  # a shift that is too near an eigenvalue moves by this share of the reach
+OFFSET = 1 / 32  # a shift that is too near an eigenvalue moves by this share of the reach
 _NOISY = 1e-6  # so much rounding in the largest eigenvalue of the inverse may hide all others
 
 
@@ -33,18 +33,18 @@ def better_offset(
     width = np.median(ritz.distances) + ritz.reach if ritz.is_wanted.sum() == ritz.count else np.inf
     if inverse.noise < _NOISY**2 and 4 * width < abs(offset):
         # A blind move has gone so far that all values look like one crowd.
-        return float(np.copysign(max(_OFFSET * width, abs(offset) / 1e4), offset))
+        return float(np.copysign(max(OFFSET * width, abs(offset) / 1e4), offset))
     is_drowned = norm * extent > spread * inverse.scale or inverse.noise > _NOISY**0.5
-    if not (is_drowned and nearest < extent * _OFFSET / 8 and inverse.noise < 1 / _NOISY):
+    if not (is_drowned and nearest < extent * OFFSET / 8 and inverse.noise < 1 / _NOISY):
         is_slow = has_restarted or ritz.is_wanted.sum() < ritz.count
         if not inverse.noise > (_NOISY if is_slow else 1 / _NOISY):
             return 0
         # The noise hides how far the values reach, so the move is blind.
         nearest *= min(inverse.noise, 10)
-        extent = max(extent, max(nearest, EPS * abs(near)) / _NOISY**1.5 / _OFFSET)
+        extent = max(extent, max(nearest, EPS * abs(near)) / _NOISY**1.5 / OFFSET)
     # The side away from the spectrum keeps a definite matrix so.
     side = (ritz.values[ritz.is_wanted] - near).real.sum() - TIE * extent
-    return float(-np.copysign(_OFFSET * extent, side))
+    return float(-np.copysign(OFFSET * extent, side))
 
 
 def refit_scale(inverse: Inverse, ritz: Ritz, is_slow: bool) -> bool:

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-import scipy.linalg
+from scipy.linalg.lapack import zgeqrf, ztrtri
 
 from ..._core.rules import SHARP, error_levels
 from ..._runtime.floats import EPS
@@ -96,10 +96,13 @@ def _cleared(basis: Basis, aways: Array, has_converged: Array) -> float:
 
 
 def tolerances(inverse: Inverse, values: Array) -> Array:
-    """A residual enters the radius as it is, and the backward error through the terms in w."""
+    """A residual enters the radius as it is, and the backward error through the terms in w.
+
+    It lies in the next block, which those terms stretch about as much as the latest.
+    """
     p, aways = inverse.p, abs(values - inverse.shift)
     sizes = abs(values) + aways
-    share = (1 - p.norms[0] / p.weights(sizes)) * aways / sizes
+    share = np.polyval(inverse.gains[::-1], sizes) / p.weights(sizes) * aways / sizes
     return np.asarray(
         np.fmin(error_levels(p.d).goal / 8 / share, SHARP / 100 * abs(values) / aways)
     )
@@ -125,9 +128,11 @@ def conditions(coordinates: Array) -> Array:
     """They are large for the copies of a defective value, whose vectors are nearly dependent."""
     # These are the rows of the pseudoinverse. An SVD may not converge on many equal copies.
     n = coordinates.shape[1]
-    r = scipy.linalg.qr(coordinates, mode="r")[0][:n] if n else coordinates[:0]
-    r[np.diag_indices(n)] = np.where(abs(r.diagonal()) < EPS, EPS, r.diagonal())
-    inverse = scipy.linalg.solve_triangular(r, np.eye(n)) if n else r
+    if not n:
+        return np.zeros(0)
+    r = np.triu(zgeqrf(coordinates)[0][:n])
+    np.fill_diagonal(r, np.where(abs(r.diagonal()) < EPS, EPS, r.diagonal()))
+    inverse = ztrtri(r)[0]
     return np.asarray(np.fmin(np.linalg.norm(inverse, axis=1), 1 / EPS))
 
 

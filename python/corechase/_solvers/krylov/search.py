@@ -53,9 +53,9 @@ def search(
     """Find the Ritz pairs. With `may_move`, it stops early if another shift would be better."""
     n, is_disc = inverse.p.k * inverse.p.d, query.radius < np.inf
     expected = min(query.count, _FIRST_COUNT) if is_disc else query.count
-    starts = _block_width(inverse, expected)
+    starts = _block_width(expected)
     basis = Basis(partial(inverse.apply, transposed=transposed), n, inverse.dtype)
-    size = _make_room(basis, inverse, 2 * expected + 8 * starts + 4, starts)
+    size = _make_room(basis, inverse, 2 * expected + 4 * starts + 40, starts)
     basis.add(_start(inverse, starts, query.guesses))
     restarts, check, defective = 0, expected + starts, np.zeros(0)
     dues: dict[int, int] = {}  # the step by which a value with so many copies would show more
@@ -104,9 +104,9 @@ def search(
         check = basis.m + _columns_to_next_check(basis, inverse, ritz)
 
 
-def _block_width(inverse: Inverse, count: int) -> int:
+def _block_width(count: int) -> int:
     """Wider blocks make each column cheaper, and need more columns. Three show a double value."""
-    return min(max(count // 12, 3 + inverse.lu.prefers_blocks), 12, count + 1)
+    return min(max(count // 16, 3), 12, count + 1)
 
 
 def _make_room(basis: Basis, inverse: Inverse, size: int, width: int) -> int:
@@ -133,26 +133,33 @@ def _start(inverse: Inverse, width: int, guesses: Array | None) -> Array:
 def _columns_to_next_check(basis: Basis, inverse: Inverse, ritz: Ritz) -> int:
     """They take three times as long as a check, or more while the residuals are large.
 
-    A step seldom gains two digits for the slowest pair.
+    A step seldom gains two digits for the slowest pair, and each rough pair needs two columns.
     """
     n, m = len(basis.v), basis.m
-    check, column = 3e5 + 300 * m**2 + 2 * m**3, 3e4 + inverse.lu.entries + n * (40 + m / 3)
-    worst = ritz.errors[ritz.is_wanted & ~ritz.has_converged].max(initial=0)
-    steps = np.log10(np.clip(worst / SHARP, 1, 1 / SHARP)) // 2
-    return int(max(3 * check / column, steps * (basis.top - m)))
+    check, column = 8e5 + 300 * m**2 + 2 * m**3, 3e4 + inverse.lu.entries + n * (40 + m / 3)
+    errors = ritz.errors[ritz.is_wanted & ~ritz.has_converged]
+    steps = np.log10(np.clip(errors.max(initial=0) / SHARP, 1, 1 / SHARP)) // 2
+    return int(max(3 * check / column, steps * (basis.top - m), 2 * (errors > SHARP).sum()))
 
 
 def _collect(end: End, basis: Basis, inverse: Inverse, ritz: Ritz, transposed: bool) -> Found:
     k, head = inverse.p.k, np.arange(len(ritz.values)) < ritz.needed + 4
-    is_kept = ritz.has_converged & head
+    is_kept = ritz.has_converged & head & (end is not End.TOO_NEAR)
     values, coordinates = ritz.values[is_kept], ritz.coordinates[:, is_kept]
+    # A conjugate's vector is made last, when the basis has left room for it.
+    is_twin = (values.imag != 0) & (coordinates == np.roll(coordinates, 1, 1).conj()).all(axis=0)
+    is_twin[:1] = False
+    is_twin &= inverse.lu.is_real & ~np.roll(is_twin, 1)
+    coordinates, is_large = coordinates[:, ~is_twin], abs(values[~is_twin]) > inverse.scale
     # The first or the last block of an eigenvector is its largest, and so its most accurate.
-    vectors, is_large = np.empty((k, len(values)), complex), abs(values) > inverse.scale
+    vectors = np.empty((k, len(is_large)), complex)
     for start, own in ((0, ~is_large), (len(basis.v) - k, is_large)):
         for rows, images in basis.images(start, k, coordinates[:, own]) if own.any() else ():
             vectors[rows, own] = images
-    basis.release()  # which makes room for the next line
-    vectors = unit((inverse.lu.rows if transposed else inverse.lu.columns) * vectors)
+    basis.release()
+    vectors *= inverse.lu.rows if transposed else inverse.lu.columns
+    vectors = unit(vectors).take((~is_twin).cumsum() - 1, axis=1)
+    vectors.imag *= np.where(is_twin, -1, 1)
     rest = head & ~is_kept
     reach = {End.COMPLETE: ritz.reach, End.EXHAUSTED: np.inf}.get(end, min(ritz.clear, ritz.reach))
     return Found(end, values, vectors, ritz.values[rest], ritz.spreads[rest], ritz.count, reach)

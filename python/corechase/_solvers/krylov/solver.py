@@ -4,6 +4,7 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from ..._core import lapack
+from ..._core.rules import MULTIPLE_DISTANCE
 from ..._core.solution import Solution, Status, concatenate
 from ..._errors import ConvergenceError
 from ..._input.limits import check_memory
@@ -14,6 +15,7 @@ from ..._verify.vectors import inverse_iteration
 from ..._verify.verifier import Approximations, as_solution, infinite_pairs, verify
 from .cover import Cover
 from .inverse import Inverse
+from .placing import OFFSET
 from .ritz import TIE, Query
 from .search import End, Found, search
 
@@ -76,8 +78,10 @@ def search_and_verify(p: Polynomial, query: Query) -> tuple[Solution, Found]:
 def _search_beside(p: Polynomial, query: Query) -> tuple[Inverse, Found]:
     """Search from `near` itself, unless the first Ritz values show an eigenvalue too close."""
     near, offset, exhausted = query.near, 0.0, None
+    # The j-th mode of a membrane is about the root of j times as high as the first.
+    reach = max(4, query.count**0.5 if query.radius == np.inf else 0)
     for moves_left in range(_MOST_MOVES, -1, -1):
-        inverse = Inverse(p, near + offset)
+        inverse = Inverse(p, near + offset, reach)
         found = search(inverse, query, may_move=bool(moves_left) and not exhausted)
         if exhausted and not _has_more(found, exhausted[1], inverse):
             return exhausted
@@ -87,7 +91,7 @@ def _search_beside(p: Polynomial, query: Query) -> tuple[Inverse, Found]:
             # Values that seem infinite from here may be finite, so look again from further off.
             exhausted, offset = (inverse, found), -_FAR * abs(found.values - inverse.shift).max()
         elif found.end is End.TOO_NEAR:
-            offset = found.offset
+            offset, reach = found.offset, 1 / OFFSET
         elif is_singular:
             offset *= _FURTHER
         else:
@@ -103,7 +107,8 @@ def _search_beside(p: Polynomial, query: Query) -> tuple[Inverse, Found]:
 def _without_spares(found: Found, near: complex) -> Found:
     """Values well beyond the wanted ones serve as neighbours, and need no left vectors."""
     distances = abs(found.values - near)
-    is_spare = distances > _BEYOND * np.sort(distances)[: found.count].max(initial=0)
+    reach = np.sort(distances)[: found.count].max(initial=0)
+    is_spare = distances > _BEYOND * reach + MULTIPLE_DISTANCE * abs(near)
     if found.end is not End.COMPLETE or not is_spare.any():
         return found
     return found._replace(
