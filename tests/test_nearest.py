@@ -16,8 +16,8 @@ from corechase._problem.polynomial import Polynomial
 from corechase._problem.sparse_factors import optional
 from corechase._solvers import dispatch
 from corechase._solvers.selection import keep_nearest
+from corechase._verify.correction import correct
 from corechase._verify.pairs import measure
-from corechase._verify.refinement import correct
 from corechase._verify.vectors import span
 
 pytestmark = pytest.mark.usefixtures("mumps_at_every_size")

@@ -1,4 +1,4 @@
-"""Improving eigenpairs: with the factors at hand, and if need be with factors of their own."""
+"""Settling pairs whose discs overlap or that miss their goal, if need be with their own factors."""
 
 import numpy as np
 import scipy.linalg
@@ -7,15 +7,12 @@ from .._core.rules import ISOLATION
 from .._problem.factors import LU
 from .._problem.polynomial import Polynomial, multiply
 from .._typing import Array
-from .groups import label_discs, members
-from .pairs import Pairs, measure, measure_block, with_conjugates
-from .vectors import dominant_span, inverse_iteration, make_dual, span, unit
+from .correction import correct
+from .pairs import Pairs, measure, measure_block
+from .vectors import dominant_span, inverse_iteration, make_dual, null_step, span, unit
 
-_CORRECTIONS = 3
-_COLUMNS = 12  # so many at a time need little memory
 _NEWTON_STEPS = 3
 _PARALLEL = 1e-3  # the vectors of a Jordan block that rounding has split are nearer than this
-_COPIES = 1e-6  # of their distance from the factors' point: values that near are corrected as one
 
 
 def rayleigh_ritz(p: Polynomial, x: Array) -> tuple[Array, Array] | None:
@@ -29,72 +26,6 @@ def rayleigh_ritz(p: Polynomial, x: Array) -> tuple[Array, Array] | None:
     except np.linalg.LinAlgError:
         return None
     return values + 0j, unit(multiply(x, mixtures)) + 0j
-
-
-def correct(p: Polynomial, lu: LU, pairs: Pairs) -> Pairs:
-    """Take Newton's steps for the pairs that gain by them, with the factors at another point.
-
-    That is residual inverse iteration (Neumaier). It would amplify the modes that lie near that
-    point, so the terms of the known ones are exchanged for those that they have in P(w)^-1.
-    """
-    is_open = ~pairs.are_final(p)
-    for _ in range(_CORRECTIONS):
-        if not is_open.any():
-            break
-        known = with_conjugates(pairs) if p.is_real and (pairs.values.imag >= 0).all() else pairs
-        inverse = _inverse_slopes(p, lu, known)
-        for own in np.array_split(np.flatnonzero(is_open), 1 + is_open.sum() // _COLUMNS):
-            old = pairs.take(own)
-            residuals, images = p.apply(old.values, old.right)
-            step = np.einsum("ij,ij->j", old.left, residuals) / old.slopes
-            step = np.where(p.is_real & (old.values.imag == 0), step.real, step)
-            step[~(abs(step) <= old.radii)] = 0
-            # A value that left its side of the real axis would lose its conjugate.
-            step[p.is_real & (np.sign((old.values - step).imag) != np.sign(old.values.imag))] = 0
-            w = old.values - step
-            left = right = _corrected(
-                p, lu, w, old.right, residuals - step * images, known, inverse
-            )
-            if not p.is_symmetric:
-                residuals = p.value(w, old.left, transposed=True)
-                left = _corrected(p, lu, w, old.left, residuals, known, inverse, transposed=True)
-            new = measure(p, w, right, left)
-            gains = np.where(old.meet_goal(p), old.radii / new.radii, old.errors / new.errors)
-            gains[old.meet_goal(p) & ~new.meet_goal(p)] = 0
-            for target, source in zip(pairs, new, strict=True):
-                target[..., own[gains > 1]] = source[..., gains > 1]
-            is_open[own] = (gains > 2) & ~new.are_final(p)
-    return pairs
-
-
-def _inverse_slopes(p: Polynomial, lu: LU, pairs: Pairs) -> Array:
-    """The inverse of Y^T P' X. Only the vectors of copies do not count as dual already."""
-    w, inverse = pairs.values, np.diag(np.nan_to_num(1 / pairs.slopes, posinf=0, neginf=0))
-    labels = label_discs(w, _COPIES / 2 * abs(w - lu.point))
-    for own in members(labels, np.bincount(labels)[labels] > 1):
-        slopes = multiply(pairs.left[:, own].T, p.apply(w[own], pairs.right[:, own])[1])
-        sizes = abs(slopes).max(axis=1, keepdims=True) + 1e-300
-        inverse[np.ix_(own, own)] = scipy.linalg.pinv(np.nan_to_num(slopes / sizes)) / sizes.T
-    return inverse
-
-
-def _corrected(
-    p: Polynomial,
-    lu: LU,
-    w: Array,
-    x: Array,
-    residuals: Array,
-    known: Pairs,
-    inverse: Array,
-    transposed: bool = False,
-) -> Array:
-    """New vectors for x, whose residuals at w are given."""
-    vectors, duals = (known.left, known.right) if transposed else (known.right, known.left)
-    parts = multiply(inverse, multiply(duals, residuals, transposed=True), transposed)
-    gaps, aways = w - known.values[:, None], lu.point - known.values[:, None]
-    parts *= np.where(abs(gaps) > _COPIES * abs(aways), 1 / gaps, 0) - 1 / aways
-    step = lu.solve(residuals, transposed) + multiply(vectors, np.nan_to_num(parts))
-    return unit(x - np.where(p.is_real & ~x.imag.any(axis=0), step.real, step))
 
 
 def settle(p: Polynomial, lu: LU, group: Pairs, is_real: bool) -> Pairs:
@@ -197,7 +128,8 @@ def _newton_step(p: Polynomial, lu: LU, group: Pairs) -> Pairs:
     steps, left, right = scipy.linalg.eig(value, slope, left=True)
     if not abs(steps).max() <= ISOLATION * (group.radii.max() + abs(group.values - w).max()):
         return group
-    x = unit(multiply(x + 0j, right + 0j))
-    return measure(
-        p, w - steps, x, x if p.is_symmetric else unit(multiply(y + 0j, left.conj() + 0j))
-    )
+    w, x, y = w - steps, multiply(x + 0j, right + 0j), multiply(y + 0j, left.conj() + 0j)
+    # Pivots on the diagonal leave errors in the factors, which only the true residuals show.
+    x = unit(x - null_step(own, p.value(w, x), span(y), False))
+    y = x if p.is_symmetric else unit(y - null_step(own, p.value(w, y, True), span(x), True))
+    return measure(p, w, x, y)

@@ -20,6 +20,14 @@ def inverse_iteration(lu: LU, right: Array, solves: int = 3) -> tuple[Array, Arr
     return unit(lu.columns * vectors[0]), unit(lu.rows * vectors[1])
 
 
+def null_step(lu: LU, residuals: Array, duals: Array, transposed: bool) -> Array:
+    """Newton's step for null vectors, without the part along the other side's orthonormal ones.
+
+    The factors would amplify that part.
+    """
+    return lu.solve(residuals - multiply(duals.conj(), multiply(duals.T, residuals)), transposed)
+
+
 def span(x: Array, is_real: bool = False) -> Array:
     """As many orthonormal columns with the same span, which may be known to be real."""
     if is_real and x.dtype.kind == "c":

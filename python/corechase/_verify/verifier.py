@@ -10,9 +10,10 @@ from .._problem.factors import LU
 from .._problem.polynomial import Polynomial, random_columns
 from .._runtime.floats import with_positive_peaks
 from .._typing import Array
+from .correction import correct
 from .groups import label_linked, members
 from .pairs import Pairs, find_slopes, join, measure, with_conjugates
-from .refinement import correct, rayleigh_ritz, settle
+from .refinement import rayleigh_ritz, settle
 from .vectors import inverse_iteration, span
 from .zeros import split_off_zeros
 

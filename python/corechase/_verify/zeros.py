@@ -14,7 +14,7 @@ from .._problem.factors import LU
 from .._problem.polynomial import Polynomial, multiply, random_columns
 from .._typing import Array
 from .pairs import Pairs
-from .vectors import dominant_span, make_dual, span, unit
+from .vectors import dominant_span, make_dual, null_step, span, unit
 
 _VECTOR_ERROR = 1e-13  # of null vectors in balanced units; its square remains in Y^T P_0 X
 _APART = 5e-3  # a mode is seldom so much lower than the next, in terms of the stiffness
@@ -89,14 +89,9 @@ def _uncertainties(p: Polynomial, lu: LU, x: Array, duals: Array, transposed: bo
     """How far a random rounding of P_0 moves each entry of orthonormal null vectors."""
     units = lu.rows if transposed else lu.columns
     residuals = RANK_NOISE * multiply(p.moduli[0], abs(x), transposed) * random_columns(*x.shape)
-    moves = _newton_step(lu, residuals, duals, transposed)
+    moves = null_step(lu, residuals, duals, transposed)
     moves -= multiply(x, multiply(x.conj().T, moves))
     return np.asarray(abs(moves) + _VECTOR_ERROR * units * abs(x / units).max(axis=0))
-
-
-def _newton_step(lu: LU, residuals: Array, duals: Array, transposed: bool) -> Array:
-    """It leaves out the part along the other side's null vectors, which the factors amplify."""
-    return lu.solve(residuals - multiply(duals.conj(), multiply(duals.T, residuals)), transposed)
 
 
 def _nullity_on(p: Polynomial, i: int, x: Array, y: Array, dx: Array, dy: Array) -> int:
@@ -119,7 +114,7 @@ def _null_vectors(p: Polynomial, lu: LU, basis: Array, duals: Array, transposed:
         errors = p.errors(zero, basis, images)
         if errors.max() <= levels.goal or step == _STEPS:
             break
-        better = basis - _newton_step(lu, images, duals, transposed)
+        better = basis - null_step(lu, images, duals, transposed)
         better = unit(better.real if p.is_real else better)
         basis = span(np.where(p.errors(zero, better, None, transposed) < errors, better, basis))
     return basis[:, errors <= levels.limit]

@@ -31,7 +31,7 @@ def better_offset(
     spread = np.clip(100 * tolerance / EPS, 1e3, MOST_SPREAD)
     offset = (inverse.shift - near).real
     width = np.median(ritz.distances) + ritz.reach if ritz.is_wanted.sum() == ritz.count else np.inf
-    if inverse.noise < _NOISY**2 and 4 * width < abs(offset):
+    if inverse.noise < _NOISY**2 and (width if has_restarted else 4 * width) < abs(offset):
         # A blind move has gone so far that all values look like one crowd.
         return float(np.copysign(max(OFFSET * width, abs(offset) / 1e4), offset))
     is_drowned = norm * extent > spread * inverse.scale or inverse.noise > _NOISY**0.5
@@ -40,8 +40,9 @@ def better_offset(
         if not inverse.noise > (_NOISY if is_slow else 1 / _NOISY):
             return 0
         # The noise hides how far the values reach, so the move is blind.
-        nearest *= min(inverse.noise, 10)
-        extent = max(extent, max(nearest, EPS * abs(near)) / _NOISY**1.5 / OFFSET)
+        # At a rigid mode's double zero, it falls with the square of the distance.
+        linear = max(nearest * min(inverse.noise, 10), EPS * abs(near)) / _NOISY**1.5
+        extent = max(extent, min(linear, inverse.distance(inverse.noise / _NOISY**2)) / OFFSET)
     # The side away from the spectrum keeps a definite matrix so.
     side = (ritz.values[ritz.is_wanted] - near).real.sum() - TIE * extent
     return float(-np.copysign(OFFSET * extent, side))
