@@ -473,3 +473,27 @@ def test_near_may_be_a_value_with_many_copies_in_unsymmetric_units(arnoldi, coun
     )
     assert (abs(result.eigenvalues - 4 / 3) <= result.error_bound).all()
     assert result.error_bound.max() < 1e-7
+
+
+@pytest.mark.parametrize("form", ["quadratic", "first order"])
+def test_a_free_square_membrane_takes_few_factorisations(arnoldi, form):
+    a, squares = membrane(30, free=True)
+    (stiffness, damping, one), truth = damped(np.pi * 1e4 * a, np.pi * 1e4 * squares, 1e-4)
+    p, calls = [stiffness, damping, one], []
+    if form == "first order":
+        p = [sparse.bmat([[None, one], [-stiffness, -damping]]), -sparse.identity(1800)]
+    result = corechase.polyeig(p, count=60, factorize=lambda a: calls.append(0) or splu(a))
+    assert_nearest(result.eigenvalues, truth, 0, 1e-9)
+    assert np.count_nonzero(result.eigenvalues == 0) == 2
+    assert len(calls) <= (2 if form == "quadratic" else 5)
+    assert result.iterations < 800
+
+
+@np.errstate(all="ignore")
+def test_corrections_mend_the_elastic_modes_of_a_free_body():
+    p = Polynomial([sparse.csr_array(a) for a in damped(*membrane(12, free=True))[0]])
+    modes = np.linalg.eigh(p.coefficients[0].toarray())
+    values = np.roots([1, 0.01 * modes[0][3], modes[0][3]])
+    w, x = np.r_[1e-8, -1e-8, values[values.imag > 0]], modes[1][:, [0, 0, 3]] + 0j
+    x[:, 2] += 1e-9 * (modes[1][:, 0] + modes[1][:, -1])
+    assert correct(p, p.factorise(0.003), measure(p, w, x, x)).errors[2] < 1e-14

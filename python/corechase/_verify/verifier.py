@@ -40,7 +40,7 @@ def verify(p: Polynomial, lu: LU, found: Approximations, count: int, near: compl
     is_wanted = (distances <= np.sort(distances)[:count].max(initial=0))[is_other]
     others = np.r_[found.neighbours, zeros.values]
     pairs = pairs.take(is_other) if zeros.values.size else pairs
-    settled, gaps, grown = _settled(p, lu, pairs, pairs.radii, is_wanted, others)
+    settled, gaps, grown = _settled(p, lu, pairs, _reaches(pairs), is_wanted, others)
     # The residuals of a definite pencil bound its eigenvalues however close they lie (Kahan).
     if not is_definite:
         if (ISOLATION * settled.radii > 4 * gaps).any() and (grown > pairs.radii).any():
@@ -49,6 +49,13 @@ def verify(p: Polynomial, lu: LU, found: Approximations, count: int, near: compl
         settled.radii[~(ISOLATION * settled.radii <= 4 * gaps)] = np.inf
     del pairs  # each step below copies the vectors
     return join([zeros, with_conjugates(settled) if p.is_real else settled])
+
+
+def _reaches(pairs: Pairs) -> Array:
+    """For grouping, a radius beyond the next value counts as its geometric mean with the gap."""
+    w, radii = pairs.values, pairs.radii
+    gaps = (abs(w[:, None] - w) + np.diag(np.full(len(w), np.inf))).min(axis=1, initial=np.inf)
+    return np.asarray(np.fmin(radii, np.maximum(np.sqrt(radii * gaps), _WIDEST * abs(w))))
 
 
 def _settled(

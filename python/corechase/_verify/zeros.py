@@ -14,7 +14,7 @@ from .._problem.factors import LU
 from .._problem.polynomial import Polynomial, multiply, random_columns
 from .._typing import Array
 from .pairs import Pairs
-from .vectors import dominant_span, make_dual, null_step, span, unit
+from .vectors import dominant_span, inverse_iteration, make_dual, null_step, span, unit
 
 _VECTOR_ERROR = 1e-13  # of null vectors in balanced units; its square remains in Y^T P_0 X
 _APART = 5e-3  # a mode is seldom so much lower than the next, in terms of the stiffness
@@ -29,14 +29,15 @@ def split_off_zeros(p: Polynomial, lu: LU, pairs: Pairs) -> tuple[Pairs, Array]:
     is_other, nothing = np.ones(len(moduli), bool), pairs.take(np.s_[:0])
     if not may_vanish.size:
         return nothing, is_other
-    # Left vectors that were found one by one may coincide. A Hermitian P_0 has the right ones.
-    right, left = pairs.right[:, may_vanish], pairs.left[:, may_vanish]
-    right, left = (
-        span(units * dominant_span(v / units, p.is_real))
-        for v, units in ((right, lu.columns), (np.hstack([left, right.conj()]), lu.rows))
-    )
-    x, rank = _null_vectors(p, lu, right, left, False), right.shape[1]
-    y = x if p.is_symmetric else _null_vectors(p, lu, left, right, True)
+    sides = (pairs.right, lu.columns), (pairs.left, lu.rows)
+    right, left = (span(s * dominant_span(v[:, may_vanish] / s, p.is_real)) for v, s in sides)
+    rank = right.shape[1]
+    x, y = _both_null_vectors(p, lu, right, left[:, :rank])
+    if min(x.shape[1], y.shape[1]) < rank:
+        # Left vectors that were found one by one may coincide, and those of a split Jordan chain
+        # are only near null vectors. The factors of P_0 itself have neither fault.
+        both = inverse_iteration(p.factorise_beside(0), right, solves=4)
+        x, y = _both_null_vectors(p, lu, *(span(v, p.is_real) for v in both))
     if not (x.size and y.size):
         return nothing, is_other
 
@@ -102,6 +103,11 @@ def _nullity_on(p: Polynomial, i: int, x: Array, y: Array, dx: Array, dy: Array)
     noise += multiply(dy.T, abs(images) + multiply(p.moduli[i], dx)) + multiply(abs(duals).T, dx)
     singular = scipy.linalg.svdvals(multiply(y.T, images))
     return int(np.count_nonzero(singular <= np.linalg.norm(noise)))
+
+
+def _both_null_vectors(p: Polynomial, lu: LU, right: Array, left: Array) -> tuple[Array, Array]:
+    x = _null_vectors(p, lu, right, left, False)
+    return x, x if p.is_symmetric else _null_vectors(p, lu, left, right, True)
 
 
 def _null_vectors(p: Polynomial, lu: LU, basis: Array, duals: Array, transposed: bool) -> Array:

@@ -1,7 +1,6 @@
 """The companion pencil, shifted and inverted through the factors of P at the shift."""
 
 import numpy as np
-from scipy.special import comb
 
 from ..._problem.polynomial import Polynomial, multiply, norm, random_columns
 from ..._runtime.floats import EPS
@@ -65,20 +64,13 @@ class Inverse:
         sizes = p.apply_moduli(w, x)
         # One solve has turned x towards the nearest mode, which each term then maps to itself.
         images = np.hstack([signs * sizes, *(multiply(a, x) for _, a in self.terms)])
-        images = lu.solve(images) / lu.columns / abs(x / lu.columns).max()
+        growth = abs(lu.solve(images) / lu.columns).max(axis=0) / abs(x / lu.columns).max()
+        powers = np.array([i for i, _ in self.terms])
+        distance = (growth[1:] ** (-1 / powers)).min(initial=np.inf)
         # How much rounding P(shift) changes the largest eigenvalue, as a share of it.
-        self.noise = float(EPS * abs(images[:, 0]).max())
-        powers, orders = np.array([i for i, _ in self.terms])[:, None], np.arange(1, p.d + 1)
-        taylor = comb(powers, orders) * w ** np.maximum(powers - orders, 0)
-        self._growth = abs(np.einsum("ij,jk->ik", images[:, 1:], taylor)).max(axis=0)
-        distance = self.distance(1)
+        self.noise = float(EPS * growth[0])
         extent = reach * distance if 0 < distance < np.inf else 0
         self.scale = float(abs(self.shift) + extent) or 1.0
-
-    def distance(self, gain: float) -> float:
-        """About how far from the shift P is so many times larger on the nearest mode."""
-        distances = (gain / self._growth) ** (1 / np.arange(1, self.p.d + 1))
-        return float(np.fmin.reduce(distances, initial=np.inf))
 
     def rescale(self, extent: float, slack: float) -> bool:
         """Fit the scale to values that reach so far from the shift, if it is off by over `slack`.

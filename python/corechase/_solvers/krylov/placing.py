@@ -9,6 +9,7 @@ from .ritz import LOCATED, MOST_SPREAD, TIE, Ritz, tolerances
 
 OFFSET = 1 / 32  # a shift that is too near an eigenvalue moves by this share of the reach
 _NOISY = 1e-6  # so much rounding in the largest eigenvalue of the inverse may hide all others
+_EVEN = 1e-3  # offsets whose sum cancels to this share are those of a Jordan block
 
 
 def _extent(ritz: Ritz, inverse: Inverse) -> float:
@@ -40,9 +41,13 @@ def better_offset(
         if not inverse.noise > (_NOISY if is_slow else 1 / _NOISY):
             return 0
         # The noise hides how far the values reach, so the move is blind.
-        # At a rigid mode's double zero, it falls with the square of the distance.
-        linear = max(nearest * min(inverse.noise, 10), EPS * abs(near)) / _NOISY**1.5
-        extent = max(extent, min(linear, inverse.distance(inverse.noise / _NOISY**2)) / OFFSET)
+        # It falls in proportion to the distance, but with its square from a defective value, such
+        # as a rigid mode's. Rounding parts the copies of that evenly round it.
+        noise, offsets = min(inverse.noise, 10), ritz.values[ritz.has_converged] - near
+        move = nearest * noise / _NOISY**1.5
+        if abs(offsets.sum()) < _EVEN * abs(offsets).sum():
+            move = min(move, abs(offsets).max() * noise**0.5 / _NOISY)
+        extent = max(extent, max(move, EPS * abs(near) / _NOISY**1.5) / OFFSET)
     # The side away from the spectrum keeps a definite matrix so.
     side = (ritz.values[ritz.is_wanted] - near).real.sum() - TIE * extent
     return float(-np.copysign(OFFSET * extent, side))
