@@ -464,6 +464,16 @@ def test_a_long_jordan_chain_has_one_vector(arnoldi, link):
     assert gaps.max() < 1e-8
 
 
+@pytest.mark.parametrize("link", [0, 2.0**-45, 2.0**-30])
+@pytest.mark.parametrize("seed", range(3))
+def test_near_may_be_a_defective_value(arnoldi, link, seed):
+    w, turn = np.r_[1, 1, np.arange(32, 330) / 16], sparse.block_diag([unitary(seed, 6)] * 50)
+    terms = w * w - link * (w == 1), np.where(w == 1, 2, 0.03), np.ones(300)
+    result = corechase.polyeig([turn @ sparse.diags(t) @ turn.T for t in terms], count=3, near=-1)
+    assert (abs(result.eigenvalues + 1) <= result.error_bound + link**0.5).all()
+    assert result.error_bound.max() < 1e-4
+
+
 @pytest.mark.parametrize("count", [1, 3, 5])
 def test_near_may_be_a_value_with_many_copies_in_unsymmetric_units(arnoldi, count):
     ring = sparse.diags([-1.0, -1, 2, -1, -1], [-23, -1, 0, 1, 23], (24, 24))

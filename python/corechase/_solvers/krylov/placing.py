@@ -22,7 +22,7 @@ def _extent(ritz: Ritz, inverse: Inverse) -> float:
 
 
 def better_offset(
-    basis: Basis, inverse: Inverse, ritz: Ritz, near: complex, has_restarted: bool
+    basis: Basis, inverse: Inverse, ritz: Ritz, near: complex, is_stuck: bool
 ) -> float:
     """A signed distance from `near` at which the shift drowns no wanted value, or 0 to stay."""
     extent, nearest = _extent(ritz, inverse), abs(ritz.values[:1] - inverse.shift).sum()
@@ -32,12 +32,12 @@ def better_offset(
     spread = np.clip(100 * tolerance / EPS, 1e3, MOST_SPREAD)
     offset = (inverse.shift - near).real
     width = np.median(ritz.distances) + ritz.reach if ritz.is_wanted.sum() == ritz.count else np.inf
-    if inverse.noise < _NOISY**2 and (width if has_restarted else 4 * width) < abs(offset):
+    if inverse.noise < _NOISY**2 and (width if is_stuck else 4 * width) < abs(offset):
         # A blind move has gone so far that all values look like one crowd.
         return float(np.copysign(max(OFFSET * width, abs(offset) / 1e4), offset))
     is_drowned = norm * extent > spread * inverse.scale or inverse.noise > _NOISY**0.5
     if not (is_drowned and nearest < extent * OFFSET / 8 and inverse.noise < 1 / _NOISY):
-        is_slow = has_restarted or ritz.is_wanted.sum() < ritz.count
+        is_slow = is_stuck or ritz.is_wanted.sum() < ritz.count
         if not inverse.noise > (_NOISY if is_slow else 1 / _NOISY):
             return 0
         # The noise hides how far the values reach, so the move is blind.

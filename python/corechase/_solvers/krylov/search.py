@@ -75,7 +75,9 @@ def search(
             ritz = assess(basis, inverse, query, defective) if defective.size else ritz
         if query.report is not None:
             query.report(int(np.count_nonzero(ritz.is_wanted & ritz.has_converged)))
-        if may_move and (offset := better_offset(basis, inverse, ritz, query.near, restarts > 0)):
+        # A basis also ends early where the rounding of one mode swamps all others.
+        is_stuck = restarts > 0 or is_invariant
+        if may_move and (offset := better_offset(basis, inverse, ritz, query.near, is_stuck)):
             return end(End.TOO_NEAR)._replace(offset=offset)
         if may_move and refit_scale(inverse, ritz, is_full):
             basis.release()
