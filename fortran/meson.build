@@ -61,6 +61,7 @@ dense_modules = files(
   'linalg/corechase_inner_product.f90',
   'dense/corechase_lapack.f90',
   'dense/corechase_dense_algebra.f90',
+  'dense/corechase_hessenberg.f90',
   'dense/corechase_dense_lanes.f90',
   'dense/corechase_resolvent.f90',
   'dense/corechase_modes.f90',

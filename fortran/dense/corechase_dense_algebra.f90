@@ -1,4 +1,4 @@
-!> Products, inverses and the Hessenberg form of dense matrices. Large ones go to LAPACK, if it is lent.
+!> Products, inverses and eigenvalues of dense matrices. Large ones go to LAPACK, if it is lent.
 !> Small ones never do: our loops are as fast there, and wake no threads.
 module corechase_dense_algebra
    use corechase_allocation, only: failed
@@ -6,12 +6,12 @@ module corechase_dense_algebra
    use corechase_field, only: scalar, abs1, abs2, conj
    use corechase_francis, only: first_to_deflate
    use corechase_inner_product, only: inner_product
-   use corechase_lapack, only: lapack_eigenvalues, lapack_hessenberg, lapack_inverse, lapack_product
+   use corechase_lapack, only: lapack_eigenvalues, lapack_inverse, lapack_product
    use corechase_numbers, only: scale_factor
    use corechase_request, only: lapack_t, largest_own_size
    implicit none(type, external)
    private
-   public :: multiply, invert, is_positive_definite, balance, reduce_to_hessenberg, hessenberg_eigenvalues
+   public :: multiply, invert, is_positive_definite, balance, hessenberg_eigenvalues
 
 contains
 
@@ -148,77 +148,6 @@ contains
          if (.not. has_changed) return
       end do
    end subroutine balance
-
-   !> Overwrite `h` with Q^H h Q, which is upper Hessenberg, by Householder's reflectors I - v v^H.
-   subroutine reduce_to_hessenberg(lapack, h, q, run)
-      type(lapack_t), intent(in) :: lapack
-      complex(scalar), contiguous, intent(inout) :: h(:, :)
-      complex(scalar), contiguous, intent(out) :: q(:, :)
-      type(run_t), intent(inout) :: run
-      complex(scalar), allocatable :: v(:), image(:), subdiagonal(:)
-      integer, parameter :: cached_columns = 6
-      integer :: n, m, first, last, p, j, stat
-
-      n = size(h, 1)
-      allocate (v(n), image(n), subdiagonal(n), stat=stat)
-      if (failed(run, stat)) return
-      if (lapack%is_lent .and. n > largest_own_size) then
-         call lapack_hessenberg(lapack, h, q, run)
-         do p = 1, n - 2
-            h(p + 2:, p) = 0
-         end do
-         return
-      end if
-      if (n > 2) call make_reflector(1)
-      if (n > 2) call combine(n, n - 1, h(:, 2:), h(2:, 1), image)
-      do p = 1, n - 2
-         if (run%stopped()) return
-         m = n - p
-         v(:) = image
-         image(:) = 0
-         ! Each column is changed from both sides, and adds its share to the next step's image, while it is in the cache.
-         do j = p + 1, n
-            call subtract(n, conj(h(j, p)), v, h(:, j))
-            call subtract(m, inner_product(m, h(p + 1:, p), h(p + 1:, j)), h(p + 1:, p), h(p + 1:, j))
-            if (p == n - 2) cycle
-            if (j == p + 1) call make_reflector(j)
-            if (j > p + 1) call subtract(n, -h(j, p + 1), h(:, j), image)
-         end do
-      end do
-      q = 0
-      do first = 1, n, cached_columns
-         last = min(first + cached_columns - 1, n)
-         do j = first, last
-            q(j, j) = 1
-         end do
-         do p = min(last - 1, n - 2), 1, -1
-            do j = max(first, p + 1), last
-               call subtract(n - p, inner_product(n - p, h(p + 1:, p), q(p + 1:, j)), h(p + 1:, p), q(p + 1:, j))
-            end do
-         end do
-      end do
-      do p = 1, n - 2
-         h(p + 1, p) = subdiagonal(p)
-         h(p + 2:, p) = 0
-      end do
-
-   contains
-
-      !> Replace a column below the diagonal with its reflector's v.
-      subroutine make_reflector(p)
-         integer, intent(in) :: p
-         complex(scalar) :: phase
-         real(wp) :: length
-
-         length = sqrt(real(inner_product(n - p, h(p + 1:, p), h(p + 1:, p)), wp))
-         phase = 1
-         if (abs2(h(p + 1, p)) > tiny(eps)) phase = h(p + 1, p)/sqrt(abs2(h(p + 1, p)))
-         subdiagonal(p) = -phase*length
-         h(p + 1, p) = h(p + 1, p) + phase*length
-         h(p + 1:, p) = h(p + 1:, p)*merge(1/sqrt(length*sqrt(abs2(h(p + 1, p)))), 0.0_wp, length > sqrt(tiny(eps)))
-      end subroutine make_reflector
-
-   end subroutine reduce_to_hessenberg
 
    !> The eigenvalues of the Hessenberg matrix `h`, which is destroyed. False if the iteration fails.
    logical function hessenberg_eigenvalues(lapack, h, values, run) result(has_converged)

@@ -24,9 +24,38 @@ contains
       reach = size(a, 1) + size(a, 2)
       if (present(band)) reach = band
       y = 0
-      if (transposed) call add_product(size(a, 2), size(a, 1), size(a, 1), 1, reach, size(a), a, x, y)
-      if (.not. transposed) call add_product(size(a, 1), size(a, 2), 1, size(a, 1), reach, size(a), a, x, y)
+      if (transposed) then
+         call add_product(size(a, 2), size(a, 1), size(a, 1), 1, reach, size(a), a, x, y)
+      else if (4*reach < size(a, 1)) then
+         call add_product(size(a, 1), size(a, 2), 1, size(a, 1), reach, size(a), a, x, y)
+      else
+         call add_in_tiles(size(a, 1), a, x, y)
+      end if
    end subroutine apply
+
+   !> y <- y + A x, for the first m rows of `a`. The processor fetches ahead only along a few columns, so tiles are copied first.
+   pure subroutine add_in_tiles(m, a, x, y, other_x, other_y)
+      integer, intent(in) :: m
+      complex(scalar), contiguous, intent(in) :: a(:, :)
+      real(wp), intent(in) :: x(2*batch, size(a, 2))
+      real(wp), intent(inout) :: y(2*batch, m)
+      real(wp), intent(in), optional :: other_x(2*batch, size(a, 2))   !! for a second product with the same A
+      real(wp), intent(inout), optional :: other_y(2*batch, m)
+      integer, parameter :: height = 256/parts, length = 32
+      complex(scalar) :: tile(height, length)
+      integer :: rows, columns, i, j
+
+      do j = 1, size(a, 2), length
+         columns = min(length, size(a, 2) + 1 - j)
+         do i = 1, m, height
+            rows = min(height, m + 1 - i)
+            tile(:rows, :columns) = a(i:i + rows - 1, j:j + columns - 1)
+            call add_product(rows, columns, 1, height, height + length, size(tile), tile, x(:, j:), y(:, i:))
+            if (present(other_x)) call add_product(rows, columns, 1, height, height + length, size(tile), tile, other_x(:, j:), &
+                                                   other_y(:, i:))
+         end do
+      end do
+   end subroutine add_in_tiles
 
    !> y <- y + A x, for an m-by-n A with these strides in `a`. Several real rows share each pass over x, and their
    !> sums stay in registers. The parts of a complex row count as two.
@@ -35,12 +64,10 @@ contains
       complex(scalar), intent(in) :: a(0:entries - 1)
       real(wp), intent(in) :: x(2*batch, 0:n - 1)
       real(wp), intent(inout) :: y(2*batch, 0:m - 1)
-      integer, parameter :: real_rows = merge(4, 2, width == 8), rows = real_rows/parts
+      integer, parameter :: real_rows = merge(4, 2, width == 8), rows = real_rows/parts, cached_columns = 64
       real(wp) :: sums(2*batch, real_rows), factor
-      integer :: offsets(rows), cached_columns, start, last, lane, row, i, j
+      integer :: offsets(rows), start, last, lane, row, i, j
 
-      ! The processor fetches ahead along a few columns, or far along a row.
-      cached_columns = merge(16, 128, down == 1)
       do start = 0, n - 1, cached_columns
          last = min(start + cached_columns, n) - 1
          do i = max(start - band, 0), min(last + band, m - 1), rows
@@ -138,8 +165,7 @@ contains
                b(:, :, i) = b(:, :, i) + times(in_b(:, :, panel + 1), v(:, :, i))
                v(:, :, i) = times(in_v(:, :, panel + 1), v(:, :, i))
             end do
-            call add_product(top - 1, panel, 1, n, n, n*panel, h(:, top:bottom - 1), in_v, work)
-            call add_product(top - 1, panel, 1, n, n, n*panel, h(:, top:bottom - 1), in_b, b)
+            call add_in_tiles(top - 1, h(:, top:bottom - 1), in_v, work, in_b, b)
          end do
          do j = 2, n
             old = b(:, :, j - 1)

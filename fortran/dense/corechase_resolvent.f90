@@ -8,8 +8,9 @@
 module corechase_resolvent
    use corechase_allocation, only: failed
    use corechase_base, only: wp, infinity, run_t
-   use corechase_dense_algebra, only: balance, hessenberg_eigenvalues, invert, is_positive_definite, multiply, reduce_to_hessenberg
+   use corechase_dense_algebra, only: balance, hessenberg_eigenvalues, invert, is_positive_definite, multiply
    use corechase_field, only: scalar, abs1, conj, narrowed
+   use corechase_hessenberg, only: reduce_to_hessenberg
    use corechase_lapack, only: lapack_definite
    use corechase_numbers, only: modulus, reciprocal
    use corechase_request, only: lapack_t, largest_own_size

@@ -8,6 +8,8 @@ module corechase_francis
 
    !> A window has so many rows, which fill whole vectors of reals.
    integer, parameter :: reals = 16, window = reals/parts
+   !> A large matrix takes its shifts from a trailing block of this size.
+   integer, parameter :: corner = 32
 
 contains
 
@@ -29,7 +31,7 @@ contains
 
    !> The eigenvalues of a Hessenberg matrix in the order in which Francis's iteration finds them,
    !> until there are `wanted`.
-   pure subroutine first_to_deflate(h, negligible, patience, wanted, values, found)
+   pure recursive subroutine first_to_deflate(h, negligible, patience, wanted, values, found)
       complex(scalar), contiguous, intent(inout) :: h(:, :)
       real(wp), intent(in) :: negligible   !! relative size of a subdiagonal entry that deflates
       integer, intent(in) :: patience      !! after so many sweeps, the last two rows deflate as they are
@@ -56,11 +58,27 @@ contains
             hi = lo - 1
             tries = 0
          else
+            if (hi - lo > 3*corner) pair = corner_eigenvalues(h(hi - corner + 1:hi, hi - corner + 1:hi))
             if (mod(tries, 10) == 8) pair = h(hi, hi) + abs1(h(hi, hi - 1))*[(0.7_wp, 0.6_wp), (0.7_wp, -0.6_wp)]
             call francis_step(h, lo, hi, double_shift_column(h(lo:lo + 2, lo:lo + 1), pair))
          end if
       end do
    end subroutine first_to_deflate
+
+   !> The two that deflate first in a trailing block. As shifts they need far fewer sweeps than those of the last two rows.
+   pure recursive function corner_eigenvalues(h) result(pair)
+      complex(scalar), intent(in) :: h(:, :)
+      complex(wp) :: pair(2), values(3)
+      integer, parameter :: patience = 8
+      complex(scalar) :: copy(corner, corner)
+      integer :: found
+
+      copy = h
+      call first_to_deflate(copy, 1.0e-12_wp, patience, 2, values, found)
+      pair = values(:2)
+      ! A real matrix's shifts are both real, or conjugate.
+      if (parts == 1 .and. found == 3) pair = merge(values(1), pair, values(2)%im /= 0)
+   end function corner_eigenvalues
 
    !> The eigenvalues of a 2-by-2 matrix, first the one nearer its last entry.
    pure function trailing_eigenvalues(h) result(values)
@@ -75,20 +93,22 @@ contains
    end function trailing_eigenvalues
 
    !> Chase the bulge that `column` starts, with reflectors I - tau v v^H, v = (1, v2, v3).
-   !> Rows are slow to change, so the columns beyond a window wait for the product of its reflectors.
+   !> The columns beyond a window wait for the product of its reflectors, and the rows above it take them all in one pass.
    pure subroutine francis_step(h, lo, hi, column)
       complex(scalar), contiguous, intent(inout) :: h(:, :)
       integer, intent(in) :: lo, hi
       complex(scalar), intent(in) :: column(3)
       integer, parameter :: least_waiting = 12
-      complex(scalar) :: x(3), tau, v2, v3, total, u(window, window)
+      complex(scalar) :: x(3), tau, v2, v3, total, u(window, window), factors(5, window - 2)
       real(wp) :: beta
-      integer :: first, edge, row, third, i
+      integer :: first, edge, top, row, third, i
 
       x = column
       do first = lo, hi - 1, window - 2
          edge = first + window - 1
          if (hi - edge < least_waiting) edge = hi
+         top = merge(first, lo, first + window - 1 <= hi)
+         factors = 0
          do i = 1, merge(window, 0, edge < hi)
             u(:, i) = 0
             u(i, i) = 1
@@ -108,8 +128,13 @@ contains
                h(row + 1, i) = h(row + 1, i) - total*v2
                h(third, i) = h(third, i) - total*v3
             end do
+            associate (own => factors(:, row - first + 1), place => row - first + 1)
+               own = [v2, v3, tau, tau*conj(v2), tau*conj(v3)]
+               if (edge < hi) call reflect_columns(window, own, u(:, place), u(:, place + 1), u(:, place + 2))
+            end associate
             if (third > row + 1) then
-               call reflect_columns(min(row + 3, hi) - lo + 1, tau, v2, v3, h(lo:, row), h(lo:, row + 1), h(lo:, third))
+               call reflect_columns(min(row + 3, hi) - top + 1, factors(:, row - first + 1), h(top:, row), h(top:, row + 1), &
+                                    h(top:, third))
             else
                do i = lo, hi
                   total = tau*(h(i, row) + h(i, hi)*v2)
@@ -117,31 +142,61 @@ contains
                   h(i, hi) = h(i, hi) - total*conj(v2)
                end do
             end if
-            if (edge < hi) call reflect_columns(window, tau, v2, v3, u(:, row - first + 1), u(:, row - first + 2), &
-                                                u(:, row - first + 3))
          end do
+         if (top > lo) call reflect_above(size(h, 1), lo, top - 1, factors, h(:, first:first + window - 1))
          if (edge < hi) call turn_rows(size(h, 1), hi - edge, u, first, h(:, edge + 1:hi))
       end do
    end subroutine francis_step
 
-   pure subroutine reflect_columns(m, tau, v2, v3, a, b, c)
+   !> The factors are v2, v3, and tau times the conjugates of v. gfortran 12 vectorises no complex sum in parentheses.
+   pure subroutine reflect(factors, a, b, c)
+      complex(scalar), intent(in) :: factors(5)
+      complex(scalar), intent(inout) :: a, b, c
+      complex(scalar) :: total
+
+      total = a + b*factors(1) + c*factors(2)
+      a = a - total*factors(3)
+      b = b - total*factors(4)
+      c = c - total*factors(5)
+   end subroutine reflect
+
+   pure subroutine reflect_columns(m, factors, a, b, c)
       integer, value :: m
-      complex(scalar), value :: tau, v2, v3
+      complex(scalar), intent(in) :: factors(5)
       complex(scalar), intent(inout) :: a(m), b(m), c(m)
-      complex(scalar) :: total, c2, c3
       integer :: i
 
-      ! gfortran does not vectorise a loop that conjugates.
-      c2 = conj(v2)
-      c3 = conj(v3)
       !GCC$ vector
       do i = 1, m
-         total = tau*(a(i) + b(i)*v2 + c(i)*v3)
-         a(i) = a(i) - total
-         b(i) = b(i) - total*c2
-         c(i) = c(i) - total*c3
+         call reflect(factors, a(i), b(i), c(i))
       end do
    end subroutine reflect_columns
+
+   !> All reflectors of a window on the rows from `top` to `bottom`. Each entry is read and written once.
+   pure subroutine reflect_above(n, top, bottom, factors, h)
+      integer, value :: n, top, bottom
+      complex(scalar), intent(in) :: factors(5, window - 2)
+      complex(scalar), intent(inout) :: h(n, window)
+      complex(scalar) :: a, b, c
+      integer :: i, j
+
+      !GCC$ ivdep
+      !GCC$ vector
+      do i = top, bottom
+         a = h(i, 1)
+         b = h(i, 2)
+         !GCC$ unroll 14
+         do j = 1, window - 2
+            c = h(i, j + 2)
+            call reflect(factors(:, j), a, b, c)
+            h(i, j) = a
+            a = b
+            b = c
+         end do
+         h(i, window - 1) = a
+         h(i, window) = b
+      end do
+   end subroutine reflect_above
 
    !> Multiply a window of the rows of h, from `first` on, by u^H. That is a real matrix on the parts of each column.
    pure subroutine turn_rows(n, m, u, first, h)

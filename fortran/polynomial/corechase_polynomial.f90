@@ -132,8 +132,9 @@ contains
       integer, intent(in) :: row, column
       integer :: high
 
-      low = p%starts(column)
-      high = p%starts(column + 1) - 1
+      ! The rows ascend, so a column that is nearly full leaves few places for this one.
+      low = max(p%starts(column), p%starts(column + 1) - 1 - (p%k - row))
+      high = min(p%starts(column + 1) - 1, p%starts(column) + row - 1)
       do while (low < high)
          if (p%rows((low + high)/2) < row) then
             low = (low + high)/2 + 1
