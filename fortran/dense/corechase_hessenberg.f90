@@ -22,7 +22,8 @@ contains
       complex(scalar), contiguous, intent(out) :: q(:, :)
       type(run_t), intent(inout) :: run
       complex(scalar), parameter :: zero = 0
-      complex(scalar), allocatable :: a(:, :), v(:, :), duals(:, :), images(:, :)
+      complex(scalar), allocatable :: a(:, :)   ! a finished column makes way for its reflector
+      complex(scalar), allocatable :: work(:, :)
       integer :: n, m, p, j, stat
 
       n = size(h, 1)
@@ -30,19 +31,17 @@ contains
          call lapack_hessenberg(lapack, h, q, run)
       else
          m = lanes*((n + lanes - 1)/lanes)
-         allocate (a(m, n + group), v(m, 0:n), duals(m, 0:n), images(m, 0:1), source=zero, stat=stat)
+         allocate (a(m, 0:n + group), work(m, group), source=zero, stat=stat)
          if (failed(run, stat)) return
-         a(:n, :n) = h
+         a(:n, 1:n) = h
          do p = 0, n - 2
             if (run%stopped()) return
             call take_step(p)
          end do
-         h = a(:n, :n)
-         a(:, :) = 0
+         h(:, n) = a(:n, n)
          do j = 1, n, group
             call accumulate(j)
          end do
-         q = a(:n, :n)
       end if
       do p = 1, n - 2
          h(p + 2:, p) = 0
@@ -57,19 +56,19 @@ contains
          integer :: top, j
 
          top = 1 + lanes*(p/lanes)
-         associate (image => images(:, mod(p, 2)), next => images(:, 1 - mod(p, 2)), dual => duals(:, p))
-            coupling = sum(dual(top:)*image(top:))
-            a(:, p + 1) = a(:, p + 1) - image*conj(v(p + 1, p))
-            a(:, p + 1) = a(:, p + 1) - v(:, p)*sum(dual(top:)*a(top:, p + 1))
-            if (p < n - 2) call make_reflector(a(p + 2:n, p + 1), v(p + 2:n, p + 1))
-            duals(:, p + 1) = conj(v(:, p + 1))
+         associate (v => a(:, p), image => work(:, 1 + mod(p, 2)), next => work(:, 2 - mod(p, 2)))
+            coupling = sum(conj(v(top:))*image(top:))
+            h(:, p + 1) = a(:n, p + 1) - image(:n)*conj(v(p + 1))
+            h(:, p + 1) = h(:, p + 1) - v(:n)*sum(conj(v(top:n))*h(top:, p + 1))
+            a(:, p + 1) = 0
+            if (p < n - 2) call make_reflector(h(p + 2:, p + 1), a(p + 2:n, p + 1))
             next = 0
             do j = p + 2, n, group
                factors = 0
-               factors(:min(group, n + 1 - j), 1) = conj(v(j:min(j + group - 1, n), p))
-               factors(:min(group, n + 1 - j), 3) = v(j:min(j + group - 1, n), p + 1)
-               factors(:, 2) = products(m, top, dual, a(:, j:)) - coupling*factors(:, 1)
-               call update(m, image, v(:, p), factors, a(:, j:), next)
+               factors(:min(group, n + 1 - j), 1) = conj(v(j:min(j + group - 1, n)))
+               factors(:min(group, n + 1 - j), 3) = a(j:min(j + group - 1, n), p + 1)
+               factors(:, 2) = products(m, top, v, a(:, j:)) - coupling*factors(:, 1)
+               call update(m, image, v, factors, a(:, j:j + group - 1), next)
             end do
          end associate
       end subroutine take_step
@@ -77,15 +76,18 @@ contains
       !> Form a group of the columns of Q, from column `first` on.
       subroutine accumulate(first)
          integer, intent(in) :: first
-         integer :: top, p
+         integer :: last, top, p
 
-         do p = first, min(first + group - 1, n)
-            a(p, p) = 1
+         last = min(first + group - 1, n)
+         work(:, :) = 0
+         do p = first, last
+            work(p, p - first + 1) = 1
          end do
-         do p = min(first + group - 2, n - 2), 1, -1
+         do p = min(last - 1, n - 2), 1, -1
             top = 1 + lanes*(p/lanes)
-            call subtract(m, top, v(:, p), products(m, top, duals(:, p), a(:, first:)), a(:, first:))
+            call subtract(m, top, a(:, p), products(m, top, a(:, p), work), work)
          end do
+         q(:, first:last) = work(:n, :last - first + 1)
       end subroutine accumulate
 
    end subroutine reduce_to_hessenberg
@@ -106,7 +108,7 @@ contains
       v = v*merge(1/sqrt(length*sqrt(abs2(v(1)))), 0.0_wp, length > sqrt(tiny(eps)))
    end subroutine make_reflector
 
-   !> x^T a from row `top` on, in partial sums that stay in vector lanes.
+   !> x^H a from row `top` on, in partial sums that stay in vector lanes.
    pure function products(m, top, x, a)
       integer, value :: m, top
       complex(scalar), intent(in) :: x(m), a(m, group)
@@ -119,7 +121,7 @@ contains
          do j = 1, group
             !GCC$ vector
             do lane = 1, lanes
-               sums(lane, j) = sums(lane, j) + x(i + lane)*a(i + lane, j)
+               sums(lane, j) = sums(lane, j) + conj(x(i + lane))*a(i + lane, j)
             end do
          end do
       end do
