@@ -12,7 +12,7 @@ module corechase_simultaneous
    use corechase_large_determinant, only: prefers_rows
    use corechase_large_determinant_double_double_isa, only: prefers_rows_dd => prefers_rows
    use corechase_multipole, only: build_tree, least_sums
-   use corechase_numbers, only: times
+   use corechase_numbers, only: abs1, times
    use corechase_pairs, only: append_value
    use corechase_polynomial, only: finite_nonzero_count
    use corechase_request, only: unlimited_steps
@@ -146,8 +146,13 @@ contains
       integer, intent(inout) :: count
       type(effort_t), intent(in) :: effort
       type(run_t), intent(inout) :: run
+      real(wp), parameter :: near_enough = 0.01_wp, costly = 1.0e7_wp
+      integer, parameter :: few = 4
+      logical :: hands_over
       integer :: kept, found, i
 
+      ! Newton's method takes over the last values of a large matrix early, since their vectors need its factors anyway.
+      hands_over = p%elimination_cost > costly .and. count <= few .and. .not. effort%double_double
       do i = 1, count
          members(i) = moving(i)%index
       end do
@@ -161,6 +166,9 @@ contains
       do i = 1, count
          associate (approximation => moving(i), w => pairs%values(members(i)), diagnostics => pairs%diagnostics(members(i)))
             call take_step(w, diagnostics, approximation, p%d)
+            if (hands_over) then
+               if (diagnostics%step < near_enough*relative_gap(pairs, members(i))) approximation%steps_left = 0
+            end if
             if (approximation%image > 0) pairs%values(approximation%image) = conjg(w)
             if (approximation%steps_left == 0) found = found + merge(merge(2, 0, diagnostics%mirrored), 1, approximation%image > 0)
             if (approximation%steps_left == 0) cycle
@@ -171,6 +179,16 @@ contains
       count = kept
       if (effort%reports .and. found > 0) call run%report(found)
    end subroutine take_sweep
+
+   !> The distance from value i to the next, relative to its modulus and 1 at most.
+   pure real(wp) function relative_gap(pairs, i) result(gap)
+      type(pairs_t), intent(in) :: pairs
+      integer, intent(in) :: i
+
+      associate (w => pairs%values(:pairs%count))
+         gap = min(minval(abs1(w(:i - 1) - w(i))), minval(abs1(w(i + 1:) - w(i))), abs1(w(i)))/abs1(w(i))
+      end associate
+   end function relative_gap
 
    !> Rotate a conjugate pair about its centre, so that it can converge to two real values.
    pure subroutine break_symmetry(upper, lower)
