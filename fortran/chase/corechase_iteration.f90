@@ -24,17 +24,17 @@ module corechase_iteration
    integer, parameter :: no_remedy = 0, zero_shift = 1, exceptional = 2, one_shift = 3
 
    !> The shifts for a sweep over the rows `lo` to `hi`, and what their choice depends on.
-   type :: plan_t
+   type :: sweep_plan_t
       integer :: lo, hi, stalls
       integer :: unfinished   !! the short blocks below, down to this row, have been put off
       integer :: count = 0
       complex(wp) :: shifts(max_shifts)
-   end type plan_t
+   end type sweep_plan_t
 
    !> Before a sweep, one task finds its shifts, and another finishes the short blocks.
    type, extends(tasks_t) :: preparation_t
       type(product_t), pointer :: product => null()
-      type(plan_t), pointer :: plan => null()
+      type(sweep_plan_t), pointer :: plan => null()
       type(run_t), pointer :: runs(:) => null()   !! one for each task
    contains
       procedure :: perform => prepare
@@ -43,7 +43,7 @@ module corechase_iteration
    !> One sweep, with its shifts dealt out to the trains.
    type, extends(tasks_t) :: sweep_t
       type(product_t), pointer :: product => null()
-      type(plan_t), pointer :: plan => null()
+      type(sweep_plan_t), pointer :: plan => null()
       type(signals_t), pointer :: signals => null()
       integer :: trains
    contains
@@ -160,7 +160,7 @@ contains
       type(pacer_t), intent(inout) :: pacer
       type(run_t), intent(inout) :: run
       integer, parameter :: least_lanes = 8, least_work = 20000   ! per thread
-      type(plan_t), target :: plan
+      type(sweep_plan_t), target :: plan
       type(run_t), target :: runs(2)
       type(signals_t), target :: signals
       integer(int64) :: work

@@ -14,18 +14,18 @@ module corechase_costs
    !> The method code for plain QZ, which stands for the dense method when there is no refinement.
    integer, parameter, public :: plain_qz = corechase_dense + 1
 
-   real(wp), parameter :: chase_per_value(2) = [1.75e-06_wp, 2.10e-06_wp]
-   real(wp), parameter :: chase_per_reduction_step(2) = [9.14e-09_wp, 3.12e-08_wp]
-   real(wp), parameter :: chase_per_iteration_step(2) = [9.81e-09_wp, 1.50e-08_wp]
+   real(wp), parameter :: chase_per_value(2) = [1.77e-06_wp, 2.95e-06_wp]
+   real(wp), parameter :: chase_per_reduction_step(2) = [0.00e+00_wp, 2.98e-08_wp]
+   real(wp), parameter :: chase_per_iteration_step(2) = [1.34e-08_wp, 2.10e-08_wp]
    real(wp), parameter :: aberth_per_call(2) = [0.00e+00_wp, 0.00e+00_wp]
-   real(wp), parameter :: aberth_per_value(2) = [1.35e-06_wp, 1.85e-06_wp]
-   real(wp), parameter :: aberth_per_multiplication(2) = [2.41e-10_wp, 1.93e-10_wp]
-   real(wp), parameter :: dense_per_call(2) = [7.83e-06_wp, 6.63e-06_wp]
-   real(wp), parameter :: dense_per_square(2) = [1.81e-07_wp, 3.15e-07_wp]
-   real(wp), parameter :: dense_per_cube(2) = [4.66e-10_wp, 2.81e-09_wp]
-   real(wp), parameter :: qz_per_call(2) = [5.78e-06_wp, 7.91e-06_wp]
-   real(wp), parameter :: qz_per_square(2) = [2.81e-07_wp, 4.65e-07_wp]
-   real(wp), parameter :: qz_per_cube(2) = [5.21e-09_wp, 2.00e-08_wp]
+   real(wp), parameter :: aberth_per_value(2) = [1.74e-06_wp, 2.93e-06_wp]
+   real(wp), parameter :: aberth_per_multiplication(2) = [2.78e-10_wp, 2.63e-10_wp]
+   real(wp), parameter :: dense_per_call(2) = [1.14e-05_wp, 4.12e-06_wp]
+   real(wp), parameter :: dense_per_square(2) = [2.43e-07_wp, 5.73e-07_wp]
+   real(wp), parameter :: dense_per_cube(2) = [2.40e-10_wp, 1.31e-09_wp]
+   real(wp), parameter :: qz_per_call(2) = [8.10e-06_wp, 1.29e-05_wp]
+   real(wp), parameter :: qz_per_square(2) = [3.78e-07_wp, 6.05e-07_wp]
+   real(wp), parameter :: qz_per_cube(2) = [5.50e-09_wp, 2.82e-08_wp]
 
    !> All rates, indexed by (real or complex, term, method).
    real(wp), parameter :: rates(2, 3, corechase_chase:plain_qz) = &
