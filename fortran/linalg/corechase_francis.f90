@@ -129,7 +129,7 @@ contains
                h(third, i) = h(third, i) - total*v3
             end do
             associate (own => factors(:, row - first + 1), place => row - first + 1)
-               own = [v2, v3, tau, tau*conj(v2), tau*conj(v3)]
+               own = [v2, v3, tau, conj(v2), conj(v3)]
                if (edge < hi) call reflect_columns(window, own, u(:, place), u(:, place + 1), u(:, place + 2))
             end associate
             if (third > row + 1) then
@@ -148,14 +148,15 @@ contains
       end do
    end subroutine francis_step
 
-   !> The factors are v2, v3, and tau times the conjugates of v. gfortran 12 vectorises no complex sum in parentheses.
+   !> The factors are v2, v3, tau, and the conjugates of v2 and v3. gfortran 12 vectorises no complex sum in parentheses.
    pure subroutine reflect(factors, a, b, c)
       complex(scalar), intent(in) :: factors(5)
       complex(scalar), intent(inout) :: a, b, c
       complex(scalar) :: total
 
       total = a + b*factors(1) + c*factors(2)
-      a = a - total*factors(3)
+      total = factors(3)*total
+      a = a - total
       b = b - total*factors(4)
       c = c - total*factors(5)
    end subroutine reflect
