@@ -29,8 +29,9 @@ module corechase_clusters
    type :: circle_t
       complex(wp) :: centre
       real(wp) :: radius, scale   !! the scale is the largest modulus of those values
+      real(wp) :: least           !! the least radius that is worth a try
       integer :: members = 1
-      logical :: holds = .false., is_new = .false.   !! a new one has just been joined from others
+      logical :: holds = .false., is_new = .false.   !! a new one has just been joined from others, or cut back
    end type circle_t
 
 contains
@@ -49,7 +50,7 @@ contains
       complex(wp), allocatable :: values(:)
       integer, allocatable :: owners(:), labels(:)   ! each value's pair, and its circle
       type(tree_t) :: tree
-      real(wp) :: logs(0:nodes), noises(0:nodes), length, growth
+      real(wp) :: logs(0:nodes), noises(0:nodes), length, radius
       integer :: m, round, side, i, j, stat
 
       allocate (circles(2*pairs%count), values(2*pairs%count), owners(2*pairs%count), labels(2*pairs%count), stat=stat)
@@ -65,8 +66,9 @@ contains
             length = modulus(values(m))
             ! A value that first order isolates starts with its own disc, and any other meets its neighbour's circle.
             associate (own => pairs%diagnostics(i))
-               circles(m) = circle_t(values(m), max(min(0.6_wp*own%gap, isolation*own%radius), sqrt(eps))*length, length)
+               radius = max(min(0.6_wp*own%gap, isolation*own%radius), sqrt(eps))*length
             end associate
+            circles(m) = circle_t(values(m), radius, length, radius)
          end do
       end do
       if (p%is_fast .and. m > 0) call build_tree(fit%values, tree, run)
@@ -81,10 +83,8 @@ contains
                           count_slack, logs, noises, run)
                if (run%stopped()) return
                c%holds = all(noises <= count_slack .and. abs(logs - fit%log_quotient) <= count_slack)
-               ! A circle that only just misses grows a little, since a wider one could swallow its neighbours.
-               growth = max(2, 8/c%members)
-               if (all(abs(logs - fit%log_quotient) <= count_slack .and. noises <= 2*count_slack)) growth = 1.5_wp
-               if (.not. c%holds) c%radius = c%radius*growth
+               c%least = merge(1.0_wp, 1.2_wp, c%holds)*c%radius
+               if (.not. c%holds) c%radius = c%radius*max(2, 8/c%members)
             end associate
          end do
       end do
@@ -100,6 +100,7 @@ contains
    end subroutine bound_by_circles
 
    !> Join circles that overlap, into one of twice the radius of their values. Circle i exists if labels(i) = i.
+   !> Joining widens the bounds, so a circle first tries what room there is beside one that holds.
    subroutine merge_circles(values, labels, circles, run)
       complex(wp), contiguous, intent(in) :: values(:)
       integer, contiguous, intent(inout) :: labels(:)
@@ -129,7 +130,8 @@ contains
          do i = 1, size(values)
             labels(i) = labels(labels(i))
             associate (c => circles(labels(i)))
-               if (c%is_new) c%radius = max(c%radius, 2*modulus_bound(values(i) - c%centre))
+               if (c%is_new) c%least = max(c%least, 2*modulus_bound(values(i) - c%centre))
+               c%radius = max(c%radius, c%least)
             end associate
          end do
       end do
@@ -138,12 +140,19 @@ contains
 
       subroutine join(kept, dropped)
          integer, intent(in) :: kept, dropped
+         real(wp) :: overlap
 
-         associate (a => circles(kept), b => circles(dropped))
-            if (modulus(a%centre - b%centre) >= a%radius + b%radius) return
+         associate (a => circles(kept), b => circles(dropped), loose => circles(merge(dropped, kept, circles(kept)%holds)))
+            overlap = a%radius + b%radius - modulus(a%centre - b%centre)
+            if (overlap <= 0) return
+            if ((a%holds .or. b%holds) .and. 0.99_wp*(loose%radius - overlap) > loose%least) then
+               loose%radius = 0.99_wp*(loose%radius - overlap)
+               loose%is_new = .true.
+               return
+            end if
             labels(dropped) = kept
             a = circle_t(a%centre + (b%centre - a%centre)*b%members/(a%members + b%members), max(a%radius, b%radius), &
-                         max(a%scale, b%scale), a%members + b%members, is_new=.true.)
+                         max(a%scale, b%scale), max(a%least, b%least), a%members + b%members, is_new=.true.)
          end associate
       end subroutine join
 
