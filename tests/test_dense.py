@@ -112,6 +112,15 @@ def test_constraints_of_index_three(calls):
     assert np.isinf(result.eigenvalues).sum() == 24
 
 
+def test_a_null_space_costs_no_digits_in_any_order_of_the_unknowns(real, calls):
+    """The first columns of each end are a triangle with clear pivots, whose inverse has entries of 2**38."""
+    p = gaussian(0, 60, 2, real)
+    p[::2, 40:] = 0
+    p[::2, :40, :40] = np.eye(40) - np.triu(np.ones((40, 40)), 1)
+    assert_promise(p, corechase.polyeig(p, left=True, method="dense"))
+    assert not calls
+
+
 def test_an_ill_conditioned_transformation_falls_back_to_qz(calls):
     p = unitary(0, 30) * np.logspace(0, -13, 30) @ unitary(1, 30) @ gaussian(0, 30, 2)
     result = corechase.polyeig(p, left=True, method="dense")

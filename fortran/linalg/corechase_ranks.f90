@@ -10,7 +10,7 @@ module corechase_ranks
    use corechase_types, only: null_space_t
    implicit none(type, external)
    private
-   public :: find_null_space
+   public :: find_null_space, bound_right_basis
 
    !> The rounding error of a computed P(w), relative to its componentwise bound.
    real(wp), parameter, public :: value_noise = 8*eps
@@ -52,6 +52,35 @@ contains
       end do
       space%nullity = 0
    end subroutine find_null_space
+
+   !> Choose other free columns, until no entry of the right basis is much above 1. A projection along it then loses no digits.
+   !> Each exchange divides the basis's volume by the entry, so they soon end (Knuth's semi-optimal bases).
+   pure subroutine bound_right_basis(space)
+      type(null_space_t), intent(inout) :: space
+      complex(wp) :: share
+      logical :: is_bounded
+      integer :: c, i, j, row
+
+      do
+         is_bounded = .true.
+         do c = 1, space%nullity
+            i = maxloc(abs1(space%right(:, c)), 1)
+            if (.not. (abs1(space%right(i, c)) > 2 .and. abs1(space%right(i, c)) < huge(1.0_wp))) cycle
+            is_bounded = .false.
+            share = reciprocal(space%right(i, c))
+            space%right(:, c) = space%right(:, c)*share
+            space%right(i, c) = 1
+            space%free_columns(c) = i
+            do j = 1, space%nullity
+               share = space%right(i, j)
+               do row = 1, merge(size(space%right, 1), 0, j /= c .and. share /= 0)
+                  space%right(row, j) = space%right(row, j) - share*space%right(row, c)
+               end do
+            end do
+         end do
+         if (is_bounded) return
+      end do
+   end subroutine bound_right_basis
 
    !> Shrink the candidate bases by eliminating the clear pivots of `a`, which is Y^T A X, or A itself at first.
    !> At least one vector remains, for the componentwise test.

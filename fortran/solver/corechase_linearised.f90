@@ -15,7 +15,7 @@ module corechase_linearised
    use corechase_pairs, only: copy_pair
    use corechase_polygon, only: polygon_t, find_grading, find_polygon, log_radius
    use corechase_polynomial, only: expand_coefficient
-   use corechase_ranks, only: find_null_space, value_noise
+   use corechase_ranks, only: bound_right_basis, find_null_space, value_noise
    use corechase_request, only: request_t
    use corechase_sorting, only: sort_order
    use corechase_tolerance, only: goal
@@ -161,6 +161,7 @@ contains
       bound(:, :) = modulus_bound(a)
       call find_null_space(a, bound, value_noise, space, run)
       if (space%nullity > count) space%nullity = 0
+      if (run%status == 0) call bound_right_basis(space)
    end subroutine find_end_space
 
    !> True if the polygon should be cut at this corner, whose grading is `excess`. A piece has about the
