@@ -148,3 +148,13 @@ def test_the_bounds_of_a_faintly_coupled_multiple_of_the_identity_hold(seed):
     # Both differences are exact, so the small eigenvalues of the difference are accurate.
     small = scipy.linalg.eigvals(p[0] + 3 * np.eye(6) + 3 * (p[1] - np.eye(6)), -p[1])
     assert_covered(corechase.polyeig(p, method="dense"), 3 + small.astype(np.clongdouble))
+
+
+@pytest.mark.parametrize("factor", 1 + np.arange(6) / 7)
+def test_a_cluster_keeps_its_bound_beside_values_that_close_in_on_it(factor):
+    """With the Toeplitz matrix of the sign function, the eigenvalues approach 1 and -1 geometrically."""
+    lags = np.subtract.outer(range(81), range(81))
+    sign = 2j / np.pi * (lags % 2) / np.where(lags, lags, 1)
+    result = corechase.polyeig(factor * np.array([np.eye(81), 2 * sign, np.eye(81)]))
+    assert (abs(abs(result.eigenvalues) - 1) <= result.error_bound).all()
+    assert result.error_bound.max() <= 1e-6

@@ -12,8 +12,8 @@ module corechase_polishing
    public :: polish
 
    !> Where the values come from. A method's may need long steps. Aberth's iteration has placed its values
-   !> better than a step could, unless they are isolated. Those that have their bounds already only
-   !> need a small backward error.
+   !> better than a step could, unless the step and the rounding are both small beside the gap. Those that
+   !> have their bounds already only need a small backward error.
    integer, parameter, public :: from_method = 1, from_refinement = 2, from_bounds = 3
 
    !> Two values cannot fall on one eigenvalue while each moves by less than this share of their distance.
@@ -57,7 +57,8 @@ contains
                is_new = p%k > 1 .and. .not. own%is_graded .and. (meets_goal .or. (is_given .and. own%radius > sharp))
                is_new = is_new .and. origin /= from_bounds
                own%is_graded = (own%is_graded .or. is_new) .and. origin /= from_bounds
-               may_go_far = origin == from_method .or. (origin == from_refinement .and. isolation*own%radius <= own%gap)
+               may_go_far = origin == from_refinement .and. isolation*(own%noise + abs1(own%correction)) <= own%gap
+               may_go_far = may_go_far .or. origin == from_method
                if (.not. meets_goal .or. (may_go_far .and. (is_given .or. .not. is_new))) then
                   call take_newton_step(p, pairs, members(i), may_go_far, is_new)
                end if
