@@ -113,7 +113,7 @@ def test_constraints_of_index_three(calls):
 
 
 def test_a_null_space_costs_no_digits_in_any_order_of_the_unknowns(real, calls):
-    """The first columns of each end are a triangle with clear pivots, whose inverse has entries of 2**38."""
+    """Each end starts with a triangle of clear pivots, whose inverse has entries of 2**38."""
     p = gaussian(0, 60, 2, real)
     p[::2, 40:] = 0
     p[::2, :40, :40] = np.eye(40) - np.triu(np.ones((40, 40)), 1)

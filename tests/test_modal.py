@@ -143,3 +143,19 @@ def test_modal_masses_are_positive_where_peaks_tie(k, method):
     result = corechase.polyeig(chain(k)[0].toarray(), -np.eye(k), left=True, method=method)
     assert np.array_equal(result.left_eigenvectors, result.eigenvectors)
     assert np.allclose(result.slope, -1)
+
+
+@pytest.mark.parametrize("seed", range(120))
+def test_the_modes_of_a_tight_cluster_are_orthogonal_in_the_mass(seed):
+    """The gaps are about the backward error times the condition of M, and some are zero."""
+    rng = np.random.default_rng(seed)
+    k, condition = rng.integers(4, 30), 10 ** rng.uniform(0, 3)
+    left, right = np.linalg.qr(gaussian(seed, k, 1, real=seed % 3))[0]
+    shapes = left * np.geomspace(1, condition, k) @ right
+    gaps = 10 ** rng.uniform(-13, -8) * rng.exponential(1, k) ** 2 * (rng.random(k) < 0.8)
+    values = 3 + np.cumsum(np.where(np.arange(k) < rng.integers(2, k), gaps, 1))
+    stiffness, mass = (a + a.conj().T for a in (shapes * w @ shapes.conj().T for w in (values, 1)))
+    result = corechase.polyeig(stiffness, -mass, left=True, method=["auto", "chase"][seed % 2])
+    modes = result.eigenvectors / np.sqrt(-result.slope.real)
+    assert abs(modes.conj().T @ mass @ modes - np.eye(k)).max() < 1e-6
+    assert (abs(result.eigenvalues - values) <= result.error_bound).all()

@@ -152,7 +152,7 @@ def test_the_bounds_of_a_faintly_coupled_multiple_of_the_identity_hold(seed):
 
 @pytest.mark.parametrize("factor", 1 + np.arange(6) / 7)
 def test_a_cluster_keeps_its_bound_beside_values_that_close_in_on_it(factor):
-    """With the Toeplitz matrix of the sign function, the eigenvalues approach 1 and -1 geometrically."""
+    """With the sign function's Toeplitz matrix, the values approach 1 and -1 geometrically."""
     lags = np.subtract.outer(range(81), range(81))
     sign = 2j / np.pi * (lags % 2) / np.where(lags, lags, 1)
     result = corechase.polyeig(factor * np.array([np.eye(81), 2 * sign, np.eye(81)]))

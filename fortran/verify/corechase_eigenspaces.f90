@@ -9,6 +9,7 @@ module corechase_eigenspaces
    use corechase_numbers, only: abs1, is_finite_nonzero, modulus
    use corechase_pairs, only: find_gaps, list_members, make_pairs, send_pair
    use corechase_request, only: lapack_t
+   use corechase_ritz, only: find_ritz_pairs
    use corechase_tolerance, only: goal
    use corechase_types, only: pairs_t, polynomial_t, merged
    use corechase_vectors, only: orthonormalise
@@ -23,17 +24,21 @@ contains
 
    !> Find the groups of measured pairs whose values coincide within their radii, and give each group orthonormal
    !> vectors if those meet the tolerance. A conjugate pair may become two real values. The gaps are set too.
-   subroutine separate_vectors(p, pairs, run, dual_by)
+   subroutine separate_vectors(p, pairs, run, dual_by, keeps_spans)
       type(polynomial_t), intent(in) :: p
       type(pairs_t), intent(inout) :: pairs
       type(run_t), intent(inout) :: run
       type(lapack_t), intent(in), optional :: dual_by   !! if present, the right and left vectors become dual too
+      logical, intent(in), optional :: keeps_spans      !! if true, no group gets new vectors
       logical, allocatable :: is_waiting(:)   ! the pair has a close neighbour, and is in no group yet
       integer, allocatable :: group(:), ranks(:)
       type(line_t) :: line
       type(scan_t) :: scan
+      logical :: may_renew
       integer :: n, rank, last, member, j, stat
 
+      may_renew = .true.
+      if (present(keeps_spans)) may_renew = .not. keeps_spans
       call find_gaps(pairs, run)
       n = pairs%count
       if (p%k == 1 .or. all(pairs%diagnostics(:n)%gap > multiple_distance)) return
@@ -66,7 +71,7 @@ contains
                end do
             end associate
          end do
-         call separate_group(p, pairs, group(:last), run, dual_by)
+         call separate_group(p, pairs, group(:last), may_renew, run, dual_by)
       end do
       call find_gaps(pairs, run)
    end subroutine separate_vectors
@@ -78,18 +83,19 @@ contains
    end function coincide
 
    !> Try the group's own vectors, and then new ones at one value. If neither meet the tolerance, the
-   !> eigenvalue is defective, or the group holds several and is cut in two.
-   recursive subroutine separate_group(p, pairs, group, run, dual_by)
+   !> eigenvalue is defective, or the group holds several.
+   recursive subroutine separate_group(p, pairs, group, may_renew, run, dual_by)
       type(polynomial_t), intent(in) :: p
       type(pairs_t), intent(inout) :: pairs
       integer, contiguous, intent(inout) :: group(:)
+      logical, intent(in) :: may_renew   !! if false, the vectors keep their span
       type(run_t), intent(inout) :: run
       type(lapack_t), intent(in), optional :: dual_by
       integer, parameter :: attempts = 3
       integer, allocatable :: everyone(:)
       type(pairs_t) :: trial
       complex(wp) :: w
-      integer :: attempt, best, i
+      integer :: attempt, best
 
       call make_pairs(p%k, 2*size(group), pairs%two_sided, trial, run)
       if (run%status /= 0) return
@@ -107,10 +113,8 @@ contains
             if (all(own%has_small_error)) exit
             ! No better value mends errors this large.
             if (attempt > 1 .and. any(own%error > multiple_distance)) return
-            if (attempt == attempts) then
-               best = cut_group(pairs%values, group)
-               if (best < size(group)) call separate_group(p, pairs, group(:best), run, dual_by)
-               if (best < size(group)) call separate_group(p, pairs, group(best + 1:), run, dual_by)
+            if (attempt == attempts .or. .not. may_renew) then
+               call part_group()
                return
             end if
             best = minloc(own%condition, 1)
@@ -123,11 +127,42 @@ contains
             if (pairs%has_real_vectors) call orthonormalise(trial%left(:, :trial%count), run, .true.)
          end do
       end associate
-      do i = 1, trial%count
-         if (i > size(group)) pairs%count = pairs%count + 1
-         best = merge(pairs%count, group(min(i, size(group))), i > size(group))
-         call send_pair(trial, i, pairs, best)
-      end do
+      call keep_trial()
+
+   contains
+
+      subroutine keep_trial()
+         integer :: i
+
+         do i = 1, trial%count
+            if (i > size(group)) pairs%count = pairs%count + 1
+            call send_pair(trial, i, pairs, merge(pairs%count, group(min(i, size(group))), i > size(group)))
+         end do
+      end subroutine keep_trial
+
+      !> Cut the group in two, after giving it Ritz pairs if it has them. New vectors for a part would be skew to the rest.
+      recursive subroutine part_group()
+         type(lapack_t), target :: lapack
+         type(lapack_t), pointer :: by   ! null stands for an absent `dual_by`
+         logical :: has_ritz_pairs
+         integer :: kept
+
+         if (present(dual_by)) lapack = dual_by
+         has_ritz_pairs = .not. may_renew
+         if (may_renew) then
+            trial%count = 0
+            call copy_group(p, pairs, group, trial)
+            has_ritz_pairs = find_ritz_pairs(p, lapack, trial, everyone, run)
+            if (has_ritz_pairs) call keep_trial()
+         end if
+         kept = cut_group(pairs%values, group)
+         if (kept == size(group)) return
+         by => null()
+         if (has_ritz_pairs .or. present(dual_by)) by => lapack
+         call separate_group(p, pairs, group(:kept), .not. has_ritz_pairs, run, by)
+         call separate_group(p, pairs, group(kept + 1:), .not. has_ritz_pairs, run, by)
+      end subroutine part_group
+
    end subroutine separate_group
 
    !> Bring to the front, and count, the members that are nearer to the first than to the one furthest from it.

@@ -12,6 +12,7 @@ module corechase_neighbour_duals
    use corechase_numbers, only: is_finite_nonzero, modulus, scaled, times
    use corechase_pairs, only: list_members, make_pairs, send_pair
    use corechase_request, only: lapack_t
+   use corechase_ritz, only: find_ritz_pairs
    use corechase_types, only: pairs_t, polynomial_t, merged
    use corechase_vectors, only: normalise
    implicit none(type, external)
@@ -20,6 +21,7 @@ module corechase_neighbour_duals
 
    real(wp), parameter, public :: near = 1.0e-6_wp   ! values that are relatively further apart have dual vectors to 1e-8
    real(wp), parameter :: dual = 1.0e-11_wp          ! a share of a neighbour that is not worth taking out
+   integer, parameter :: most_steps = 5
 
 contains
 
@@ -49,50 +51,90 @@ contains
          do while (i > 0)
             m = m + 1
             group(m) = i
-            associate (own => pairs%diagnostics(i))
-               if (own%status == merged .or. .not. own%bound < infinity .or. radii(i) == 0) exit
-            end associate
+            if (.not. pairs%diagnostics(i)%bound < infinity .or. radii(i) == 0) exit
             i = next(i)
          end do
-         if (i == 0 .and. m > 1 .and. m <= p%k) call part_group(p, curves, group(:m), pairs, has_changed, run)
+         if (i == 0 .and. m > 1 .and. m <= p%k) call part_group(p, curves, lapack, group(:m), pairs, has_changed, run)
       end do
       ! Copies that have lost shares of one neighbour are no longer quite orthogonal.
-      if (has_changed) call separate_vectors(p, pairs, run, lapack)
+      if (has_changed) call separate_vectors(p, pairs, run, lapack, keeps_spans=.true.)
    end subroutine part_neighbours
 
-   !> Each step takes half of each neighbour's share out of the right vectors, and half out of the left ones.
-   subroutine part_group(p, curves, group, pairs, has_changed, run)
+   !> Where the shares are too large to take out, a group on a curve may still have Ritz pairs.
+   subroutine part_group(p, curves, lapack, group, pairs, has_changed, run)
       type(polynomial_t), intent(in) :: p
       logical, intent(in) :: curves(real_axis:unit_circle)
+      type(lapack_t), intent(in) :: lapack
       integer, contiguous, intent(in) :: group(:)
       type(pairs_t), intent(inout) :: pairs
       logical, intent(inout) :: has_changed
       type(run_t), intent(inout) :: run
-      integer, parameter :: most_steps = 5
-      complex(wp), allocatable :: g(:, :), x(:, :), y(:, :)
       integer, allocatable :: everyone(:)
       type(pairs_t) :: trial
-      logical :: is_on_curve, is_dual
-      integer :: m, mirror, step, i, j, stat
+      logical :: is_on_curve, is_parted
+      integer :: m, mirror, steps, j
 
       m = size(group)
       call make_pairs(p%k, m, pairs%two_sided, trial, run)
       call list_members(1, m, everyone, run)
-      allocate (g(m, m), x(p%k, m), y(p%k, m), stat=stat)
-      if (failed(run, stat)) return
-      trial%count = m
-      do j = 1, m
-         call send_pair(pairs, group(j), trial, j)
-      end do
-      ! Copies are dual already.
-      if (all(modulus(trial%values/trial%values(1) - 1) <= 4*eps)) return
+      if (run%status /= 0) return
+      call copy_group()
       is_on_curve = .false.
       do mirror = real_axis, unit_circle
-         x(1, :) = scaled(trial%values, p%scale_exponent)
-         if (.not. curves(mirror)) cycle
-         is_on_curve = is_on_curve .or. all(modulus(fixed_point(mirror, x(1, :))/x(1, :) - 1) <= trial%diagnostics%bound)
+         is_on_curve = is_on_curve .or. (curves(mirror) .and. all(lies_on_curve(scaled(trial%values, p%scale_exponent), &
+                                                                                trial%diagnostics%bound)))
       end do
-      do step = 1, most_steps
+      is_parted = .false.
+      if (all(trial%diagnostics%status /= merged)) then
+         ! Copies are dual already.
+         if (all(modulus(trial%values/trial%values(1) - 1) <= 4*eps)) return
+         call take_out_shares(p, is_on_curve, trial, steps, run)
+         if (steps == 0) return
+         if (steps < most_steps) call measure(p, trial, everyone, run)
+         is_parted = steps < most_steps .and. all(trial%diagnostics%has_small_error)
+      end if
+      if (is_on_curve .and. .not. is_parted .and. all(trial%diagnostics%mirrored .eqv. trial%diagnostics(1)%mirrored)) then
+         call copy_group()
+         is_parted = find_ritz_pairs(p, lapack, trial, everyone, run)
+      end if
+      do j = 1, merge(m, 0, is_parted .and. run%status == 0)
+         call send_pair(trial, j, pairs, group(j))
+         has_changed = .true.
+      end do
+
+   contains
+
+      subroutine copy_group()
+         trial%count = m
+         do j = 1, m
+            call send_pair(pairs, group(j), trial, j)
+         end do
+      end subroutine copy_group
+
+      elemental logical function lies_on_curve(w, bound)
+         complex(wp), intent(in) :: w
+         real(wp), intent(in) :: bound
+         lies_on_curve = modulus(fixed_point(mirror, w)/w - 1) <= bound
+      end function lies_on_curve
+
+   end subroutine part_group
+
+   !> Each step takes half of each neighbour's share out of the right vectors, and half out of the left ones.
+   subroutine take_out_shares(p, is_on_curve, trial, steps, run)
+      type(polynomial_t), intent(in) :: p
+      logical, intent(in) :: is_on_curve
+      type(pairs_t), intent(inout) :: trial
+      integer, intent(out) :: steps   !! that made the vectors dual, or `most_steps` if none did
+      type(run_t), intent(inout) :: run
+      complex(wp), allocatable :: g(:, :), x(:, :), y(:, :)
+      logical :: is_dual
+      integer :: m, i, j, stat
+
+      steps = 0
+      m = trial%count
+      allocate (g(m, m), x(p%k, m), y(p%k, m), stat=stat)
+      if (failed(run, stat)) return
+      do steps = 0, most_steps - 1
          if (is_on_curve) trial%left(:, :) = trial%right
          call project_differences(p, trial, g, run)
          if (run%stopped()) return
@@ -107,19 +149,13 @@ contains
                trial%left(:, i) = trial%left(:, i) - y(:, j)*conjg(g(i, j)/(2*g(j, j)))
             end do
          end do
-         if (is_dual) exit
+         if (is_dual) return
          do j = 1, m
             call normalise(trial%right(:, j))
             call normalise(trial%left(:, j))
          end do
       end do
-      if (step == 1 .or. .not. is_dual) return
-      call measure(p, trial, everyone, run)
-      do j = 1, merge(m, 0, run%status == 0 .and. all(trial%diagnostics%has_small_error))
-         call send_pair(trial, j, pairs, group(j))
-         has_changed = .true.
-      end do
-   end subroutine part_group
+   end subroutine take_out_shares
 
    !> g(i, j) = y_i^H D x_j up to a common factor, with the mean of the slopes at both values for D.
    subroutine project_differences(p, pairs, g, run)
