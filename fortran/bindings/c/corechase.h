@@ -33,7 +33,7 @@ enum corechase_status {
     CORECHASE_TOO_LARGE = 6,
     CORECHASE_OUT_OF_MEMORY = 7,
     CORECHASE_BAD_METHOD = 8,
-    CORECHASE_BAD_STRUCT = 9 /* its size is not set, or it has a member that this version lacks */
+    CORECHASE_BAD_STRUCT = 9 /* its size is not set, or it sets a member that this version lacks */
 };
 
 enum corechase_method { CORECHASE_AUTO = 0, CORECHASE_CHASE = 1, CORECHASE_ABERTH = 2, CORECHASE_DENSE = 3 };
@@ -59,7 +59,7 @@ struct corechase_outputs {
 int corechase_solve(int k, int d, const void *coefficients, const struct corechase_options *options,
                     const struct corechase_outputs *outputs);
 
-/* The same without error bounds. */
+/* The same without error bounds, slopes or the method that ran. */
 int corechase_solve_real(int k, int d, const double *coefficients, corechase_complex *eigenvalues,
                          corechase_complex *right, corechase_complex *left, double *backward_errors,
                          double *conditions, int method, int workers);
