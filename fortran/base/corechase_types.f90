@@ -111,6 +111,7 @@ module corechase_types
       logical :: has_small_error = .false.   !! the backward error is within the tolerance
       logical :: is_noise = .false.          !! in Aberth's iteration: rounding may dominate the correction
       logical :: is_graded = .false.         !! the vectors need a componentwise, not a normwise, computation
+      logical :: is_ritz = .false.           !! it is one of the Ritz pairs of a cluster, whose vectors are independent
       logical :: mirrored = .false.          !! the pair also stands for its complex conjugate
    end type diagnostics_t
 

@@ -208,7 +208,9 @@ contains
             y(:, j) = merge(pairs%left(:, abs(members(j))), conjg(pairs%left(:, abs(members(j)))), members(j) > 0)
          end do
          ! A method may give an eigenvalue one copy too many, and its neighbour none. The vectors are then dependent.
-         call find_block_radius(p, pairs%values(seed), x, y, is_refined .or. are_independent(x), radius, run)
+         if (is_refined .or. pairs%diagnostics(seed)%is_ritz .or. are_independent(x)) then
+            call find_block_radius(p, pairs%values(seed), x, y, radius, run)
+         end if
       end if
       do j = 1, m
          associate (i => abs(members(j)), own => pairs%diagnostics(abs(members(j))))
@@ -236,12 +238,11 @@ contains
 
    !> The relative distance from w within which P has as many eigenvalues as X and Y have columns.
    !> With G = Y^H w P'(w) X, it is a norm of |G^-1| |Y|^T (|P(w) X| + rounding), or of its twin for Y^H P(w).
-   subroutine find_block_radius(p, w, x, y, is_basis, radius, run)
+   subroutine find_block_radius(p, w, x, y, radius, run)
       type(polynomial_t), intent(in) :: p
       complex(wp), intent(in) :: w
       complex(wp), contiguous, intent(in) :: x(:, :), y(:, :)   !! the right and the left vectors, of unit length
-      logical, intent(in) :: is_basis                           !! if false, they must show that by being nearly dual
-      real(wp), intent(inout) :: radius                         !! unchanged if they do not, or if there is no memory
+      real(wp), intent(inout) :: radius                         !! unchanged if there is no memory
       type(run_t), intent(inout) :: run
       complex(wp), allocatable :: image(:)
       real(wp), allocatable :: sizes(:), residuals(:, :), rows(:), weights(:, :)
@@ -269,9 +270,6 @@ contains
          residuals(:, 2) = residuals(:, 2) + modulus_bound(image) + entry_noise*sizes
       end do
       do j = 1, m
-         do i = 1, merge(0, m, is_basis)
-            if (i /= j .and. .not. 2*(m - 1)*modulus(g%lu(i, j)) < sqrt(modulus(g%lu(i, i))*modulus(g%lu(j, j)))) return
-         end do
          weights(j, :) = [sum(modulus_bound(y(:, j))*residuals(:, 1)), sum(modulus_bound(x(:, j))*residuals(:, 2))]
       end do
       call factorise(g, .false.)

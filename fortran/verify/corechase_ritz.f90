@@ -76,6 +76,7 @@ contains
             if (is_found) exit
          end do
          own%bound = own%bound + modulus(values/old - 1)
+         own%is_ritz = .true.
          where (own%status == merged) own%status = clustered
       end associate
    end function find_ritz_pairs
