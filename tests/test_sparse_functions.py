@@ -54,9 +54,10 @@ def test_many_copies():
     assert_zeros(lambda z: a - z * z * one, np.sqrt(squares[:2]).repeat(7), disc=(0.15, 0.1))
 
 
-def test_a_defective_value_is_within_its_bound():
+@pytest.mark.parametrize("coupling", [0.01, 0.010625])
+def test_a_defective_value_is_within_its_bound(coupling):
     a, squares = chain(100)
-    a, one = sparse.bmat([[a, 0.01 * sparse.identity(100)], [None, a]]), sparse.identity(200)
+    a, one = sparse.bmat([[a, coupling * sparse.identity(100)], [None, a]]), sparse.identity(200)
     assert_zeros(lambda z: a - z * z * one, np.sqrt(squares[3:6]).repeat(2), disc=(0.155, 0.045))
 
 

@@ -166,22 +166,24 @@ def lift(pair: Eigenpair, projection: Projection, piece: Piece) -> Eigenpair:
     right, left = x / columns, (y / rows).conj()
     residuals, twins = multiply(a, right), multiply(a, left, transposed=True)
     moves = abs(residuals) + ENTRY_NOISE * multiply(abs(a), abs(right))
-    move, bound = multiply(abs(left), moves, transposed=True).sum(), 0
+    move, shares = multiply(abs(left), moves, transposed=True).sum(), []
     duals = [scipy.linalg.pinv(projection.coordinates(v)) for v in (right, left.conj())]
     # The residual and the rounding move the value by their share of T's Schur complement on its
     # vectors. A close neighbour flattens that, so it is taken short of the neighbour too.
-    for distance in sorted(
-        {pair.distance, min(pair.distance, zero.room / 2 if m == 1 else np.inf)}
-    ):
+    distances = np.unique([pair.distance, min(pair.distance, zero.room / 2 if m == 1 else np.inf)])
+    for distance in distances:
         point = piece.beside(np.array([zero.value]), distance)[0]
         lu = dense_lu(projection(point), may_be_singular=True)
-        share = move * np.linalg.norm(duals[0] @ lu.solve(duals[1].conj().T))
-        bound = max(bound, 2 * distance * max(share, share ** (1 / (m - rank + 1))))
+        shares.append(move * np.linalg.norm(duals[0] @ lu.solve(duals[1].conj().T)))
+    bounds = 2 * distances * np.maximum(shares, np.power(shares, 1 / (m - rank + 1)))
+    if shares[0] > 1 > shares[-1] > 0:
+        # The two move together, as far as the share takes to fall to 1 (Rouché).
+        bounds[0] = 4 * np.exp(np.interp(0, -np.log(shares), np.log(distances)))
     nearby = function(point)
     size = np.sqrt((multiply(abs(nearby).power(2), rows**-2, transposed=True) / columns**2).max())
     balanced = np.maximum(lengths(residuals) / lengths(right), lengths(twins) / lengths(left))
     errors = np.array([lengths(residuals / rows) / size, lengths(twins / columns) / size, balanced])
     own = np.arange(m) % rank
     return Eigenpair(
-        zero, x.T[own], y.T[own], errors[:, own], size, pair.distance, pair.bound + bound
+        zero, x.T[own], y.T[own], errors[:, own], size, pair.distance, pair.bound + bounds.max()
     )
