@@ -61,6 +61,27 @@ def test_a_defective_value_is_within_its_bound(coupling):
     assert_zeros(lambda z: a - z * z * one, np.sqrt(squares[3:6]).repeat(2), disc=(0.155, 0.045))
 
 
+def test_a_close_zero_excuses_no_residual():
+    (a, squares), one = chain(80), sparse.identity(160)
+    a = sparse.block_diag([a, (1 + 1e-6) * a])
+
+    def noisy(z):
+        value = (a - z * z * one).tocsr()
+        value.data *= 1 + 1e-10 * np.sin(1e14 * abs(z) * np.arange(1, value.nnz + 1))
+        return value
+
+    with pytest.warns(corechase.AccuracyWarning, match="inexact"):
+        corechase.nonlinear_eig(noisy, disc=(np.sqrt(squares[4]), 0.01))
+
+
+def test_a_close_pole_excuses_the_residual_that_rounding_the_value_leaves():
+    a, one, pole = chain(160)[0], sparse.identity(160), 0.35
+    corner = sparse.diags(1e-9 * np.eye(160)[0])
+    result = corechase.nonlinear_eig(lambda z: a - z * one + corner / (z - pole), disc=(pole, 3e-3))
+    truth = pole - 1e-9 * np.linalg.inv((a - pole * one).toarray())[0, 0]
+    assert result.eigenvalues == pytest.approx([truth], abs=1e-14)
+
+
 def test_a_penalty_hides_no_mode():
     a = chain(301)[0] + sparse.diags(np.r_[1e16, np.zeros(300)])
     p, truth = damped(*chain(300))

@@ -184,6 +184,7 @@ def lift(pair: Eigenpair, projection: Projection, piece: Piece) -> Eigenpair:
     balanced = np.maximum(lengths(residuals) / lengths(right), lengths(twins) / lengths(left))
     errors = np.array([lengths(residuals / rows) / size, lengths(twins / columns) / size, balanced])
     own = np.arange(m) % rank
-    return Eigenpair(
-        zero, x.T[own], y.T[own], errors[:, own], size, pair.distance, pair.bound + bounds.max()
+    bound = pair.bound + bounds.max()
+    return pair._replace(
+        right=x.T[own], left=y.T[own], errors=errors[:, own], size=size, bound=bound
     )

@@ -10,7 +10,7 @@ from .._verify.groups import hulls
 from .function import Function
 from .records import Doubt
 from .search import Search
-from .vectors import Eigenpair, find_pairs, rounding
+from .vectors import Eigenpair, find_pairs
 
 _NOISY = 2e-10  # of the largest T on the region's rim: more noise than cancellation usually leaves
 _FALSE = 0.5  # a backward error that noise has made a zero out of
@@ -55,6 +55,6 @@ def _is_inexact(pair: Eigenpair, whole: Piece, peak: float, tol: float, sides: i
     if tol:
         return not error <= tol
     is_vague = (zero.uncertainty / whole.radius) ** zero.multiplicity > _VAGUE
-    if error <= rounding(zero, pair.distance, pair.right.shape[1]):
+    if error <= pair.floor:
         return False
     return bool(is_vague or not error * pair.size <= _NOISY * peak)

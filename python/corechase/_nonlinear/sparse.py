@@ -25,7 +25,7 @@ from .function import Function, Spent
 from .projection import Projection, SparseFunction, lift
 from .records import Doubt
 from .solver import Outcome, solve_function
-from .vectors import Eigenpair, rounding
+from .vectors import Eigenpair
 
 _COLUMNS = 3
 _HELD = 1e-7  # a solution of which the subspace lacks less than this share is held
@@ -86,14 +86,7 @@ def _is_among(pair: Eigenpair, others: list[Eigenpair]) -> bool:
 
 
 def _is_exact(pair: Eigenpair, tol: float, sides: int = 3) -> bool:
-    return bool(pair.errors[:sides].max() <= (tol or rounding(pair.zero, pair.distance, 100)))
-
-
-def _are_exact(group: list[Eigenpair], tol: float) -> bool:
-    """Little room excuses an error beside a pole, but not beside another zero of the group."""
-    if len(group) > 1:
-        group = [pair._replace(zero=pair.zero._replace(room=np.inf)) for pair in group]
-    return all(_is_exact(pair, tol) for pair in group)
+    return bool(pair.errors[:sides].max() <= (tol or pair.floor))
 
 
 class _Search:
@@ -164,7 +157,7 @@ class _Search:
         """Whether these pairs are exact, and a look from beside them has shown no more copies."""
         w, copies = group[0].zero.value, sum(len(pair.right) for pair in group)
         reach = 2 * _CLOSE * self.piece.radius * copies + 2 * group[0].bound
-        return _are_exact(group, tol or self.tol) and any(
+        return all(_is_exact(pair, tol or self.tol) for pair in group) and any(
             abs(w - z) <= reach and copies <= seen for z, seen in self._probed
         )
 
@@ -191,7 +184,7 @@ class _Search:
             step = (y * multiply(a, x)).sum() / (y * multiply(slope, x)).sum()
             a = function(w := piece.nearest(np.array([w - np.nan_to_num(step)]))[0])
             x, y = x - lu.solve(multiply(a, x)), y - lu.solve(multiply(a, y, True), True)
-        if not _are_exact(group, self.tol):  # noise would bring false values
+        if not all(_is_exact(pair, self.tol) for pair in group):  # noise would bring false values
             add(np.hstack([x, y.conj()]), 8 * EPS)
         fresh = lu.solve(random_columns(function.k, copies + 1, 1 + len(self._probed)))
         add(lu.solve(multiply(slope, unit(fresh))), _LACKING)

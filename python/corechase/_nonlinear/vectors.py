@@ -1,5 +1,6 @@
 """The eigenvectors and the backward errors of the values that were found."""
 
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -31,6 +32,7 @@ class Eigenpair(NamedTuple):
     size: float  # the typical norm of T nearby
     distance: float  # at which that was taken
     bound: float  # on the value's error
+    floor: float  # the backward error that rounding the value may cause
 
 
 def find_pairs(function: Function, zeros: list[Zero]) -> list[Eigenpair]:
@@ -53,52 +55,43 @@ def find_pairs(function: Function, zeros: list[Zero]) -> list[Eigenpair]:
         x, y = np.stack(
             [_least_vectors(a, *own[..., None]) for a, own in zip(values, units, strict=True)], 1
         )
-        errors = _errors(values, x, y, sizes[:, None])
+        errors = _residuals(values, x, y, sizes[:, None])
         # The uncertainty is one sample of T's noise, and may be small by chance. So a bound also
         # covers the measured noise, and terms that cancel over the width of the piece.
         bounds = ISOLATION * uncertainties + ENTRY_NOISE * radii
+        scales = distances.copy()  # the least in which T x may change by T's size
         if (simple := np.flatnonzero(multiplicities == 1)).size:
             spans = np.clip(_SPAN * rooms, 100 * uncertainties, rooms)
-            shifts = _noise_shifts(function, *(a[simple] for a in (w, spans, values, x, y)))
+            shifts, slopes = _look_beside(function, *(a[simple] for a in (w, spans, values, x, y)))
             bounds[simple] += np.where(np.isfinite(shifts), shifts, rooms[simple])
+            # A close pole makes T steep, but a close zero does not.
+            scales[simple] = np.fmax(sizes[simple] / slopes, rooms[simple])
+        floors = 16 * EPS * (x.shape[1] ** 0.5 + (abs(w) + radii) / np.minimum(scales, distances))
         for i, zero in enumerate(zeros[chunk]):
             vectors = x[i].T, y[i].T, errors[:, i]
             if zero.multiplicity > 1:
-                vectors = _eigenspace(
-                    values[i], zero, sizes[i], rounding(zero, distances[i], len(x[i]))
-                )
-            pairs.append(Eigenpair(zero, *vectors, sizes[i], distances[i], bounds[i]))
+                vectors = _eigenspace(values[i], zero, sizes[i], floors[i])
+            pairs.append(Eigenpair(zero, *vectors, sizes[i], distances[i], bounds[i], floors[i]))
     return pairs
 
 
-def rounding(zero: Zero, distance: float, k: int) -> float:
-    """The backward error that rounding the value may cause."""
-    return float(
-        16
-        * EPS
-        * (
-            k**0.5
-            + (abs(zero.value) + zero.radius)
-            / min(distance, zero.room if zero.multiplicity == 1 else np.inf)
-        )
-    )
-
-
-def _noise_shifts(
+def _look_beside(
     function: Function, w: Array, spans: Array, values: Array, x: Array, y: Array
-) -> Array:
-    """How far the noise in T may have moved simple eigenvalues, to first order.
+) -> tuple[Array, Array]:
+    """How far T's noise may have moved simple eigenvalues, and the larger of |T' x| and |y* T'|.
 
-    That is the noise in y* T x over its slope. The noise is what a cubic leaves of samples beside
-    w, which shows a cancellation inside T too, and at least the rounding of T's entries.
+    The first is the noise in y* T x over its slope. The noise is what a cubic leaves of samples
+    beside w, which shows a cancellation inside T too, and at least the rounding of T's entries.
     """
     rows, z = y.conj().swapaxes(1, 2), function.region.beside(w, spans * _PROBES[:, None])
-    samples = np.hstack([rows @ values @ x, *(rows @ function(points) @ x for points in z)])
+    last = function(z[-1])
+    samples = np.hstack([rows @ a @ x for a in chain([values], map(function, z[:-1]), [last])])
     cubics = np.linalg.qr((np.c_[0 * w, (z - w).T] / spans[:, None])[..., None] ** np.arange(4))[0]
     noises = lengths(samples - cubics @ (cubics.conj().swapaxes(1, 2) @ samples))
     entries = abs(rows) @ abs(values) @ abs(x)
     slopes = abs(samples[:, -1, 0] - samples[:, 0, 0]) / spans
-    return np.asarray((ISOLATION * noises.ravel() + ENTRY_NOISE * entries.ravel()) / slopes)
+    shifts = (ISOLATION * noises.ravel() + ENTRY_NOISE * entries.ravel()) / slopes
+    return shifts, _residuals(last - values, x, y, spans[:, None]).max(axis=0).ravel()
 
 
 def _eigenspace(value: Array, zero: Zero, size: float, floor: float) -> tuple[Array, Array, Array]:
@@ -109,7 +102,7 @@ def _eigenspace(value: Array, zero: Zero, size: float, floor: float) -> tuple[Ar
         np.linalg.qr(v[:, ::-1][:, :m] * units[:, None])[0]
         for v, units in ((vh.conj().T, columns), (u, rows))
     )
-    errors = _errors(value, x, y, size)
+    errors = _residuals(value, x, y, size)
     null = np.flatnonzero(errors.max(axis=0) <= max(_SAME * errors[:, 0].max(), floor))
     chosen = np.resize(null if null.size else 0, zero.multiplicity)
     return x.T[chosen], y.T[chosen], errors[:, chosen]
@@ -124,6 +117,6 @@ def _least_vectors(value: Array, rows: Array, columns: Array) -> tuple[Array, Ar
     return unit(columns * x), unit(rows * y.conj())
 
 
-def _errors(values: Array, x: Array, y: Array, sizes: Array | float) -> Array:
+def _residuals(values: Array, x: Array, y: Array, sizes: Array | float) -> Array:
     residuals = np.array([lengths(values @ x), lengths(values.swapaxes(-1, -2) @ y.conj())])
     return np.where(residuals > 0, residuals / sizes, 0)
