@@ -159,3 +159,16 @@ def test_the_modes_of_a_tight_cluster_are_orthogonal_in_the_mass(seed):
     modes = result.eigenvectors / np.sqrt(-result.slope.real)
     assert abs(modes.conj().T @ mass @ modes - np.eye(k)).max() < 1e-6
     assert (abs(result.eigenvalues - values) <= result.error_bound).all()
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_close_modes_stay_orthogonal_when_they_become_mirror_images(seed):
+    """A complex K + w**2 M has each cluster twice, with vectors that differ by eps over the gap."""
+    rng = np.random.default_rng(seed)
+    shapes = gaussian(seed, 12, 0, real=False)[0] + 8 * np.eye(12)
+    squares = 3 + 1e-11 * np.cumsum(rng.uniform(1, 2, 12))
+    stiffness, mass = (a + a.conj().T for a in (shapes * w @ shapes.conj().T for w in (squares, 1)))
+    w, x = corechase.polyeig(stiffness, 0 * mass, mass)
+    for modes in (x[:, w.imag > 0], x[:, w.imag < 0]):
+        masses = abs(modes.conj().T @ mass @ modes)
+        assert np.triu(masses, 1).max() < 1e-9 * masses.diagonal().min()

@@ -14,6 +14,8 @@ module corechase_mirrors
 
    !> They take w to conj(w), -conj(w), 1 / conj(w), -w and 1 / w. The first three have the curve of their name.
    integer, parameter, public :: real_axis = 1, imaginary_axis = 2, unit_circle = 3, negation = 4, inversion = 5
+   !> Values that are relatively further apart have dual vectors to 1e-8, even if those were found one by one.
+   real(wp), parameter, public :: near = 1.0e-6_wp
 
 contains
 
@@ -41,6 +43,7 @@ contains
 
    !> Group the values, and find the source of each. That is itself if its group is its own image, or a value
    !> whose image should replace it, or else 0. Of two groups, the one with the smaller bounds is the source.
+   !> Near values count with their widest bound, since vectors from different sides would not be dual.
    subroutine match_images(mirror, values, bounds, groups, sources, run)
       integer, intent(in) :: mirror
       complex(wp), contiguous, intent(in) :: values(:)
@@ -50,14 +53,14 @@ contains
       type(run_t), intent(inout) :: run
       real(wp), parameter :: widest = 0.25_wp, most_gaps = 30   ! a wider disc proves nothing, and only spoils its group
       complex(wp), allocatable :: points(:)   ! the values, and then their images
-      real(wp), allocatable :: radii(:)
+      real(wp), allocatable :: radii(:), shared(:)
       integer, allocatable :: roots(:), next(:)
       integer :: n, i, stat
 
       n = size(values)
       groups = 0
       sources = 0
-      allocate (points(2*n), radii(2*n), roots(2*n), next(2*n), stat=stat)
+      allocate (points(2*n), radii(2*n), shared(n), roots(2*n), next(2*n), stat=stat)
       if (failed(run, stat)) return
       points(:) = 0
       radii(:) = 0
@@ -67,6 +70,16 @@ contains
          points(i) = values(i)
          points(n + i) = image(mirror, values(i))
          if (bounds(i) < min(widest, most_gaps/n)) radii(i::n) = (bounds(i)/(1 - bounds(i)) + 2*eps)*modulus(points(i::n))
+      end do
+      shared(:) = near/2*modulus(points(:n))
+      call join_discs(points(:n), shared, roots(:n), next(:n), run)
+      if (run%status /= 0) return
+      shared(:) = 0
+      do i = 1, n
+         shared(roots(i)) = max(shared(roots(i)), bounds(i))
+      end do
+      do i = 1, n
+         shared(i) = shared(roots(i))
       end do
       call join_discs(points, radii, roots, next, run)
       if (run%status /= 0) return
@@ -91,7 +104,7 @@ contains
             other = (member - 1)/n
             if (other == 1 .and. first_image == 0) first_image = member
             counts(other) = counts(other) + 1
-            widths(other) = max(widths(other), bounds(member - other*n))
+            widths(other) = max(widths(other), shared(member - other*n))
             member = next(member)
          end do
          if (counts(0) /= counts(1)) return

@@ -9,8 +9,7 @@ module corechase_batches
    use corechase_delivery, only: mirror
    use corechase_measures, only: isolation, sharp
    use corechase_minors, only: add_product, expand_determinant, find_null_vectors, most_degree, most_size, two_norms
-   use corechase_mirrors, only: inversion, real_axis
-   use corechase_neighbour_duals, only: near
+   use corechase_mirrors, only: inversion, near, real_axis
    use corechase_numbers, only: modulus, scale_factor, times
    use corechase_request, only: request_t
    use corechase_short_roots, only: evaluate_in_lanes, iterate_in_lanes

@@ -8,7 +8,7 @@ module corechase_neighbour_duals
    use corechase_eigenspaces, only: separate_vectors
    use corechase_entrywise, only: entries_t, evaluate_entries, multiply_entries
    use corechase_measures, only: measure
-   use corechase_mirrors, only: fixed_point, join_discs, real_axis, unit_circle
+   use corechase_mirrors, only: fixed_point, join_discs, near, real_axis, unit_circle
    use corechase_numbers, only: is_finite_nonzero, modulus, scaled, times
    use corechase_pairs, only: list_members, make_pairs, send_pair
    use corechase_request, only: lapack_t
@@ -19,8 +19,7 @@ module corechase_neighbour_duals
    private
    public :: part_neighbours
 
-   real(wp), parameter, public :: near = 1.0e-6_wp   ! values that are relatively further apart have dual vectors to 1e-8
-   real(wp), parameter :: dual = 1.0e-11_wp          ! a share of a neighbour that is not worth taking out
+   real(wp), parameter :: dual = 1.0e-11_wp   ! a share of a neighbour that is not worth taking out
    integer, parameter :: most_steps = 5
 
 contains
@@ -54,14 +53,14 @@ contains
             if (.not. pairs%diagnostics(i)%bound < infinity .or. radii(i) == 0) exit
             i = next(i)
          end do
-         if (i == 0 .and. m > 1 .and. m <= p%k) call part_group(p, curves, lapack, group(:m), pairs, has_changed, run)
+         if (i == 0 .and. m > 1 .and. m <= p%k) call make_group_dual(p, curves, lapack, group(:m), pairs, has_changed, run)
       end do
       ! Copies that have lost shares of one neighbour are no longer quite orthogonal.
       if (has_changed) call separate_vectors(p, pairs, run, lapack, keeps_spans=.true.)
    end subroutine part_neighbours
 
    !> Where the shares are too large to take out, a group on a curve may still have Ritz pairs.
-   subroutine part_group(p, curves, lapack, group, pairs, has_changed, run)
+   subroutine make_group_dual(p, curves, lapack, group, pairs, has_changed, run)
       type(polynomial_t), intent(in) :: p
       logical, intent(in) :: curves(real_axis:unit_circle)
       type(lapack_t), intent(in) :: lapack
@@ -78,7 +77,7 @@ contains
       call make_pairs(p%k, m, pairs%two_sided, trial, run)
       call list_members(1, m, everyone, run)
       if (run%status /= 0) return
-      call copy_group()
+      call load_trial()
       is_on_curve = .false.
       do mirror = real_axis, unit_circle
          is_on_curve = is_on_curve .or. (curves(mirror) .and. all(lies_on_curve(scaled(trial%values, p%scale_exponent), &
@@ -94,7 +93,7 @@ contains
          is_parted = steps < most_steps .and. all(trial%diagnostics%has_small_error)
       end if
       if (is_on_curve .and. .not. is_parted .and. all(trial%diagnostics%mirrored .eqv. trial%diagnostics(1)%mirrored)) then
-         call copy_group()
+         call load_trial()
          is_parted = find_ritz_pairs(p, lapack, trial, everyone, run)
       end if
       do j = 1, merge(m, 0, is_parted .and. run%status == 0)
@@ -104,12 +103,12 @@ contains
 
    contains
 
-      subroutine copy_group()
+      subroutine load_trial()
          trial%count = m
          do j = 1, m
             call send_pair(pairs, group(j), trial, j)
          end do
-      end subroutine copy_group
+      end subroutine load_trial
 
       elemental logical function lies_on_curve(w, bound)
          complex(wp), intent(in) :: w
@@ -117,7 +116,7 @@ contains
          lies_on_curve = modulus(fixed_point(mirror, w)/w - 1) <= bound
       end function lies_on_curve
 
-   end subroutine part_group
+   end subroutine make_group_dual
 
    !> Each step takes half of each neighbour's share out of the right vectors, and half out of the left ones.
    subroutine take_out_shares(p, is_on_curve, trial, steps, run)
