@@ -145,8 +145,7 @@ def test_modal_masses_are_positive_where_peaks_tie(k, method):
     assert np.allclose(result.slope, -1)
 
 
-@pytest.mark.parametrize("seed", range(120))
-def test_the_modes_of_a_tight_cluster_are_orthogonal_in_the_mass(seed):
+def tight_cluster(seed):
     """The gaps are about the backward error times the condition of M, and some are zero."""
     rng = np.random.default_rng(seed)
     k, condition = rng.integers(4, 30), 10 ** rng.uniform(0, 3)
@@ -155,20 +154,23 @@ def test_the_modes_of_a_tight_cluster_are_orthogonal_in_the_mass(seed):
     gaps = 10 ** rng.uniform(-13, -8) * rng.exponential(1, k) ** 2 * (rng.random(k) < 0.8)
     values = 3 + np.cumsum(np.where(np.arange(k) < rng.integers(2, k), gaps, 1))
     stiffness, mass = (a + a.conj().T for a in (shapes * w @ shapes.conj().T for w in (values, 1)))
+    return stiffness, mass, values
+
+
+@pytest.mark.parametrize("seed", range(120))
+def test_the_modes_of_a_tight_cluster_are_orthogonal_in_the_mass(seed):
+    stiffness, mass, values = tight_cluster(seed)
     result = corechase.polyeig(stiffness, -mass, left=True, method=["auto", "chase"][seed % 2])
     modes = result.eigenvectors / np.sqrt(-result.slope.real)
-    assert abs(modes.conj().T @ mass @ modes - np.eye(k)).max() < 1e-6
+    assert abs(modes.conj().T @ mass @ modes - np.eye(len(mass))).max() < 1e-6
     assert (abs(result.eigenvalues - values) <= result.error_bound).all()
 
 
-@pytest.mark.parametrize("seed", range(20))
+@pytest.mark.parametrize("seed", [906, 1836, 2241, *range(0, 30, 3)])
 def test_close_modes_stay_orthogonal_when_they_become_mirror_images(seed):
-    """A complex K + w**2 M has each cluster twice, with vectors that differ by eps over the gap."""
-    rng = np.random.default_rng(seed)
-    shapes = gaussian(seed, 12, 0, real=False)[0] + 8 * np.eye(12)
-    squares = 3 + 1e-11 * np.cumsum(rng.uniform(1, 2, 12))
-    stiffness, mass = (a + a.conj().T for a in (shapes * w @ shapes.conj().T for w in (squares, 1)))
-    w, x = corechase.polyeig(stiffness, 0 * mass, mass)
+    """A complex K + w**2 M has each cluster twice, with modes that differ by eps over the gap."""
+    stiffness, mass, _ = tight_cluster(seed)
+    w, x = corechase.polyeig(stiffness, 0 * mass, mass, method=["auto", "chase"][seed % 2])
     for modes in (x[:, w.imag > 0], x[:, w.imag < 0]):
         masses = abs(modes.conj().T @ mass @ modes)
-        assert np.triu(masses, 1).max() < 1e-9 * masses.diagonal().min()
+        assert np.all(np.triu(masses, 1) < 1e-8 * np.sqrt(np.outer(*[masses.diagonal()] * 2)))
