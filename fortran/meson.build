@@ -118,6 +118,7 @@ solver_modules = [
   'verify/corechase_measures',
   'verify/corechase_polishing',
   'verify/corechase_duals',
+  'verify/corechase_projected',
   'verify/corechase_ritz',
   'verify/corechase_eigenspaces',
   'verify/corechase_bounds',

@@ -174,3 +174,56 @@ def test_close_modes_stay_orthogonal_when_they_become_mirror_images(seed):
     for modes in (x[:, w.imag > 0], x[:, w.imag < 0]):
         masses = abs(modes.conj().T @ mass @ modes)
         assert np.all(np.triu(masses, 1) < 1e-8 * np.sqrt(np.outer(*[masses.diagonal()] * 2)))
+
+
+@pytest.mark.parametrize("count", [None, 4])
+@pytest.mark.parametrize("elements", [2, 5, 7, 12, 20, 100])
+def test_the_rocking_mode_of_a_free_beam_has_a_positive_mass(elements, count):
+    """Its largest entries tie, with opposite signs."""
+    stiffness, mass = np.zeros((2, 2 * elements + 2, 2 * elements + 2))
+    h = 3 / elements
+    units = np.outer([1, h, 1, h], [1, h, 1, h])
+    bending = [[12, 6, -12, 6], [6, 4, -6, 2], [-12, -6, 12, -6], [6, 2, -6, 4]]
+    inertia = [[156, 22, 54, -13], [22, 4, 13, -3], [54, 13, 156, -22], [-13, -3, -22, 4]]
+    for own in (np.s_[i : i + 4, i : i + 4] for i in range(0, 2 * elements, 2)):
+        stiffness[own] += 2e5 / h**3 * units * bending
+        mass[own] += 8 * h / 420 * units * inertia
+    result = corechase.polyeig(stiffness, -mass, left=True, count=count)
+    rigid = result.eigenvectors[:, :2]
+    assert np.array_equal(result.left_eigenvectors[:, :2], rigid)
+    assert np.allclose(np.diag(-result.slope[:2]), rigid.conj().T @ mass @ rigid)
+
+
+def bladed_disc(seed, kind):
+    """Weakly coupled blades that differ by about their rounding, or a little more."""
+    rng = np.random.default_rng(seed)
+    n, mistuning = rng.integers(3, 25), 10 ** rng.uniform(-15, -7) * (rng.random() < 0.85)
+    coupling, one, shift = 10 ** rng.uniform(-3, 4), np.eye(n), np.roll(np.eye(n), 1, 0)
+    blades = np.diag(1e6 * (1 + mistuning * rng.standard_normal(n)))
+    hub = 5e7 * one + coupling * (2 * one - shift - shift.T)
+    stiffness = np.block([[blades, -blades], [-blades, blades + hub]])
+    mass, tips = np.kron([[0.3, 0.05], [0.05, 4]], one), np.kron(np.diag([1, 0]), one)
+    left, right = np.eye(2 * n) + rng.standard_normal((2, 2 * n, 2 * n)) / (18 * n) ** 0.5
+    return {
+        "Rayleigh": [stiffness, 1e-5 * stiffness + mass, mass],
+        "dampers": [stiffness, 20 * tips, mass],
+        "stiff dampers": [stiffness, 2e4 * tips, mass],
+        "flow": [stiffness + np.kron(np.diag([1, 0]), coupling * 1e-4 * shift), 20 * tips, mass],
+        "hysteresis": [stiffness + 1e4j * tips, -mass],
+        "unsymmetric": [left @ stiffness @ right, -left @ mass @ right],
+        "lead": [mass, stiffness / 2e7, mass],
+    }[kind]
+
+
+@pytest.mark.parametrize("seed", [*range(12), 259])
+@pytest.mark.parametrize(
+    "kind", ["Rayleigh", "dampers", "stiff dampers", "flow", "hysteresis", "unsymmetric", "lead"]
+)
+def test_the_modes_of_tight_clusters_sum_to_the_inverse(kind, seed):
+    p = np.array(bladed_disc(seed, kind))
+    result = corechase.polyeig(p, left=True, method=["auto", "chase"][seed % 2])
+    (w, x), y, s = result, result.left_eigenvectors, 0.5 + 0.3j if kind == "lead" else 1500j
+    inverse = np.linalg.inv(polynomial.polyval(s, p))
+    assert (
+        abs(x / (result.slope * (s - w)) @ y.conj().T - inverse).max() < 1e-7 * abs(inverse).max()
+    )

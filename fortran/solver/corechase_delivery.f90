@@ -18,20 +18,22 @@ contains
 
    !> Add the zero and infinite eigenvalues to the measured `pairs` of the whole polynomial `p`, and
    !> write all to the arrays that `answer` points to.
-   subroutine deliver(p, d, counts, request, is_dual, pairs, answer, run)
+   subroutine deliver(p, d, counts, request, is_dual, is_hermitian, pairs, answer, run)
       type(polynomial_t), intent(in) :: p
       integer, intent(in) :: d            !! the caller's degree
       integer, intent(in) :: counts(2)    !! how many zero and how many infinite eigenvalues to add
       type(request_t), intent(in) :: request
       logical, intent(in) :: is_dual      !! the null vectors of P_0 are to be dual, even without slopes
+      logical, intent(in) :: is_hermitian   !! each coefficient is Hermitian or skew
       type(pairs_t), intent(inout) :: pairs
       type(answer_t), intent(inout) :: answer
       type(run_t), intent(inout) :: run
       real(wp), allocatable :: moduli(:)
       integer :: i, stat
 
-      call append_zero_or_infinite(p, .false., counts(1), p%lowest > 0, is_dual, request%lapack, pairs, run)
-      call append_zero_or_infinite(p, .true., counts(2), p%lowest + p%d < d, request%slopes, request%lapack, pairs, run)
+      call append_zero_or_infinite(p, .false., counts(1), p%lowest > 0, is_dual, is_hermitian, request%lapack, pairs, run)
+      call append_zero_or_infinite(p, .true., counts(2), p%lowest + p%d < d, request%slopes, is_hermitian, request%lapack, &
+                                   pairs, run)
       if (request%slopes .and. run%status == 0) call find_slopes(p, d, 0, pairs, run)
       allocate (moduli(pairs%count), stat=stat)
       if (failed(run, stat)) return

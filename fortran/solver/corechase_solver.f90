@@ -7,7 +7,7 @@ module corechase_solver
    use corechase_eigenspaces, only: separate_vectors
    use corechase_lifting, only: couple_vectors, lift
    use corechase_minors, only: most_degree, most_size
-   use corechase_mirrors, only: inversion, real_axis, unit_circle
+   use corechase_mirrors, only: imaginary_axis, inversion, real_axis, unit_circle
    use corechase_neighbour_duals, only: part_neighbours
    use corechase_pairs, only: make_pairs, move_pairs
    use corechase_plan, only: make_plan
@@ -100,8 +100,8 @@ contains
       if (.not. all(is_finite(coefficients))) run%status = corechase_not_finite
       if (run%stopped()) return
       is_dual = request%slopes
+      mirrors = .false.
       if (request%refine) then
-         mirrors = .false.
          if (keeps_symmetry) call find_mirrors(coefficients, mirrors)
          ! Dual vectors of a Hermitian problem are orthogonal in its mass matrix, which is wanted without left ones too.
          is_dual = is_dual .or. (request%right .and. any(mirrors(:unit_circle)))
@@ -117,7 +117,7 @@ contains
       else
          call solve_unrefined(coefficients, request, p, pairs, counts, answer, run)
       end if
-      call deliver(p, ubound(coefficients, 3), counts, request, is_dual, pairs, answer, run)
+      call deliver(p, ubound(coefficients, 3), counts, request, is_dual, any(mirrors(:imaginary_axis)), pairs, answer, run)
    end subroutine solve_and_keep
 
    !> Find the finite non-zero eigenpairs of the whole polynomial `p` block by block, and count the zero and infinite ones.

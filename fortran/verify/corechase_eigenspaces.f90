@@ -152,7 +152,7 @@ contains
          if (may_renew) then
             trial%count = 0
             call copy_group(p, pairs, group, trial)
-            has_ritz_pairs = find_ritz_pairs(p, lapack, trial, everyone, run)
+            has_ritz_pairs = find_ritz_pairs(p, lapack, .true., trial, everyone, run)
             if (has_ritz_pairs) call keep_trial()
          end if
          kept = cut_group(pairs%values, group)

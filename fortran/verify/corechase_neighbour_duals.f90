@@ -7,7 +7,7 @@ module corechase_neighbour_duals
    use corechase_base, only: wp, eps, infinity, run_t
    use corechase_eigenspaces, only: separate_vectors
    use corechase_entrywise, only: entries_t, evaluate_entries, multiply_entries
-   use corechase_measures, only: measure
+   use corechase_measures, only: measure, sharp
    use corechase_mirrors, only: fixed_point, join_discs, near, real_axis, unit_circle
    use corechase_numbers, only: is_finite_nonzero, modulus, scaled, times
    use corechase_pairs, only: list_members, make_pairs, send_pair
@@ -31,35 +31,40 @@ contains
       type(lapack_t), intent(in) :: lapack
       type(pairs_t), intent(inout) :: pairs
       type(run_t), intent(inout) :: run
+      !> Ritz pairs need a narrow group, so the tight parts of a wide one go first.
+      real(wp), parameter :: reaches(2) = [near/1000, near]
       real(wp), allocatable :: radii(:)
       integer, allocatable :: roots(:), next(:), group(:)
       logical :: has_changed
-      integer :: n, m, first, i, stat
+      integer :: n, m, level, first, i, stat
 
       has_changed = .false.
       n = pairs%count
       if (all(pairs%diagnostics(:n)%gap > near)) return
       allocate (radii(n), roots(n), next(n), group(n), stat=stat)
       if (failed(run, stat)) return
-      radii(:) = merge(min(near, 1.0e-3_wp/p%d)/2*modulus(pairs%values(:n)), 0.0_wp, is_finite_nonzero(pairs%values(:n)))
-      call join_discs(pairs%values(:n), radii, roots, next, run)
-      do first = 1, n
-         if (run%stopped()) return
-         m = 0
-         i = merge(first, 0, roots(first) == first)
-         do while (i > 0)
-            m = m + 1
-            group(m) = i
-            if (.not. pairs%diagnostics(i)%bound < infinity .or. radii(i) == 0) exit
-            i = next(i)
+      do level = 1, size(reaches)
+         radii(:) = merge(min(reaches(level), 1.0e-3_wp/p%d)/2*modulus(pairs%values(:n)), 0.0_wp, &
+                          is_finite_nonzero(pairs%values(:n)))
+         call join_discs(pairs%values(:n), radii, roots, next, run)
+         do first = 1, n
+            if (run%stopped()) return
+            m = 0
+            i = merge(first, 0, roots(first) == first)
+            do while (i > 0)
+               m = m + 1
+               group(m) = i
+               if (.not. pairs%diagnostics(i)%bound < infinity .or. radii(i) == 0) exit
+               i = next(i)
+            end do
+            if (i == 0 .and. m > 1 .and. m <= p%k) call make_group_dual(p, curves, lapack, group(:m), pairs, has_changed, run)
          end do
-         if (i == 0 .and. m > 1 .and. m <= p%k) call make_group_dual(p, curves, lapack, group(:m), pairs, has_changed, run)
       end do
       ! Copies that have lost shares of one neighbour are no longer quite orthogonal.
       if (has_changed) call separate_vectors(p, pairs, run, lapack, keeps_spans=.true.)
    end subroutine part_neighbours
 
-   !> Where the shares are too large to take out, a group on a curve may still have Ritz pairs.
+   !> Where the shares are too large to take out, a group may still have Ritz pairs.
    subroutine make_group_dual(p, curves, lapack, group, pairs, has_changed, run)
       type(polynomial_t), intent(in) :: p
       logical, intent(in) :: curves(real_axis:unit_circle)
@@ -85,16 +90,17 @@ contains
       end do
       is_parted = .false.
       if (all(trial%diagnostics%status /= merged)) then
-         ! Copies are dual already.
-         if (all(modulus(trial%values/trial%values(1) - 1) <= 4*eps)) return
+         ! Copies are dual already. With a wide bound, they may be one pair that was found twice.
+         if (all(modulus(trial%values/trial%values(1) - 1) <= 4*eps .and. trial%diagnostics%bound <= sharp)) return
          call take_out_shares(p, is_on_curve, trial, steps, run)
          if (steps == 0) return
          if (steps < most_steps) call measure(p, trial, everyone, run)
          is_parted = steps < most_steps .and. all(trial%diagnostics%has_small_error)
       end if
-      if (is_on_curve .and. .not. is_parted .and. all(trial%diagnostics%mirrored .eqv. trial%diagnostics(1)%mirrored)) then
+      if (any(trial%diagnostics%mirrored .neqv. trial%diagnostics(1)%mirrored) .and. .not. is_parted) return
+      if (.not. is_parted .and. (is_on_curve .or. pairs%two_sided)) then
          call load_trial()
-         is_parted = find_ritz_pairs(p, lapack, trial, everyone, run)
+         is_parted = find_ritz_pairs(p, lapack, is_on_curve, trial, everyone, run)
       end if
       do j = 1, merge(m, 0, is_parted .and. run%status == 0)
          call send_pair(trial, j, pairs, group(j))

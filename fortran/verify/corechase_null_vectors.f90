@@ -2,6 +2,7 @@
 module corechase_null_vectors
    use corechase_allocation, only: failed
    use corechase_base, only: wp, complex_infinity, infinity, run_t
+   use corechase_bounds, only: accurate
    use corechase_duals, only: make_dual
    use corechase_inverse_iteration, only: find_vectors
    use corechase_measures, only: measure
@@ -20,12 +21,13 @@ contains
 
    !> Append `count` measured pairs at zero or infinity, with null vectors of P_0 or P_d. If there
    !> are fewer null vectors than pairs, the vectors repeat and the condition number is infinite.
-   subroutine append_zero_or_infinite(p, at_infinity, count, is_absent, is_dual, lapack, pairs, run)
+   subroutine append_zero_or_infinite(p, at_infinity, count, is_absent, is_dual, is_hermitian, lapack, pairs, run)
       type(polynomial_t), intent(in) :: p
       logical, intent(in) :: at_infinity
       integer, intent(in) :: count
       logical, intent(in) :: is_absent   !! the caller's coefficient is zero, and P does not hold it
       logical, intent(in) :: is_dual     !! make the vectors dual for the first derivative that does not vanish on them
+      logical, intent(in) :: is_hermitian   !! each coefficient is Hermitian or skew, so both null spaces are one
       type(lapack_t), intent(in) :: lapack
       type(pairs_t), intent(inout) :: pairs
       type(run_t), intent(inout) :: run
@@ -46,9 +48,15 @@ contains
          end do
          if (is_dual) call turn(p, merge(p%d, 0, at_infinity), lapack, before + 1, before + nullity, pairs, run)
       else
-         call find_null_vectors(p, merge(p%d, 0, at_infinity), is_dual, lapack, before, pairs, nullity, run)
+         call find_null_vectors(p, merge(p%d, 0, at_infinity), is_dual, is_hermitian, lapack, before, pairs, nullity, run)
       end if
       if (run%status /= 0) return
+      ! Parallel vectors whose largest entries tie could get different phases, and a modal mass the wrong sign.
+      do i = before + 1, before + nullity
+         associate (x => pairs%right(:, i), y => pairs%left(:, i))
+            if (is_hermitian .and. 1 - modulus(dot_product(y, x)) <= accurate**2) y = x
+         end associate
+      end do
       do i = 1, count
          call copy_pair(pairs, before + 1 + mod(i - 1, nullity), before + i)
          if (nullity < count) pairs%diagnostics(before + i)%condition = infinity
@@ -56,10 +64,10 @@ contains
    end subroutine append_zero_or_infinite
 
    !> Give the first pairs after `before` an orthonormal basis, and measure them.
-   subroutine find_null_vectors(p, power, is_dual, lapack, before, pairs, nullity, run)
+   subroutine find_null_vectors(p, power, is_dual, is_hermitian, lapack, before, pairs, nullity, run)
       type(polynomial_t), intent(in) :: p
       integer, intent(in) :: power, before
-      logical, intent(in) :: is_dual
+      logical, intent(in) :: is_dual, is_hermitian
       type(lapack_t), intent(in) :: lapack
       type(pairs_t), intent(inout) :: pairs
       integer, intent(out) :: nullity
@@ -84,6 +92,7 @@ contains
       if (space%nullity > 0) then
          pairs%right(:, before + 1:last) = space%right(:, :nullity)
          pairs%left(:, before + 1:last) = conjg(space%left(:, :nullity))
+         if (is_hermitian) pairs%left(:, before + 1:last) = space%right(:, :nullity)
          call orthonormalise(pairs%right(:, before + 1:last), run)
          call orthonormalise(pairs%left(:, before + 1:last), run)
          chain = (pairs%count - before)/nullity

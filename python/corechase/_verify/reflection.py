@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._core.rules import error_levels, is_definite, match_images
+from .._core.rules import ACCURATE, error_levels, is_definite, match_images
 from .._core.solution import Solution
 from .._problem.polynomial import Polynomial, multiply
 from .._problem.symmetry import Mirror, find_mirrors
@@ -17,6 +17,8 @@ def keep_symmetry(p: Polynomial, solution: Solution) -> Solution:
     """Move the values onto a mirror's curve, or onto the images of others, as their discs prove."""
     for mirror in find_mirrors(p) if solution.values.size else ():
         w = solution.values.copy()
+        if mirror < Mirror.UNIT_CIRCLE and solution.left.size:
+            _equate_null_vectors(solution)
         bounds = np.where(solution.status, np.inf, solution.bounds / abs(w))
         groups, sources, targets = match_images(mirror, w, bounds)
         # Separately found left vectors could get other phases, and a slope the wrong sign.
@@ -27,6 +29,15 @@ def keep_symmetry(p: Polynomial, solution: Solution) -> Solution:
             radii = bounds[sources[own]] + is_fixed * abs(targets[own] / w[own] - 1)
             _move(p, mirror, solution, own, sources[own], targets[own], radii / (1 - radii))
     return solution
+
+
+def _equate_null_vectors(solution: Solution) -> None:
+    """At 0 and infinity, a left vector that is parallel to the right one gets its phase."""
+    for i in np.flatnonzero((solution.values == 0) | np.isinf(solution.values)).tolist():
+        cosine = np.vdot(solution.right[i], solution.left[i])
+        if 1 - abs(cosine) <= ACCURATE**2:
+            solution.left[i] = solution.right[i]
+            solution.slopes[i] *= cosine
 
 
 def _is_on_curve(p: Polynomial, mirror: Mirror, solution: Solution, own: Array) -> bool:
