@@ -158,3 +158,20 @@ def test_a_cluster_keeps_its_bound_beside_values_that_close_in_on_it(factor):
     result = corechase.polyeig(factor * np.array([np.eye(81), 2 * sign, np.eye(81)]))
     assert (abs(abs(result.eigenvalues) - 1) <= result.error_bound).all()
     assert result.error_bound.max() <= 1e-6
+
+
+@pytest.mark.parametrize("seed", [2, 4, 46, 59, 147, 176, 197, 426])
+def test_left_vectors_cost_a_defective_value_no_digits(seed):
+    """In these units, the pairs of a split chain have tiny backward errors."""
+    rng = np.random.default_rng(seed)
+    roots = [rng.choice([0, 1, -1, -1, 2, 0.5], n) for n in rng.integers(5, size=5)]
+    p = np.zeros((7, 5, 5))
+    for i, own in enumerate(roots):
+        p[: len(own) + 1, i, i] = np.polynomial.polynomial.polyfromroots(own)
+    for _ in range(2):
+        p = (p + np.tril(rng.integers(-2, 3, (5, 5)), -1) @ np.roll(p, 1, 0)).transpose(0, 2, 1)
+    p = unimodular(seed, 5) @ p @ unimodular(seed + 1, 5)
+    rows, columns = 2.0 ** rng.integers(-25, 25, (2, 5))
+    p = (rows * 1j ** rng.integers(4, size=5))[:, None] * p * columns
+    w = corechase.polyeig(p, left=True).eigenvalues
+    assert np.sort(w[np.isfinite(w)]) == pytest.approx(np.sort(np.hstack(roots)), abs=2e-11)

@@ -50,8 +50,7 @@ contains
          known(:) = own
          centre = old(1) + sum(old - old(1))/m
          spread = maxval(modulus(old/centre - 1))
-         ! A small backward error does not place a value without a definite slope, so that must keep its digits.
-         slack = min(isolation*maxval(own%bound), merge(huge(slack), sharp, is_definite))
+         slack = isolation*maxval(own%bound)
          keys(:) = along_line(old/centre - 1)
          call sort_order(keys, order(:, 1))
          is_real = merge(all(aimag(x) == 0), p%is_real .and. centre%im == 0, is_definite)
@@ -88,6 +87,8 @@ contains
             end do
             call measure(p, pairs, everyone, run)
             is_found = run%status == 0 .and. all(own%has_small_error) .and. all(modulus(values/centre - 1) <= spread + slack)
+            ! The values of a split Jordan chain have small backward errors too, but wide radii.
+            if (.not. is_definite) is_found = is_found .and. all(own%radius <= sharp)
             if (is_found) exit
          end do
          own%is_ritz = .true.
