@@ -455,7 +455,7 @@ def test_a_long_jordan_chain_has_one_vector(arnoldi, link):
     blocks = sparse.diags(
         [1 + np.r_[np.zeros(4), np.arange(3, k - 1)], link * (np.arange(k - 1) < 3)], [0, 1]
     )
-    turn = sparse.block_diag([unitary(0, 6)] * (k // 6))
+    turn = sparse.block_diag([sparse.coo_array(unitary(0, 6))] * (k // 6))
     one = sparse.identity(k)
     result = corechase.polyeig(turn @ blocks @ turn.T, one / 16, one, count=8)
     truth = np.roots([1, 1 / 16, 1])
@@ -467,7 +467,8 @@ def test_a_long_jordan_chain_has_one_vector(arnoldi, link):
 @pytest.mark.parametrize("link", [0, 2.0**-45, 2.0**-30])
 @pytest.mark.parametrize("seed", range(3))
 def test_near_may_be_a_defective_value(arnoldi, link, seed):
-    w, turn = np.r_[1, 1, np.arange(32, 330) / 16], sparse.block_diag([unitary(seed, 6)] * 50)
+    w = np.r_[1, 1, np.arange(32, 330) / 16]
+    turn = sparse.block_diag([sparse.coo_array(unitary(seed, 6))] * 50)
     terms = w * w - link * (w == 1), np.where(w == 1, 2, 0.03), np.ones(300)
     result = corechase.polyeig([turn @ sparse.diags(t) @ turn.T for t in terms], count=3, near=-1)
     assert (abs(result.eigenvalues + 1) <= result.error_bound + link**0.5).all()

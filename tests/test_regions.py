@@ -140,7 +140,7 @@ def test_a_damped_membrane(region):
 @pytest.mark.parametrize("seed", range(3))
 def test_a_spectrum_that_fills_the_plane(seed, real):
     blocks = [gaussian(100 * seed + i, 4, 2, real) for i in range(60)]
-    p = [sparse.block_diag([block[i] for block in blocks]) for i in range(3)]
+    p = [sparse.block_diag([sparse.coo_array(block[i]) for block in blocks]) for i in range(3)]
     full = corechase.polyeig(blocks)
     slack = full.error_bound[abs(full.eigenvalues) < 1].max()
     result = assert_all_found(p, full.eigenvalues.ravel(), slack, disc=(0.3 + 0.2j, 0.45))

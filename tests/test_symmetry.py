@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 from models import chain
 from scipy import sparse
+from scipy.linalg import block_diag
 from truth import EPS, assert_promise, gaussian, left_residuals, residuals, tolerance, unitary
 
 import corechase
@@ -129,7 +130,7 @@ def test_a_large_rotor_stays_on_the_axis(options, left):
 @pytest.mark.parametrize("kind", IMAGES)
 def test_a_large_spectrum_is_its_own_image(kind, left):
     blocks = [symmetrised(kind, gaussian(seed, 3, 2, False)) for seed in range(40)]
-    p = np.array([sparse.block_diag([block[i] for block in blocks]).toarray() for i in range(3)])
+    p = np.array([block_diag(*(block[i] for block in blocks)) for i in range(3)])
     disc = (1.25, 0.75) if "palindromic" in kind else (0, 0.5)  # each is its own image
     result = corechase.polyeig(p, left=left, disc=disc)
     assert result.method == "arnoldi"
