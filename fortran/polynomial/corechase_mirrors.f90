@@ -53,14 +53,15 @@ contains
       type(run_t), intent(inout) :: run
       real(wp), parameter :: widest = 0.25_wp, most_gaps = 30   ! a wider disc proves nothing, and only spoils its group
       complex(wp), allocatable :: points(:)   ! the values, and then their images
-      real(wp), allocatable :: radii(:), shared(:)
+      real(wp), allocatable :: radii(:), reaches(:)
+      real(wp), allocatable :: shared(:)      ! the widest bound among each value's near ones
       integer, allocatable :: roots(:), next(:)
       integer :: n, i, stat
 
       n = size(values)
       groups = 0
       sources = 0
-      allocate (points(2*n), radii(2*n), shared(n), roots(2*n), next(2*n), stat=stat)
+      allocate (points(2*n), radii(2*n), reaches(n), shared(n), roots(2*n), next(2*n), stat=stat)
       if (failed(run, stat)) return
       points(:) = 0
       radii(:) = 0
@@ -71,8 +72,8 @@ contains
          points(n + i) = image(mirror, values(i))
          if (bounds(i) < min(widest, most_gaps/n)) radii(i::n) = (bounds(i)/(1 - bounds(i)) + 2*eps)*modulus(points(i::n))
       end do
-      shared(:) = near/2*modulus(points(:n))
-      call join_discs(points(:n), shared, roots(:n), next(:n), run)
+      reaches(:) = near/2*modulus(points(:n))
+      call join_discs(points(:n), reaches, roots(:n), next(:n), run)
       if (run%status /= 0) return
       shared(:) = 0
       do i = 1, n

@@ -30,6 +30,7 @@ module corechase_dispatch
    use corechase_staircase_generic, only: rank_noise
    use corechase_measures_generic, only: is_settled, isolation, sharp
    use corechase_mirrors_generic, only: fixed_point, image, is_definite, match_images
+   use corechase_null_vectors_generic, only: are_parallel
    use corechase_plan_generic, only: make_plan
    use corechase_polynomial_generic, only: full_shape
    use corechase_symmetry_generic, only: are_mirrored
@@ -39,7 +40,7 @@ module corechase_dispatch
    ! These gain nothing from wider vectors, so the generic copy serves every processor.
    public :: chebyshev_tolerance, cost_terms, expand, full_shape, is_short, make_plan, norm_exponent, sample
    public :: accurate, is_settled, isolation, multiple_distance, rank_noise, sharp, unrounded_bits
-   public :: are_mirrored, fixed_point, image, is_definite, match_images
+   public :: are_mirrored, are_parallel, fixed_point, image, is_definite, match_images
 
    character(len=*), parameter :: names(3) = [character(len=8) :: "generic"//c_null_char, "avx2"//c_null_char, &
                                               "avx512"//c_null_char]

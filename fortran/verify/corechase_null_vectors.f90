@@ -15,7 +15,7 @@ module corechase_null_vectors
    use corechase_vectors, only: orthonormalise
    implicit none(type, external)
    private
-   public :: append_zero_or_infinite
+   public :: append_zero_or_infinite, are_parallel
 
 contains
 
@@ -51,10 +51,9 @@ contains
          call find_null_vectors(p, merge(p%d, 0, at_infinity), is_dual, is_hermitian, lapack, before, pairs, nullity, run)
       end if
       if (run%status /= 0) return
-      ! Parallel vectors whose largest entries tie could get different phases, and a modal mass the wrong sign.
       do i = before + 1, before + nullity
          associate (x => pairs%right(:, i), y => pairs%left(:, i))
-            if (is_hermitian .and. 1 - modulus(dot_product(y, x)) <= accurate**2) y = x
+            if (is_hermitian .and. are_parallel(x, y)) y = x
          end associate
       end do
       do i = 1, count
@@ -62,6 +61,14 @@ contains
          if (nullity < count) pairs%diagnostics(before + i)%condition = infinity
       end do
    end subroutine append_zero_or_infinite
+
+   !> Whether the unit vectors x and y differ only in phase. For a Hermitian problem, y should then become x:
+   !> if their largest entries tie, they could get different phases, and a modal mass the wrong sign.
+   pure logical function are_parallel(x, y)
+      complex(wp), contiguous, intent(in) :: x(:), y(:)
+
+      are_parallel = 1 - modulus(dot_product(y, x)) <= accurate**2
+   end function are_parallel
 
    !> Give the first pairs after `before` an orthonormal basis, and measure them.
    subroutine find_null_vectors(p, power, is_dual, is_hermitian, lapack, before, pairs, nullity, run)

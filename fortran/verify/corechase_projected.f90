@@ -113,7 +113,7 @@ contains
       type(run_t), intent(inout) :: run
       complex(wp), allocatable :: q(:, :), u(:, :), values(:)
       type(factors_t) :: factors
-      real(wp) :: shrunk
+      real(wp) :: factor, shrunk
       integer :: m, i, j, stat
 
       is_found = .false.
@@ -125,8 +125,8 @@ contains
       do j = 1, m
          a(j, j) = a(j, j) + eps*j/m
       end do
-      shrunk = scale_factor(maxval(max_part(a)))
-      a = times(a, shrunk)
+      factor = scale_factor(maxval(max_part(a)))
+      a = times(a, factor)
       call reduce_to_hessenberg(lapack, a, q, run)
       if (run%stopped()) return
       u(:, :) = a

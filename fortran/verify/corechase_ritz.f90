@@ -38,7 +38,7 @@ contains
       type(entries_t) :: at
       complex(wp) :: centre
       real(wp) :: spread, slack   ! relative: how far the old values are from the centre, and how much further new ones may be
-      logical :: is_real
+      logical :: is_real, stays_on_axis
       integer :: m, pass, i, j, stat
 
       is_found = .false.
@@ -54,6 +54,7 @@ contains
          keys(:) = along_line(old/centre - 1)
          call sort_order(keys, order(:, 1))
          is_real = merge(all(aimag(x) == 0), p%is_real .and. centre%im == 0, is_definite)
+         stays_on_axis = merge(centre%re == 0 .or. centre%im == 0, is_real, is_definite)
          ! Merged copies may repeat a vector. A change at rounding level gives them a new direction.
          do j = 1, m
             if (own(j)%status /= merged) cycle
@@ -75,8 +76,7 @@ contains
             end if
             values = centre
             call measure(p, pairs, everyone, run)
-            if (centre%im == 0 .and. is_real) own%correction%im = 0
-            if (is_definite .and. (centre%re == 0 .or. centre%im == 0)) own%correction%im = 0
+            if (stays_on_axis) own%correction%im = 0
             keys(:) = along_line(-own%correction)
             call sort_order(keys, order(:, 2))
             do i = 1, m

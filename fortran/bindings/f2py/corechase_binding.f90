@@ -6,7 +6,7 @@ module corechase_binding
    private
    public :: spread_over_places, instruction_sets, allowed_threads, has_room, memory, set_arithmetic, restore_arithmetic
    public :: plan, cost_terms, constants, error_levels, chebyshev_tolerances, settled
-   public :: mirror_signs, match_images, definite_group
+   public :: mirror_signs, match_images, definite_group, parallel_vectors
    public :: solve, backward_errors, sample, multiply_sparse
    public :: norm_exponent, chase, schur, reorder, expand
 
@@ -188,6 +188,16 @@ contains
 
       is_on_curve = is_definite(g, sizes, width, d)
    end subroutine definite_group
+
+   !> Whether two unit vectors differ only in phase.
+   subroutine parallel_vectors(k, x, y, holds)
+      use corechase_dispatch, only: are_parallel
+      integer, intent(in) :: k
+      complex(wp), intent(in) :: x(k), y(k)
+      logical, intent(out) :: holds
+
+      holds = are_parallel(x, y)
+   end subroutine parallel_vectors
 
    !> y = A x for the arrays of a square matrix in CSR form. The first index of x and y is the column's.
    subroutine multiply_sparse(k, width, n, starts, indices, entries, x, transposed, y)

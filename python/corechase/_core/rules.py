@@ -49,3 +49,8 @@ def match_images(mirror: int, w: Array, bounds: Array) -> tuple[Array, Array, Ar
 def is_definite(slopes: Array, sizes: Array, width: float, degree: int) -> bool:
     """Whether X^H P' X proves that a group of this relative width lies on its mirror's curve."""
     return bool(binding.definite_group(np.array(slopes, complex, order="F"), sizes, width, degree))
+
+
+def are_parallel(x: Array, y: Array) -> bool:
+    """Whether two unit vectors differ only in phase."""
+    return bool(binding.parallel_vectors(x, y))

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._core.rules import ACCURATE, error_levels, is_definite, match_images
+from .._core.rules import are_parallel, error_levels, is_definite, match_images
 from .._core.solution import Solution
 from .._problem.polynomial import Polynomial, multiply
 from .._problem.symmetry import Mirror, find_mirrors
@@ -34,10 +34,9 @@ def keep_symmetry(p: Polynomial, solution: Solution) -> Solution:
 def _equate_null_vectors(solution: Solution) -> None:
     """At 0 and infinity, a left vector that is parallel to the right one gets its phase."""
     for i in np.flatnonzero((solution.values == 0) | np.isinf(solution.values)).tolist():
-        cosine = np.vdot(solution.right[i], solution.left[i])
-        if 1 - abs(cosine) <= ACCURATE**2:
-            solution.left[i] = solution.right[i]
-            solution.slopes[i] *= cosine
+        if are_parallel(x := solution.right[i], y := solution.left[i]):
+            solution.slopes[i] *= np.vdot(x, y)
+            solution.left[i] = x
 
 
 def _is_on_curve(p: Polynomial, mirror: Mirror, solution: Solution, own: Array) -> bool:
