@@ -4,9 +4,9 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from models import chain, damped, membrane
+from models import chain, damped, free_beam, membrane
 from scipy import sparse
-from scipy.sparse.linalg import splu
+from scipy.sparse.linalg import aslinearoperator, splu
 from truth import gaussian, left_residuals, residuals, scalar, tolerance, unitary
 
 import corechase
@@ -252,6 +252,7 @@ def test_factorize_may_find_the_matrix_singular(arnoldi):
     ("factorize", "error", "message"),
     [
         ("splu", TypeError, "factorize"),
+        (aslinearoperator(np.eye(200)), TypeError, "a function such as splu"),
         (lambda a: None, TypeError, "an object with a method solve"),
         (lambda a: splu(a).solve, TypeError, "an object with a method solve"),
         (lambda a: SimpleNamespace(solve=lambda b: b[1:]), ValueError, "gave shape"),
@@ -260,7 +261,17 @@ def test_factorize_may_find_the_matrix_singular(arnoldi):
         (lambda a: SimpleNamespace(solve=lambda b: b * np.nan), corechase.ConvergenceError, None),
         (lambda a: 1 / 0, ZeroDivisionError, None),
     ],
-    ids=["text", "none", "function", "short", "transposed", "no solution", "nan", "own error"],
+    ids=[
+        "text",
+        "operator",
+        "none",
+        "function",
+        "short",
+        "transposed",
+        "no solution",
+        "nan",
+        "own error",
+    ],
 )
 def test_a_bad_factorize(arnoldi, factorize, error, message):
     with pytest.raises(error, match=message):
@@ -386,21 +397,6 @@ def test_a_damped_rigid_mode_is_no_double_zero(arnoldi):
     r = corechase.polyeig(bending.T @ bending, 2.0**-6 * mass, mass, count=6)
     assert np.count_nonzero(r.eigenvalues == 0) == 2
     assert (abs(r.eigenvalues[2:4] + 2.0**-6) <= r.error_bound[2:4]).all()
-
-
-def free_beam(n):
-    """The stiffness, mass and rotary inertia of cubic elements."""
-    h = 1 / n
-    elements = [
-        np.array([[12, 6, -12, 6], [6, 4, -6, 2], [-12, -6, 12, -6], [6, 2, -6, 4]]) / h**3,
-        np.array([[156, 22, 54, -13], [22, 4, 13, -3], [54, 13, 156, -22], [-13, -3, -22, 4]])
-        * (h / 420),
-        np.array([[36, 3, -36, 3], [3, 4, -3, -1], [-36, -3, 36, -3], [3, -1, -3, 4]]) / (30 * h),
-    ]
-    units, nodes = np.array([1, h, 1, h]), 2 * np.arange(n)[:, None] + np.arange(4)
-    places = nodes.repeat(4, 1).ravel(), np.tile(nodes, 4).ravel()
-    entries = (np.tile((a * np.outer(units, units)).ravel(), n) for a in elements)
-    return [sparse.csr_array((a, places)) for a in entries]
 
 
 @pytest.mark.parametrize("near", [0, -1])

@@ -3,7 +3,7 @@
 import mpmath
 import numpy as np
 import pytest
-from models import chain
+from models import chain, free_beam
 from scipy import sparse
 from scipy.linalg import block_diag
 from truth import EPS, assert_promise, gaussian, left_residuals, residuals, tolerance, unitary
@@ -60,6 +60,22 @@ def test_a_stable_rotor_has_no_real_parts(seed, copies, method):
     result = corechase.polyeig(p, left=True, method=method)
     assert not result.eigenvalues.real.any()
     assert_promise(p, result)
+
+
+@pytest.mark.parametrize("is_reversed", [False, True])
+@pytest.mark.parametrize(("elements", "count"), [(40, None), (150, 2)])
+@pytest.mark.parametrize("speed", [1e-9, 1e-7])
+def test_a_slow_shaft_has_no_real_parts(speed, elements, count, is_reversed):
+    """The discs of its two lowest whirls overlap, and the terms of K x nearly cancel."""
+    stiffness, mass, inertia = (a[2:, 2:] for a in free_beam(elements))
+    planes, turn = np.eye(2), speed * np.array([[0, 1], [-1, 0]])
+    p = [sparse.kron(*a) for a in ((planes, stiffness), (turn, inertia), (planes, mass))]
+    lowest = 1j * 1.875104069**2
+    if is_reversed:
+        p, lowest = p[::-1], 1 / lowest
+    w = corechase.polyeigvals(p, **{"count": count, "near": 0.9 * lowest} if count else {})
+    assert np.isclose(w, lowest, 1e-5, 0).sum() == 2
+    assert not w.real.any()
 
 
 def test_a_rounding_of_the_entries_keeps_the_symmetry_and_more_does_not():

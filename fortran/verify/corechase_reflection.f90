@@ -115,35 +115,43 @@ contains
       end do
    end subroutine list_groups
 
-   !> True if the vectors of a group that is its own image prove that it lies on the curve.
+   !> True if the vectors of a group that is its own image prove that it lies on the curve. The slope of P or that of its
+   !> reversal may do so. Each lacks one end coefficient, whose terms may cancel, as those of a stiffness do in a low mode.
    logical function has_definite_slope(p, pairs, group, run)
       type(polynomial_t), intent(in) :: p
       type(pairs_t), intent(in) :: pairs
       integer, contiguous, intent(in) :: group(:)
       type(run_t), intent(inout) :: run
       complex(wp), allocatable :: x(:, :), g(:, :)
-      real(wp), allocatable :: sizes(:), images(:)
+      real(wp), allocatable :: moduli(:), sizes(:), images(:)
       type(entries_t) :: at
       real(wp) :: width
-      integer :: m, j, stat
+      integer :: m, side, j, stat
 
       m = size(group)
       has_definite_slope = .false.
       if (m > p%k) return
       call evaluate_entries(p, pairs%values(group(1)), at, run)
-      allocate (x(p%k, m), g(m, m), sizes(m), images(p%k), stat=stat)
+      allocate (x(p%k, m), g(m, m), moduli(size(p%rows)), sizes(m), images(p%k), stat=stat)
       if (failed(run, stat)) return
-      at%bounds(:) = modulus_bound(at%slopes)
-      width = 0
+      width = eps
       do j = 1, m
          if (pairs%diagnostics(group(j))%status == merged) return
          x(:, j) = pairs%right(:, group(j))
-         call multiply_moduli(p, at%bounds, .false., x(:, j), images)
-         sizes(j) = sum(modulus_bound(x(:, j))*images)
          width = max(width, modulus(pairs%values(group(j))/pairs%values(group(1)) - 1) + pairs%diagnostics(group(j))%bound)
       end do
-      call project(p, at%slopes, x, x, g, run)
-      if (run%status == 0) has_definite_slope = is_definite(g, sizes, width, p%d)
+      do side = 1, 2
+         if (side == 2) at%slopes(:) = p%d*at%values - at%slopes
+         ! The sizes are multiplied by the width, so the second term covers the rounding of the slopes.
+         moduli(:) = modulus_bound(at%slopes) + 4*eps/width*at%bounds
+         do j = 1, m
+            call multiply_moduli(p, moduli, .false., x(:, j), images)
+            sizes(j) = sum(modulus_bound(x(:, j))*images)
+         end do
+         call project(p, at%slopes, x, x, g, run)
+         if (run%status == 0) has_definite_slope = is_definite(g, sizes, width, p%d)
+         if (has_definite_slope) return
+      end do
    end function has_definite_slope
 
    !> Put pair i on the curve, or turn it into its image.

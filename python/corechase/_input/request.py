@@ -50,8 +50,9 @@ class Request:
             self.count = as_count("count", self.count)
         elif self.near:
             raise ValueError("near needs count, the number of eigenvalues to find")
-        if self.factorize is not None and not callable(self.factorize):
-            raise TypeError(f"factorize must be callable or None, not {self.factorize!r}")
+        is_operator = hasattr(self.factorize, "matvec")  # a LinearOperator is callable too
+        if self.factorize is not None and (is_operator or not callable(self.factorize)):
+            raise TypeError(f"factorize must be a function such as splu, not {self.factorize!r}")
         is_partial = self.count or self.region
         if self.factorize is not None and not (is_partial and self.has_default_solver):
             raise ValueError(

@@ -43,9 +43,16 @@ def _is_on_curve(p: Polynomial, mirror: Mirror, solution: Solution, own: Array) 
     w, x = solution.values[own], solution.right[own].T
     if mirror > Mirror.UNIT_CIRCLE or np.isinf(solution.conditions[own]).any():
         return False
-    terms = [i * abs(w[0]) ** (i - 1) * multiply(a, abs(x)) for i, a in enumerate(p.moduli) if i]
-    slopes = multiply(x.conj().T, p.apply(w[:1], x)[1])
     width = (abs(w - w[0]) + solution.bounds[own]).max() / abs(w[0])
+    # The slopes of P and of its reversal each lack one end coefficient, whose terms may cancel.
+    return _has_definite_slope(p, w[:1], x, width) or _has_definite_slope(
+        Polynomial(p.coefficients[::-1]), 1 / w[:1], x, width
+    )
+
+
+def _has_definite_slope(p: Polynomial, w: Array, x: Array, width: float) -> bool:
+    terms = [i * abs(w) ** (i - 1) * multiply(a, abs(x)) for i, a in enumerate(p.moduli) if i]
+    slopes = multiply(x.conj().T, p.apply(w, x)[1])
     return is_definite(slopes, (abs(x) * sum(terms)).sum(axis=0), width, p.d)
 
 
